@@ -1,0 +1,3 @@
+//! The `stmg` command line.
+
+fn main() {}

@@ -1,0 +1,80 @@
+//! What can go wrong while a problem is discretised.
+
+use std::fmt::Display;
+
+use crate::limits::Bytes;
+
+/// The result of a fallible step in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Bad input, with the value that caused it.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting lies outside its range.
+    #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
+    InvalidSetting {
+        /// The setting, such as `slabs` or `omega`.
+        name: &'static str,
+        /// The value given.
+        value: String,
+        /// What is allowed.
+        expected: String,
+    },
+    /// The work needs more memory than there is.
+    #[error(
+        "this needs about {} of memory, but {} is available; use fewer cells or slabs, or a lower degree",
+        Bytes(*needed), Bytes(*available)
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The estimate in bytes.
+        needed: f64,
+        /// The free memory in bytes.
+        available: f64,
+    },
+    /// A datum of the problem is infinite or not a number.
+    #[error("{what} is {value} at {place}; it must be finite there")]
+    #[non_exhaustive]
+    NonFiniteData {
+        /// The datum, with its formula if it has one.
+        what: String,
+        /// The value found.
+        value: f64,
+        /// The point or entry.
+        place: String,
+    },
+    /// A matrix or vector does not fit the others.
+    #[error("{what} has size {found}, which does not match: it must be {expected}")]
+    #[non_exhaustive]
+    SizeMismatch {
+        /// The matrix or vector.
+        what: &'static str,
+        /// Its size.
+        found: String,
+        /// The size that fits.
+        expected: String,
+    },
+    /// A matrix that must be inverted has no inverse.
+    #[error("{what} is singular; {advice}")]
+    #[non_exhaustive]
+    Singular {
+        /// The matrix.
+        what: String,
+        /// What to try.
+        advice: &'static str,
+    },
+}
+
+impl Error {
+    /// An [`Error::InvalidSetting`].
+    pub fn invalid(name: &'static str, value: impl Display, expected: impl Display) -> Self {
+        Self::InvalidSetting { name, value: value.to_string(), expected: expected.to_string() }
+    }
+
+    /// An [`Error::Singular`].
+    pub fn singular(what: impl Display, advice: &'static str) -> Self {
+        Self::Singular { what: what.to_string(), advice }
+    }
+}

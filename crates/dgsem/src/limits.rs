@@ -1,0 +1,79 @@
+//! The ranges that settings must lie in, and the check for free memory.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+
+use crate::{Error, Result};
+
+/// Polynomial degrees, in space and in time.
+pub const DEGREE: RangeInclusive<usize> = 0..=12;
+/// Space dimensions.
+pub const DIMENSION: RangeInclusive<usize> = 1..=3;
+/// Cells on one axis.
+pub const CELLS: RangeInclusive<usize> = 1..=1 << 30;
+/// Time slabs.
+pub const SLABS: RangeInclusive<usize> = 1..=1 << 30;
+/// CFL numbers.
+pub const CFL: RangeInclusive<f64> = 1e-9..=1e9;
+/// Smoothing steps before or after a coarse correction.
+pub const SMOOTHING_STEPS: RangeInclusive<usize> = 0..=100;
+
+/// Returns `value` if it lies in `range`. NaN lies in none.
+pub fn check<T>(name: &'static str, value: T, range: RangeInclusive<T>) -> Result<T>
+where
+    T: PartialOrd + fmt::Debug,
+{
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let expected = format!("from {:?} to {:?}", range.start(), range.end());
+    Err(Error::invalid(name, format!("{value:?}"), expected))
+}
+
+/// Returns the damping factor if `0 < omega < 2`; outside, block Jacobi amplifies errors.
+pub fn check_omega(omega: f64) -> Result<f64> {
+    if omega > 0.0 && omega < 2.0 {
+        return Ok(omega);
+    }
+    Err(Error::invalid("omega", format!("{omega:?}"), "above 0 and below 2"))
+}
+
+/// Fails if `bytes` is more than the machine, or its container, has free.
+pub fn check_memory(bytes: f64) -> Result<()> {
+    // Asking the system costs more than a small solve.
+    const ALWAYS_THERE: f64 = 16e6;
+    if bytes <= ALWAYS_THERE {
+        return Ok(());
+    }
+    let available = available_memory();
+    if bytes <= available {
+        return Ok(());
+    }
+    Err(Error::OutOfMemory { needed: bytes, available })
+}
+
+pub(crate) fn available_memory() -> f64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let machine = match system.available_memory() {
+        0 => isize::MAX as u64,
+        known => known,
+    };
+    let container =
+        system.cgroup_limits().map(|group| group.total_memory.saturating_sub(group.rss));
+    container.map_or(machine, |limit| limit.min(machine)) as f64
+}
+
+/// Shows a number of bytes in decimal units.
+pub(crate) struct Bytes(pub f64);
+
+impl Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            bytes if bytes < 1e9 => write!(f, "{:.0} MB", bytes / 1e6),
+            bytes if bytes < 1e12 => write!(f, "{:.1} GB", bytes / 1e9),
+            bytes if bytes < 1e16 => write!(f, "{:.1} TB", bytes / 1e12),
+            bytes => write!(f, "{:.1e} TB", bytes / 1e12),
+        }
+    }
+}
