@@ -73,6 +73,16 @@ impl Error {
         Self::InvalidSetting { name, value: value.to_string(), expected: expected.to_string() }
     }
 
+    /// An [`Error::NonFiniteData`].
+    pub fn non_finite(what: impl Display, value: f64, place: impl Display) -> Self {
+        Self::NonFiniteData { what: what.to_string(), value, place: place.to_string() }
+    }
+
+    /// An [`Error::SizeMismatch`].
+    pub fn mismatch(what: &'static str, found: impl Display, expected: impl Display) -> Self {
+        Self::SizeMismatch { what, found: found.to_string(), expected: expected.to_string() }
+    }
+
     /// An [`Error::Singular`].
     pub fn singular(what: impl Display, advice: &'static str) -> Self {
         Self::Singular { what: what.to_string(), advice }

@@ -15,6 +15,8 @@ pub const CELLS: RangeInclusive<usize> = 1..=1 << 30;
 pub const SLABS: RangeInclusive<usize> = 1..=1 << 30;
 /// CFL numbers.
 pub const CFL: RangeInclusive<f64> = 1e-9..=1e9;
+/// The length of an axis, or of the time interval.
+pub const LENGTH: RangeInclusive<f64> = 1e-50..=1e50;
 /// Smoothing steps before or after a coarse correction.
 pub const SMOOTHING_STEPS: RangeInclusive<usize> = 0..=100;
 
@@ -32,10 +34,27 @@ where
 
 /// Returns the damping factor if `0 < omega < 2`; outside, block Jacobi amplifies errors.
 pub fn check_omega(omega: f64) -> Result<f64> {
-    if omega > 0.0 && omega < 2.0 {
-        return Ok(omega);
+    check_positive_below("omega", omega, 2.0)
+}
+
+/// Returns the relative tolerance if it lies between 0 and 1.
+pub fn check_tolerance(tolerance: f64) -> Result<f64> {
+    check_positive_below("tolerance", tolerance, 1.0)
+}
+
+fn check_positive_below(name: &'static str, value: f64, limit: f64) -> Result<f64> {
+    if value > 0.0 && value < limit {
+        return Ok(value);
     }
-    Err(Error::invalid("omega", format!("{omega:?}"), "above 0 and below 2"))
+    Err(Error::invalid(name, format!("{value:?}"), format!("above 0 and below {limit}")))
+}
+
+/// Fails unless both counts lie in [`SMOOTHING_STEPS`] and a cycle smooths at all.
+pub fn check_smoothing(pre: usize, post: usize) -> Result<()> {
+    match check("pre", pre, SMOOTHING_STEPS)? + check("post", post, SMOOTHING_STEPS)? {
+        0 => Err(Error::invalid("post", 0, "at least 1 when pre is 0")),
+        _ => Ok(()),
+    }
 }
 
 /// Fails if `bytes` is more than the machine, or its container, has free.

@@ -1,0 +1,277 @@
+//! The upwind DG-SEM operator `Kξ`, already divided by the spatial mass.
+
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex64;
+use sprs::CsMat;
+
+use super::couplings::Couplings;
+use super::cut::CutSolver;
+use super::mesh::{Mesh, Side};
+use super::ordered_sweep::{OrderedSweep, SweepOrder};
+use super::sweep::Sweep;
+use super::transfer::MeshTransfer;
+use crate::kernels::{SweepShape, Tensor};
+use crate::slab::{Decoupled, SlabSolver, TimeBlock};
+use crate::{CoarseSpace, Field, InstructionSet, Point, Result, ShiftedSolver, SpatialOperator};
+
+pub(super) struct AdvectionOperator {
+    pub mesh: Mesh,
+    pub tensor: Tensor,
+    /// In the direction of the numbering, so a constant velocity is never negative.
+    velocity: Vec<Field>,
+    flow: Flow,
+    order: OnceLock<Result<Arc<SweepOrder>>>,
+}
+
+enum Flow {
+    /// Per axis, a cell's own one-dimensional matrix and the one for its upwind neighbour.
+    Constant(Vec<[Vec<f64>; 2]>),
+    Varying {
+        /// Per axis, the velocity at every node.
+        speeds: Vec<Vec<f64>>,
+        /// Per axis, the weak derivative of the flux.
+        derivatives: Vec<Vec<f64>>,
+        couplings: Arc<Couplings>,
+    },
+}
+
+impl AdvectionOperator {
+    pub(super) fn new(mesh: Mesh, velocity: Vec<Field>, set: InstructionSet) -> Result<Self> {
+        let tensor = Tensor { set, nodes: mesh.axis_nodes(), dim: mesh.dim() };
+        let over_mass = |matrix: Vec<f64>, axis: usize, speed: f64| -> Vec<f64> {
+            let rows = matrix.chunks(mesh.axis_nodes()).zip(mesh.element.weights());
+            let rate = 2.0 * speed / mesh.grid.width(axis);
+            rows.flat_map(|(row, weight)| row.iter().map(move |x| x * rate / weight)).collect()
+        };
+        let constants: Option<Vec<f64>> = velocity.iter().map(Field::as_constant).collect();
+        let flow = if let Some(speeds) = constants {
+            let matrices = |(axis, &speed): (usize, &f64)| {
+                let own = over_mass(mesh.element.stiffness(), axis, speed);
+                [own, over_mass(mesh.element.coupling(), axis, -speed)]
+            };
+            Flow::Constant(speeds.iter().enumerate().map(matrices).collect())
+        } else {
+            let nodes = mesh.nodes(0..mesh.cell_count());
+            let speeds = velocity.iter().map(|v| v.sample("velocity", mesh.dim(), &nodes, 0.0));
+            let derivative = |axis| over_mass(mesh.element.volume_term(), axis, 1.0);
+            Flow::Varying {
+                speeds: speeds.collect::<Result<_>>()?,
+                derivatives: (0..mesh.dim()).map(derivative).collect(),
+                couplings: Arc::new(Couplings::new(&mesh, &velocity)?),
+            }
+        };
+        Ok(Self { mesh, tensor, velocity, flow, order: OnceLock::new() })
+    }
+
+    pub(super) fn sample_velocity(&self, axis: usize, points: &[Point]) -> Result<Vec<f64>> {
+        self.velocity[axis].sample("velocity", self.mesh.dim(), points, 0.0)
+    }
+
+    /// The speed on `axis`, if the velocity is constant.
+    pub(super) fn constant_speed(&self, axis: usize) -> f64 {
+        self.velocity.get(axis).and_then(Field::as_constant).unwrap_or(0.0)
+    }
+
+    /// The most cells that the flow crosses on one axis in unit time.
+    pub(super) fn crossing_rate(&self) -> f64 {
+        let fastest = |axis: usize| match &self.flow {
+            Flow::Constant(_) => self.constant_speed(axis),
+            Flow::Varying { speeds, .. } => speeds[axis].iter().fold(0.0, |m, v| v.abs().max(m)),
+        };
+        let rates = (0..self.mesh.dim()).map(|axis| fastest(axis) / self.mesh.grid.width(axis));
+        rates.fold(0.0, f64::max)
+    }
+
+    /// How many different diagonal blocks there are.
+    pub(super) fn distinct_blocks(&self) -> usize {
+        if matches!(self.flow, Flow::Constant(_)) { 1 } else { self.mesh.cell_count() }
+    }
+
+    /// The diagonal block of one cell, by columns.
+    pub(super) fn block(&self, cell: usize) -> Vec<f64> {
+        let len = self.mesh.cell_len();
+        let (mut block, mut unit) = (vec![0.0; len * len], vec![0.0; len]);
+        for (node, column) in block.chunks_mut(len).enumerate() {
+            unit[node] = 1.0;
+            self.add_own(cell * len, &unit, column);
+            unit[node] = 0.0;
+        }
+        block
+    }
+
+    /// Adds the diagonal blocks' part of the product, for the cells from row `first` on.
+    fn add_own(&self, first: usize, x: &[f64], out: &mut [f64]) {
+        match &self.flow {
+            Flow::Constant(matrices) => {
+                for (axis, [own, _]) in matrices.iter().enumerate() {
+                    self.tensor.add_along(axis, own, x, out);
+                }
+            }
+            Flow::Varying { speeds, derivatives, couplings } => {
+                for ((out, x), rate) in out.iter_mut().zip(x).zip(&couplings.outflow[first..]) {
+                    *out += rate * x;
+                }
+                super::with_cells(self.mesh.cell_len(), |flux| {
+                    let len = flux.len();
+                    for (run, (out, x)) in out.chunks_mut(len).zip(x.chunks(len)).enumerate() {
+                        for (axis, (speeds, matrix)) in speeds.iter().zip(derivatives).enumerate() {
+                            let speeds = &speeds[first + run * len..];
+                            flux.iter_mut().zip(x).zip(speeds).for_each(|((f, x), v)| *f = v * x);
+                            self.tensor.add_along(axis, matrix, flux, out);
+                        }
+                    }
+                });
+            }
+        }
+    }
+
+    /// Adds the upwind neighbours' part on one axis, for a constant velocity.
+    fn add_upwind(&self, axis: usize, matrix: &[f64], x: &[f64], first: usize, out: &mut [f64]) {
+        let mesh = &self.mesh;
+        let (len, stride) = (mesh.cell_len(), mesh.cell_stride(axis));
+        let period = stride * mesh.grid.cells[axis];
+        let (mut cell, mut rest) = (first / len, out);
+        while !rest.is_empty() {
+            // Neighbours are contiguous within the first layer of cells, and after it.
+            let end = if cell % period < stride { stride } else { period };
+            let cells = (end - cell % period).min(rest.len() / len);
+            let (run, later) = rest.split_at_mut(cells * len);
+            if let Some(upwind) = mesh.neighbour(cell, axis, Side::Lower) {
+                self.tensor.add_along(axis, matrix, &x[upwind * len..], run);
+            }
+            (cell, rest) = (cell + cells, later);
+        }
+    }
+
+    /// The shape for [`Sweep`], if one pass with one small block solves a slab.
+    fn sweep_shape(&self, time_nodes: usize) -> Option<SweepShape> {
+        let shape = SweepShape { dim: self.mesh.dim(), space_nodes: self.tensor.nodes, time_nodes };
+        let fits = matches!(self.flow, Flow::Constant(_)) && shape.len() <= SweepShape::MAX_LEN;
+        (fits && !self.has_cycles()).then_some(shape)
+    }
+
+    fn has_cycles(&self) -> bool {
+        let wraps = |axis: usize| self.mesh.grid.periodic[axis] && self.constant_speed(axis) > 0.0;
+        matches!(self.flow, Flow::Varying { .. }) || (0..3).any(wraps)
+    }
+
+    /// About how many values the cycles of the flow are cut at: one cross-section per axis.
+    fn cut_estimate(&self) -> f64 {
+        let lines = self.mesh.grid.cells().iter().map(|cells| cells * self.mesh.axis_nodes());
+        let sections: usize = lines.map(|line| self.mesh.size() / line).sum();
+        if self.has_cycles() { sections as f64 } else { 0.0 }
+    }
+
+    fn sweep_order(&self) -> Result<Arc<SweepOrder>> {
+        let build = || {
+            let order = match &self.flow {
+                Flow::Constant(_) => {
+                    SweepOrder::new(&self.mesh, &Couplings::new(&self.mesh, &self.velocity)?, &[])
+                }
+                Flow::Varying { speeds, couplings, .. } => {
+                    SweepOrder::new(&self.mesh, couplings, speeds)
+                }
+            };
+            Ok(Arc::new(order))
+        };
+        self.order.get_or_init(build).clone()
+    }
+
+    fn factor_for(&self, shift: Complex64, solves: usize) -> Result<Box<dyn ShiftedSolver>> {
+        let sweep = OrderedSweep::new(self, self.sweep_order()?, shift)?;
+        Ok(Box::new(CutSolver::new(sweep, solves)))
+    }
+}
+
+impl SpatialOperator for AdvectionOperator {
+    fn size(&self) -> usize {
+        self.mesh.size()
+    }
+
+    fn block_size(&self) -> usize {
+        self.mesh.cell_len()
+    }
+
+    fn apply_stiffness(&self, x: &[f64], first: usize, out: &mut [f64]) {
+        out.fill(0.0);
+        self.add_own(first, &x[first..][..out.len()], out);
+        match &self.flow {
+            Flow::Constant(matrices) => {
+                for (axis, [_, upwind]) in matrices.iter().enumerate() {
+                    self.add_upwind(axis, upwind, x, first, out);
+                }
+            }
+            Flow::Varying { couplings, .. } => {
+                let len = self.mesh.cell_len();
+                for edge in couplings.edges_into(first / len..(first + out.len()) / len) {
+                    out[edge.target - first] -= edge.rate * x[edge.source];
+                }
+            }
+        }
+    }
+
+    fn factor(&self, shift: Complex64) -> Result<Box<dyn ShiftedSolver>> {
+        self.factor_for(shift, 1)
+    }
+
+    fn factor_bytes(&self) -> f64 {
+        let blocks = self.distinct_blocks() as f64 * (self.mesh.cell_len() as f64).powi(2);
+        16.0 * (blocks + CutSolver::stored_bound(self.cut_estimate(), self.size() as f64))
+    }
+
+    fn cells(&self) -> Option<&[usize]> {
+        Some(self.mesh.grid.cells())
+    }
+
+    fn coarsen(&self) -> Result<Option<CoarseSpace>> {
+        let mut coarse = self.mesh.clone();
+        coarse.grid.cells = coarse.grid.cells.map(|cells| cells.div_ceil(2));
+        let transfer = MeshTransfer::new(&self.mesh, &coarse, self.tensor)?;
+        let operator = Self::new(coarse, self.velocity.clone(), self.tensor.set)?;
+        Ok(Some(CoarseSpace::new(operator, transfer)))
+    }
+
+    fn matrices(&self) -> Result<[CsMat<f64>; 2]> {
+        let natural = |(axis, component): (usize, &Field)| {
+            if self.mesh.mirrored[axis] {
+                (-self.constant_speed(axis)).into()
+            } else {
+                component.clone()
+            }
+        };
+        let velocity: Vec<Field> = self.velocity.iter().enumerate().map(natural).collect();
+        Ok([
+            CsMat::eye(self.size()),
+            super::assemble::stiffness(&self.mesh.unmirrored(), &velocity)?,
+        ])
+    }
+
+    fn factor_slab(
+        self: Arc<Self>,
+        time: &TimeBlock,
+        solves: usize,
+    ) -> Result<Box<dyn SlabSolver>> {
+        Ok(match self.sweep_shape(time.mass.len()) {
+            Some(shape) => Box::new(Sweep::new(&self, shape, time)),
+            None => Box::new(Decoupled::new(self.clone(), time, |s| self.factor_for(s, solves))?),
+        })
+    }
+
+    fn slab_bytes(&self, time_nodes: usize) -> f64 {
+        match self.sweep_shape(time_nodes) {
+            Some(shape) => 16.0 * SweepShape::padded(shape.len()).pow(2) as f64,
+            None => time_nodes.div_ceil(2) as f64 * self.factor_bytes(),
+        }
+    }
+
+    fn slab_scratch_bound(&self, time_nodes: usize) -> f64 {
+        if let Some(shape) = self.sweep_shape(time_nodes) {
+            return Sweep::faces_len(shape, self.mesh.grid.cells) as f64;
+        }
+        // The edges of the sweep order are shared, but are counted here for simplicity.
+        let edges = 6 * self.mesh.dim() * self.size() / self.tensor.nodes;
+        ((time_nodes + 5) * self.size() + edges) as f64
+            + CutSolver::scratch_bound(self.cut_estimate())
+    }
+}

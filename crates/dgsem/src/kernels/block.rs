@@ -1,0 +1,273 @@
+//! Products with the inverse block of one cell: the upwind sweep, and its complex form.
+
+use num_complex::Complex64;
+use pulp::{Simd, WithSimd};
+
+use super::{InstructionSet, add_scaled, mul_add};
+use crate::slab::Blend;
+
+/// The nodes of a space-time cell.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct SweepShape {
+    pub dim: usize,
+    pub space_nodes: usize,
+    pub time_nodes: usize,
+}
+
+impl SweepShape {
+    /// Beyond this, the inverse block outgrows the registers and the first-level cache.
+    pub(crate) const MAX_LEN: usize = 128;
+
+    #[inline(always)]
+    pub(crate) fn cell_len(self) -> usize {
+        self.face_len() * self.space_nodes
+    }
+
+    /// The nodes of a face at one time.
+    #[inline(always)]
+    pub(crate) fn face_len(self) -> usize {
+        [1, self.space_nodes, self.space_nodes * self.space_nodes][self.dim - 1]
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(self) -> usize {
+        self.cell_len() * self.time_nodes
+    }
+
+    /// The length of a stored column.
+    pub(crate) const fn padded(len: usize) -> usize {
+        if len <= 32 { len.next_power_of_two() } else { len.next_multiple_of(32) }
+    }
+
+    /// The position in the cell of node `node` of the lower face on `axis`, counted over all
+    /// times, and the distance from there to the upper face.
+    #[inline(always)]
+    pub(crate) fn face_node(self, axis: usize, node: usize) -> (usize, usize) {
+        let stride = [1, self.space_nodes, self.space_nodes * self.space_nodes][axis];
+        let lower = node / stride * stride * self.space_nodes + node % stride;
+        (lower, (self.space_nodes - 1) * stride)
+    }
+}
+
+/// One exact slab solve for a constant velocity that is nowhere negative.
+pub(crate) struct BlockSweep<'a> {
+    pub shape: SweepShape,
+    pub cells: [usize; 3],
+    /// The columns of the inverse block, then its response to each node of the face upwind in `x`.
+    pub columns: &'a [f64],
+    /// Per axis and time node, the weight of the upwind neighbour's face.
+    pub inflow: [&'a [f64]; 3],
+    pub rhs: &'a [f64],
+    pub trace: Option<&'a [f64]>,
+    pub blend: Blend,
+    pub out: &'a mut [f64],
+    /// Room for the upper faces of one row of cells, and of one plane.
+    pub faces: &'a mut [f64],
+}
+
+impl BlockSweep<'_> {
+    pub(crate) fn run(self, set: InstructionSet) {
+        macro_rules! shapes {
+            ($($dim:literal, $space:literal: $($time:literal)+);+) => {
+                match (self.shape.dim, self.shape.space_nodes, self.shape.time_nodes) {
+                    $($(($dim, $space, $time) => {
+                        const WIDTH: usize = SweepShape::padded(usize::pow($space, $dim) * $time);
+                        set.0.dispatch(Fixed::<$dim, $space, $time, WIDTH>(self))
+                    })+)+
+                    _ => match SweepShape::padded(self.shape.len()) {
+                        2 => set.0.dispatch(AnyShape::<2>(self)),
+                        4 => set.0.dispatch(AnyShape::<4>(self)),
+                        8 => set.0.dispatch(AnyShape::<8>(self)),
+                        16 => set.0.dispatch(AnyShape::<16>(self)),
+                        32 => set.0.dispatch(AnyShape::<32>(self)),
+                        64 => set.0.dispatch(AnyShape::<64>(self)),
+                        96 => set.0.dispatch(AnyShape::<96>(self)),
+                        _ => set.0.dispatch(AnyShape::<128>(self)),
+                    },
+                }
+            };
+        }
+        // Equal degrees, and twice their time nodes for complex slabs.
+        shapes!(1, 1: 1 2; 1, 2: 2 4; 1, 3: 3 6; 1, 4: 4 8;
+                2, 1: 1 2; 2, 2: 2 4; 2, 3: 3 6; 2, 4: 4;
+                3, 1: 1 2; 3, 2: 2 4);
+    }
+
+    #[inline(always)]
+    fn sweep<S: Simd, const WIDTH: usize>(self, shape: SweepShape) {
+        let Self { cells: [nx, ny, nz], inflow, rhs, trace, blend, out, faces, .. } = self;
+        let (cell_len, len) = (shape.cell_len(), shape.len());
+        let face_len = shape.face_len() * shape.time_nodes;
+        let size = nx * ny * nz * cell_len;
+        let columns = &self.columns.as_chunks::<WIDTH>().0[..len + face_len];
+        let (row_faces, plane_faces) =
+            faces.split_at_mut(if shape.dim > 1 { nx * face_len } else { 0 });
+        plane_faces.fill(0.0);
+        // A small cell waits for its neighbour in x, so that neighbour enters the sum last.
+        let latency_bound = WIDTH <= 16;
+
+        for row in 0..ny * nz {
+            if row % ny == 0 {
+                row_faces.fill(0.0);
+            }
+            let mut solution = [0.0; WIDTH];
+            for x in 0..nx {
+                let at = (row * nx + x) * cell_len;
+                let mut local = [0.0; WIDTH];
+                for t in 0..shape.time_nodes {
+                    local[t * cell_len..][..cell_len]
+                        .copy_from_slice(&rhs[t * size + at..][..cell_len]);
+                }
+                if let Some(trace) = trace {
+                    for (local, value) in local.iter_mut().zip(&trace[at..][..cell_len]) {
+                        *local += value;
+                    }
+                }
+                let (y_face, z_face) = (x * face_len, (row % ny * nx + x) * face_len);
+                if shape.dim > 1 {
+                    add_face::<S>(shape, 1, inflow[1], &row_faces[y_face..], &mut local);
+                }
+                if shape.dim > 2 {
+                    add_face::<S>(shape, 2, inflow[2], &plane_faces[z_face..], &mut local);
+                }
+                if !latency_bound {
+                    for node in 0..face_len {
+                        let (lower, across) = shape.face_node(0, node);
+                        let weight = inflow[0][node / shape.face_len()];
+                        local[lower] = mul_add::<S>(weight, solution[lower + across], local[lower]);
+                    }
+                }
+
+                let mut sum = [0.0; WIDTH];
+                for column in 0..len {
+                    add_scaled::<S, WIDTH>(&mut sum, local[column], &columns[column]);
+                }
+                if latency_bound {
+                    for node in 0..face_len {
+                        let (lower, across) = shape.face_node(0, node);
+                        let upwind = solution[lower + across];
+                        add_scaled::<S, WIDTH>(&mut sum, upwind, &columns[len + node]);
+                    }
+                }
+                solution = sum;
+
+                if shape.dim > 1 {
+                    store_face(shape, 1, &solution, &mut row_faces[y_face..]);
+                }
+                if shape.dim > 2 {
+                    store_face(shape, 2, &solution, &mut plane_faces[z_face..]);
+                }
+                for t in 0..shape.time_nodes {
+                    let out = &mut out[t * size + at..][..cell_len];
+                    let solution = &solution[t * cell_len..][..cell_len];
+                    if blend.keep == 0.0 {
+                        for i in 0..cell_len {
+                            out[i] = blend.gain * solution[i];
+                        }
+                    } else {
+                        for i in 0..cell_len {
+                            out[i] = mul_add::<S>(blend.gain, solution[i], blend.keep * out[i]);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_face<S: Simd>(
+    shape: SweepShape,
+    axis: usize,
+    weights: &[f64],
+    face: &[f64],
+    to: &mut [f64],
+) {
+    let (weights, face) = (&weights[..shape.time_nodes], &face[..shape.len() / shape.space_nodes]);
+    for (node, &value) in face.iter().enumerate() {
+        let lower = shape.face_node(axis, node).0;
+        to[lower] = mul_add::<S>(weights[node / shape.face_len()], value, to[lower]);
+    }
+}
+
+#[inline(always)]
+fn store_face(shape: SweepShape, axis: usize, solution: &[f64], face: &mut [f64]) {
+    for (node, value) in face[..shape.len() / shape.space_nodes].iter_mut().enumerate() {
+        let (lower, across) = shape.face_node(axis, node);
+        *value = solution[lower + across];
+    }
+}
+
+struct Fixed<'a, const DIM: usize, const SPACE: usize, const TIME: usize, const WIDTH: usize>(
+    BlockSweep<'a>,
+);
+
+impl<const DIM: usize, const SPACE: usize, const TIME: usize, const WIDTH: usize> WithSimd
+    for Fixed<'_, DIM, SPACE, TIME, WIDTH>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.0.sweep::<S, WIDTH>(SweepShape { dim: DIM, space_nodes: SPACE, time_nodes: TIME });
+    }
+}
+
+struct AnyShape<'a, const WIDTH: usize>(BlockSweep<'a>);
+
+impl<const WIDTH: usize> WithSimd for AnyShape<'_, WIDTH> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let shape = self.0.shape;
+        self.0.sweep::<S, WIDTH>(shape);
+    }
+}
+
+/// `out ← block · input` for a complex square block stored by columns.
+pub(crate) struct ComplexBlock<'a> {
+    pub block: &'a [Complex64],
+    pub input: &'a [Complex64],
+    pub out: &'a mut [Complex64],
+}
+
+impl ComplexBlock<'_> {
+    pub(crate) fn run(self, set: InstructionSet) {
+        set.0.dispatch(self);
+    }
+
+    /// Computes as many groups of `WIDTH / 2` rows as fit from `row` on, and returns the next row.
+    #[inline(always)]
+    fn rows<S: Simd, const WIDTH: usize>(&mut self, mut row: usize) -> usize {
+        let len = self.input.len();
+        let block: &[f64] = bytemuck::cast_slice(self.block);
+        while row + WIDTH / 2 <= len {
+            let (mut by_real, mut by_imaginary) = ([0.0; WIDTH], [0.0; WIDTH]);
+            for (column, value) in self.input.iter().enumerate() {
+                let mut entries = [0.0; WIDTH];
+                entries.copy_from_slice(&block[2 * (column * len + row)..][..WIDTH]);
+                add_scaled::<S, WIDTH>(&mut by_real, value.re, &entries);
+                add_scaled::<S, WIDTH>(&mut by_imaginary, value.im, &entries);
+            }
+            for (i, out) in self.out[row..][..WIDTH / 2].iter_mut().enumerate() {
+                out.re = by_real[2 * i] - by_imaginary[2 * i + 1];
+                out.im = by_real[2 * i + 1] + by_imaginary[2 * i];
+            }
+            row += WIDTH / 2;
+        }
+        row
+    }
+}
+
+impl WithSimd for ComplexBlock<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) {
+        let row = self.rows::<S, 32>(0);
+        let row = self.rows::<S, 8>(row);
+        let row = self.rows::<S, 4>(row);
+        self.rows::<S, 2>(row);
+    }
+}

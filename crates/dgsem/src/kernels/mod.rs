@@ -1,0 +1,64 @@
+//! The hot loops. Each is written once over small arrays, and compiled for every instruction
+//! set and for the common element sizes, which the compiler unrolls and vectorises.
+
+mod block;
+mod tensor;
+mod vector;
+
+use std::fmt;
+
+use pulp::{Arch, Simd};
+
+pub(crate) use block::{BlockSweep, ComplexBlock, SweepShape};
+pub(crate) use tensor::{Link, Tensor};
+pub use vector::{combine, dot, noise};
+
+/// A set of vector instructions that this processor has. The default is the widest.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct InstructionSet(Arch);
+
+impl InstructionSet {
+    /// Every set that can run here, from plain code to the widest vectors.
+    pub fn available() -> Vec<Self> {
+        let mut sets = vec![Self(Arch::Scalar)];
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        sets.extend(pulp::x86::V3::try_new().map(|simd| Self(Arch::V3(simd))));
+        if sets.iter().all(|set| set.name() != Self::default().name()) {
+            sets.push(Self::default());
+        }
+        sets
+    }
+
+    fn name(self) -> &'static str {
+        match self.0 {
+            Arch::Scalar => "scalar",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V3(_) => "avx2",
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V4(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Arch::Neon(_) => "neon",
+            _ => "simd",
+        }
+    }
+}
+
+impl fmt::Display for InstructionSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// `a · b + c`, fused where the hardware can; emulated fusing is very slow.
+#[inline(always)]
+fn mul_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
+    if S::IS_SCALAR { a * b + c } else { a.mul_add(b, c) }
+}
+
+/// `sum += factor · column`.
+#[inline(always)]
+fn add_scaled<S: Simd, const N: usize>(sum: &mut [f64; N], factor: f64, column: &[f64; N]) {
+    for i in 0..N {
+        sum[i] = mul_add::<S>(column[i], factor, sum[i]);
+    }
+}

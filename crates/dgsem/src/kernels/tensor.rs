@@ -1,0 +1,163 @@
+//! One-dimensional matrices applied along one axis of tensor-product cells.
+
+use pulp::{Simd, WithSimd};
+
+use super::{InstructionSet, mul_add};
+
+/// Says that cell `fine` overlaps cell `coarse`, and which matrix maps between them.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Link {
+    pub fine: u32,
+    pub coarse: u32,
+    pub matrix: u32,
+}
+
+/// The shape of a cell: `nodes` nodes on each of `dim` axes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tensor {
+    pub set: InstructionSet,
+    pub nodes: usize,
+    pub dim: usize,
+}
+
+impl Tensor {
+    /// `out += matrix · input` along `axis`, in each cell of a run.
+    pub(crate) fn add_along(self, axis: usize, matrix: &[f64], input: &[f64], out: &mut [f64]) {
+        let input = &input[..out.len()];
+        macro_rules! sizes {
+            ($($nodes:literal, $stride:literal);+) => {
+                match (self.nodes, self.nodes.pow(axis as u32)) {
+                    $(($nodes, $stride) => self.set.0.dispatch(
+                        Along::<$nodes, $stride, { $nodes * $stride }> { matrix, input, out }
+                    ),)+
+                    (nodes, stride) => {
+                        self.set.0.dispatch(AlongAnySize { nodes, stride, matrix, input, out })
+                    }
+                }
+            };
+        }
+        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 5, 5);
+    }
+
+    /// For each `(input cell, output cell, matrix)`, `out += matrix · input` along the first axis.
+    pub(crate) fn add_linked(
+        self,
+        links: impl Iterator<Item = [usize; 3]>,
+        matrices: &[f64],
+        input: &[f64],
+        out: &mut [f64],
+    ) {
+        macro_rules! sizes {
+            ($($nodes:literal, $cell:literal);+) => {
+                match (self.nodes, self.nodes.pow(self.dim as u32)) {
+                    $(($nodes, $cell) => self.set.0.dispatch(
+                        Linked::<_, $nodes, $cell> { links, matrices, input, out }
+                    ),)+
+                    (nodes, cell) => {
+                        for [from, to, matrix] in links {
+                            let matrix = &matrices[matrix * nodes * nodes..];
+                            let out = &mut out[to * cell..][..cell];
+                            self.add_along(0, matrix, &input[from * cell..], out);
+                        }
+                    }
+                }
+            };
+        }
+        sizes!(1, 1; 2, 2; 2, 4; 2, 8; 3, 3; 3, 9; 4, 4; 4, 16);
+    }
+}
+
+/// `out += matrix · input` along the axis whose nodes lie `STRIDE` apart.
+#[inline(always)]
+fn add_product<S: Simd, const NODES: usize, const STRIDE: usize, const LEN: usize>(
+    matrix: &[[f64; NODES]; NODES],
+    input: [f64; LEN],
+    out: &mut [f64; LEN],
+) {
+    let mut sum = *out;
+    for column in 0..NODES {
+        for at in 0..LEN {
+            let row = at / STRIDE % NODES;
+            let value = input[at - row * STRIDE + column * STRIDE];
+            sum[at] = mul_add::<S>(matrix[row][column], value, sum[at]);
+        }
+    }
+    *out = sum;
+}
+
+#[inline(always)]
+fn square<const NODES: usize>(entries: &[f64]) -> [[f64; NODES]; NODES] {
+    let mut matrix = [[0.0; NODES]; NODES];
+    matrix.as_flattened_mut().copy_from_slice(&entries[..NODES * NODES]);
+    matrix
+}
+
+struct Along<'a, const NODES: usize, const STRIDE: usize, const LEN: usize> {
+    matrix: &'a [f64],
+    input: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl<const NODES: usize, const STRIDE: usize, const LEN: usize> WithSimd
+    for Along<'_, NODES, STRIDE, LEN>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let matrix = square(self.matrix);
+        for (out, input) in self.out.as_chunks_mut().0.iter_mut().zip(self.input.as_chunks().0) {
+            add_product::<S, NODES, STRIDE, LEN>(&matrix, *input, out);
+        }
+    }
+}
+
+struct AlongAnySize<'a> {
+    nodes: usize,
+    stride: usize,
+    matrix: &'a [f64],
+    input: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl WithSimd for AlongAnySize<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { nodes, stride, matrix, input, out } = self;
+        let len = nodes * stride;
+        for (out, input) in out.chunks_exact_mut(len).zip(input.chunks_exact(len)) {
+            for (out, row) in out.chunks_exact_mut(stride).zip(matrix.chunks_exact(nodes)) {
+                for (offset, out) in out.iter_mut().enumerate() {
+                    for (column, &entry) in row.iter().enumerate() {
+                        *out = mul_add::<S>(entry, input[column * stride + offset], *out);
+                    }
+                }
+            }
+        }
+    }
+}
+
+struct Linked<'a, Links, const NODES: usize, const CELL: usize> {
+    links: Links,
+    matrices: &'a [f64],
+    input: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl<Links, const NODES: usize, const CELL: usize> WithSimd for Linked<'_, Links, NODES, CELL>
+where
+    Links: Iterator<Item = [usize; 3]>,
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let (input, out) = (self.input.as_chunks().0, self.out.as_chunks_mut().0);
+        for [from, to, matrix] in self.links {
+            let matrix = square(&self.matrices[matrix * NODES * NODES..]);
+            add_product::<S, NODES, 1, CELL>(&matrix, input[from], &mut out[to]);
+        }
+    }
+}

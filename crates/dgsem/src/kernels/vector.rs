@@ -1,0 +1,91 @@
+//! Operations on long vectors.
+
+use pulp::{Simd, WithSimd};
+
+use super::{InstructionSet, mul_add};
+
+/// `out ← keep · out + Σ factor · vector`. With `keep = 0`, the old values are not read.
+pub fn combine<'a>(
+    set: InstructionSet,
+    out: &mut [f64],
+    mut keep: f64,
+    terms: impl IntoIterator<Item = (f64, &'a [f64])>,
+) {
+    let mut group: [Term; 4] = [(0.0, &[]); 4];
+    let mut len = 0;
+    for term in terms.into_iter().filter(|term| term.0 != 0.0) {
+        if len == group.len() {
+            combine_group(set, out, keep, &group);
+            (keep, len) = (1.0, 0);
+        }
+        group[len] = term;
+        len += 1;
+    }
+    combine_group(set, out, keep, &group[..len]);
+}
+
+type Term<'a> = (f64, &'a [f64]);
+
+fn combine_group(set: InstructionSet, out: &mut [f64], keep: f64, terms: &[Term]) {
+    match *terms {
+        [] if keep == 1.0 => {}
+        [] => set.0.dispatch(Combine(out, keep, [])),
+        [a] => set.0.dispatch(Combine(out, keep, [a])),
+        [a, b] => set.0.dispatch(Combine(out, keep, [a, b])),
+        [a, b, c] => set.0.dispatch(Combine(out, keep, [a, b, c])),
+        [a, b, c, d, ..] => set.0.dispatch(Combine(out, keep, [a, b, c, d])),
+    }
+}
+
+struct Combine<'a, const N: usize>(&'a mut [f64], f64, [Term<'a>; N]);
+
+impl<const N: usize> WithSimd for Combine<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self(out, keep, mut terms) = self;
+        for term in &mut terms {
+            term.1 = &term.1[..out.len()];
+        }
+        for i in 0..out.len() {
+            let mut sum = if keep == 0.0 { 0.0 } else { keep * out[i] };
+            for (factor, vector) in terms {
+                sum = mul_add::<S>(factor, vector[i], sum);
+            }
+            out[i] = sum;
+        }
+    }
+}
+
+/// The inner product, summed in an order that depends on the length alone.
+pub fn dot(set: InstructionSet, a: &[f64], b: &[f64]) -> f64 {
+    set.0.dispatch(Dot(a, &b[..a.len()]))
+}
+
+struct Dot<'a>(&'a [f64], &'a [f64]);
+
+impl WithSimd for Dot<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> f64 {
+        const LANES: usize = 32;
+        let ((a, a_rest), (b, b_rest)) = (self.0.as_chunks::<LANES>(), self.1.as_chunks::<LANES>());
+        let mut sums = [0.0; LANES];
+        for (a, b) in a.iter().zip(b) {
+            for i in 0..LANES {
+                sums[i] = mul_add::<S>(a[i], b[i], sums[i]);
+            }
+        }
+        let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+        sums.iter().sum::<f64>() + rest
+    }
+}
+
+/// A fixed, irregular sequence in `[-1, 1)`, for probes that must be the same in every run.
+pub fn noise(index: usize) -> f64 {
+    let mixed = (index as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (mixed ^ (mixed >> 31)).wrapping_mul(0xd6e8_feb8_6659_fd93);
+    (mixed >> 11) as f64 / (1u64 << 52) as f64 - 1.0
+}

@@ -1,0 +1,67 @@
+//! A block triangular form of the time matrix.
+//!
+//! Diagonalising would be simpler, but the eigenvectors' condition grows about fourfold per
+//! degree, and shifted matrices can be defective.
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+use num_complex::Complex64;
+
+/// `matrix = basis · triangle · inverse`.
+pub(super) struct BlockSchur {
+    pub basis: Mat<f64>,
+    pub inverse: Mat<f64>,
+    /// Upper triangular but for diagonal blocks `[[a, b], [−b, a]]`.
+    pub triangle: Mat<f64>,
+    /// The first row of each diagonal block, and its eigenvalue: real, or `a + ib`.
+    pub blocks: Vec<(usize, Complex64)>,
+}
+
+impl BlockSchur {
+    /// Splits off one real eigenvalue or one conjugate pair at a time.
+    pub(super) fn new(matrix: &Mat<f64>) -> Option<Self> {
+        let n = matrix.nrows();
+        let identity = Mat::<f64>::identity(n, n);
+        let mut form = Self {
+            basis: identity.clone(),
+            inverse: identity.clone(),
+            triangle: matrix.clone(),
+            blocks: Vec::new(),
+        };
+        let mut done = 0;
+        while done < n {
+            let rest = form.triangle.get(done.., done..).to_owned();
+            let (eigenvalue, invariant) = invariant_subspace(&rest)?;
+            let mut change = identity.clone();
+            change.get_mut(done.., done..).copy_from(invariant.qr().compute_Q());
+            change.get_mut(done.., done..done + invariant.ncols()).copy_from(&invariant);
+            let undo = change.partial_piv_lu().inverse();
+            form.triangle = &undo * &form.triangle * &change;
+            form.basis = &form.basis * &change;
+            form.inverse = &undo * &form.inverse;
+            form.blocks.push((done, eigenvalue));
+            done += invariant.ncols();
+        }
+        Some(form)
+    }
+}
+
+/// An eigenvalue, with its real eigenvector or the two orthogonal parts of its complex one.
+fn invariant_subspace(matrix: &Mat<f64>) -> Option<(Complex64, Mat<f64>)> {
+    let n = matrix.nrows();
+    let eigenvalues = matrix.eigenvalues().ok()?;
+    let mut eigenvalue = eigenvalues.into_iter().max_by(|a, b| a.im.total_cmp(&b.im))?;
+    if eigenvalue.im <= 1e-14 * matrix.norm_l2() {
+        eigenvalue.im = 0.0;
+    }
+    // A null vector stays accurate where eigenvalues repeat.
+    let shifted =
+        Mat::from_fn(n, n, |i, j| matrix[(i, j)] - eigenvalue * f64::from(u8::from(i == j)));
+    let svd = shifted.svd().ok()?;
+    let vector = svd.V().col(n - 1);
+    let square: Complex64 = vector.iter().map(|entry| entry * entry).sum();
+    let phase = Complex64::cis(-square.arg() / 2.0);
+    let parts = if eigenvalue.im == 0.0 { 1 } else { 2 };
+    let part = |i: usize, part: usize| [(vector[i] * phase).re, (vector[i] * phase).im][part];
+    Some((eigenvalue, Mat::from_fn(n, parts, part)))
+}

@@ -1,0 +1,149 @@
+//! The result of a solve.
+
+use std::ops::Range;
+
+use dgsem::System;
+use dgsem::internal::{Buffer, Storage};
+
+use crate::communicator::agree;
+use crate::partition::Partition;
+use crate::{Communicator, LevelSize, Result, Stop};
+
+/// The last iterate and how it came about. In a distributed solve, each rank holds its own
+/// slabs and all of the history.
+#[derive(Debug)]
+pub struct Solution {
+    pub(crate) system: System,
+    pub(crate) slabs: Partition,
+    pub(crate) values: Buffer,
+    pub(crate) stop: Stop,
+    pub(crate) residuals: Vec<f64>,
+    pub(crate) hierarchy: Vec<LevelSize>,
+    pub(crate) omega: Option<f64>,
+    pub(crate) l2_error: Option<f64>,
+    pub(crate) setup_seconds: f64,
+    pub(crate) solve_seconds: f64,
+}
+
+impl Solution {
+    /// Why the iteration stopped.
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
+    /// Whether it stopped with an answer.
+    pub fn converged(&self) -> bool {
+        self.stop == Stop::Converged
+    }
+
+    /// The number of iterations.
+    pub fn iterations(&self) -> usize {
+        self.residuals.len() - 1
+    }
+
+    /// `‖b − L u‖₂` for the start and after each iteration. Between restarts, GMRES gives its
+    /// running estimate; the last entry is always computed from the returned values.
+    pub fn residuals(&self) -> &[f64] {
+        &self.residuals
+    }
+
+    /// The levels used, finest first.
+    pub fn hierarchy(&self) -> &[LevelSize] {
+        &self.hierarchy
+    }
+
+    /// The damping of the last cycle, if there was a smoother.
+    pub fn omega(&self) -> Option<f64> {
+        self.omega
+    }
+
+    /// The error at the end time in the spatial quadrature norm, if the exact solution is known.
+    pub fn l2_error(&self) -> Option<f64> {
+        self.l2_error
+    }
+
+    /// The time taken to set up the method and sample the data.
+    pub fn setup_seconds(&self) -> f64 {
+        self.setup_seconds
+    }
+
+    /// The time taken to iterate.
+    pub fn solve_seconds(&self) -> f64 {
+        self.solve_seconds
+    }
+
+    /// The slabs that this rank holds: all of them, unless the solve was distributed.
+    pub fn local_slabs(&self) -> Range<usize> {
+        self.slabs.local()
+    }
+
+    /// The values at one time node, in the order of [`System::nodes`], if this rank holds them.
+    pub fn values(&self, slab: usize, time_node: usize) -> Option<Vec<f64>> {
+        let mut values = self.stored(slab, time_node)?.to_vec();
+        Storage(&self.system).reorder(&mut values);
+        Some(values)
+    }
+
+    /// The values at the end time, if this rank holds them.
+    pub fn final_values(&self) -> Option<Vec<f64>> {
+        self.values(self.slabs.total() - 1, self.time_nodes() - 1)
+    }
+
+    /// This rank's slabs as one vector, in the order of [`System::assemble`].
+    pub fn to_vector(&self) -> Vec<f64> {
+        let mut vector = Vec::with_capacity(self.values.len());
+        for slab in self.local_slabs() {
+            let nodes: Vec<_> =
+                (0..self.time_nodes()).filter_map(|node| self.values(slab, node)).collect();
+            vector.extend(
+                (0..self.system.space_dofs()).flat_map(|i| nodes.iter().map(move |node| node[i])),
+            );
+        }
+        vector
+    }
+
+    /// Brings the values at one time node to rank 0, and gives the others `None`.
+    /// All ranks of the solve must call it with the same arguments.
+    pub fn gather(
+        &self,
+        ranks: &dyn Communicator,
+        slab: usize,
+        time_node: usize,
+    ) -> Option<Vec<f64>> {
+        if slab >= self.slabs.total() || time_node >= self.time_nodes() {
+            return None;
+        }
+        match (ranks.rank(), self.values(slab, time_node)) {
+            (0, Some(values)) => Some(values),
+            (0, None) => {
+                let mut values = vec![0.0; self.system.space_dofs()];
+                ranks.exchange(None, Some((self.slabs.owner(slab), &mut values)));
+                Some(values)
+            }
+            (_, values) => {
+                ranks.exchange(values.as_deref().map(|values| (0, values)), None);
+                None
+            }
+        }
+    }
+
+    fn time_nodes(&self) -> usize {
+        self.system.time_grid().element().nodes().len()
+    }
+
+    fn stored(&self, slab: usize, time_node: usize) -> Option<&[f64]> {
+        let (local, nodes) = (self.local_slabs(), self.time_nodes());
+        let index = (local.contains(&slab) && time_node < nodes)
+            .then(|| (slab - local.start) * nodes + time_node);
+        self.values.chunks(self.system.space_dofs()).nth(index?)
+    }
+
+    pub(crate) fn measure_error(&mut self, ranks: &dyn Communicator) -> Result<()> {
+        let last = self.stored(self.slabs.total() - 1, self.time_nodes() - 1);
+        let error = last.map_or(Ok(None), |values| Storage(&self.system).l2_error(values));
+        let mut shared = agree(ranks, error)?.map_or([0.0; 2], |error| [1.0, error]);
+        ranks.sum(&mut shared);
+        self.l2_error = (shared[0] > 0.0).then_some(shared[1]);
+        Ok(())
+    }
+}

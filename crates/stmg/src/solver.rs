@@ -1,0 +1,197 @@
+//! Running a method until it has an answer.
+
+use std::time::Instant;
+
+use dgsem::internal::{Buffer, Storage};
+use dgsem::{System, limits};
+
+use crate::communicator::agree;
+use crate::gmres::Gmres;
+use crate::hierarchy::{Guess, Hierarchy};
+use crate::monitor::{Monitor, ROUND_OFF_MARGIN};
+use crate::{Communicator, Method, Result, Serial, Solution, Stop};
+
+type StartValues<'a> = dyn Fn(usize, usize, &mut [f64]) + Sync + 'a;
+
+#[derive(Clone, Copy)]
+enum Start<'a> {
+    Zero,
+    Nested,
+    Vector(&'a [f64]),
+    Function(&'a StartValues<'a>),
+}
+
+/// A method, with its start and its stopping rule.
+#[derive(Clone)]
+#[must_use]
+pub struct Solver<'a> {
+    method: Method,
+    tolerance: f64,
+    max_iterations: usize,
+    start: Start<'a>,
+    restart: Option<usize>,
+    ranks: &'a dyn Communicator,
+    progress: Option<&'a dyn Fn(usize, f64)>,
+}
+
+impl<'a> Solver<'a> {
+    /// Solves from zero to a tolerance of 1e-10, in at most 500 iterations.
+    pub fn new(method: impl Into<Method>) -> Self {
+        Self {
+            method: method.into(),
+            tolerance: 1e-10,
+            max_iterations: 500,
+            start: Start::Zero,
+            restart: None,
+            ranks: &Serial,
+            progress: None,
+        }
+    }
+
+    /// Sets the residual to reach, relative to the first: above 0 and below 1.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// Sets the most iterations.
+    pub fn max_iterations(self, max_iterations: usize) -> Self {
+        Self { max_iterations, ..self }
+    }
+
+    /// Starts with nested iteration. That pass counts as the first iteration, so the tolerance
+    /// stays relative to the residual of zero.
+    pub fn nested(self) -> Self {
+        Self { start: Start::Nested, ..self }
+    }
+
+    /// Starts from a whole solution, in the order of [`Solution::to_vector`].
+    pub fn start_from(self, values: &'a [f64]) -> Self {
+        Self { start: Start::Vector(values), ..self }
+    }
+
+    /// Starts from the spatial vectors that `fill(slab, time node, values)` writes.
+    /// Each rank asks for its own slabs only.
+    pub fn start_with(self, fill: &'a (dyn Fn(usize, usize, &mut [f64]) + Sync)) -> Self {
+        Self { start: Start::Function(fill), ..self }
+    }
+
+    /// Wraps the method in GMRES, restarted after `restart` iterations (1 to 1000).
+    /// Each of them adds a vector, 8 bytes per unknown.
+    pub fn gmres(self, restart: usize) -> Self {
+        Self { restart: Some(restart), ..self }
+    }
+
+    /// Spreads the slabs over these ranks. All of them must then solve the same problem.
+    pub fn communicator(self, ranks: &'a dyn Communicator) -> Self {
+        Self { ranks, ..self }
+    }
+
+    /// Calls `progress(iteration, residual relative to the first)` after each iteration.
+    pub fn on_iteration(self, progress: &'a dyn Fn(usize, f64)) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+
+    /// Solves the system. Bad input is an error, but failing to converge is not: ask
+    /// [`Solution::stop`].
+    pub fn solve(&self, system: &System) -> Result<Solution> {
+        let clock = Instant::now();
+        agree(self.ranks, self.check(system))?;
+        let settings = self.method.as_multigrid();
+        let vectors = 2 + self.restart.map_or(0, Gmres::vectors);
+        let mut hierarchy = Hierarchy::new(system, &settings, vectors, self.ranks)?;
+        let mut gmres = self.restart.map(|restart| Gmres::new(&hierarchy, restart)).transpose()?;
+        let b = hierarchy.rhs(system)?;
+        let mut u = self.start_vector(&hierarchy, system)?;
+        let setup_seconds = clock.elapsed().as_secs_f64();
+
+        let (stop, residuals) = self.iterate(&mut hierarchy, gmres.as_mut(), &mut u, &b);
+        let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
+
+        let Hierarchy { finest, sizes, smoothing, .. } = hierarchy;
+        let mut solution = Solution {
+            system: system.clone(),
+            slabs: finest.level.slabs,
+            values: u,
+            stop,
+            residuals,
+            omega: (sizes.len() > 1).then_some(smoothing.omega),
+            hierarchy: sizes,
+            l2_error: None,
+            setup_seconds,
+            solve_seconds,
+        };
+        solution.measure_error(self.ranks)?;
+        Ok(solution)
+    }
+
+    fn check(&self, system: &System) -> dgsem::Result<()> {
+        limits::check_tolerance(self.tolerance)?;
+        self.restart.map(|restart| limits::check("restart", restart, 1..=1000)).transpose()?;
+        match self.start {
+            Start::Vector(values) if values.len() != system.dofs() => {
+                Err(dgsem::Error::mismatch("the start", values.len(), system.dofs()))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn start_vector(&self, hierarchy: &Hierarchy, system: &System) -> Result<Buffer> {
+        let (size, nodes) = (system.space_dofs(), system.time_grid().element().nodes().len());
+        let filled = |fill: &StartValues| {
+            hierarchy.filled(|slab, values| {
+                values
+                    .chunks_mut(size)
+                    .enumerate()
+                    .for_each(|(node, at_node)| fill(slab, node, at_node));
+                if let Some(&bad) = values.iter().find(|value| !value.is_finite()) {
+                    return Err(dgsem::Error::non_finite("the start", bad, format!("slab {slab}")));
+                }
+                Storage(system).reorder(values);
+                Ok(())
+            })
+        };
+        match self.start {
+            Start::Zero | Start::Nested => hierarchy.vector(),
+            Start::Function(fill) => filled(fill),
+            Start::Vector(all) => filled(&|slab, node, values| {
+                let given = all[slab * size * nodes + node..].iter().step_by(nodes);
+                values.iter_mut().zip(given).for_each(|(value, given)| *value = *given);
+            }),
+        }
+    }
+
+    fn iterate(
+        &self,
+        hierarchy: &mut Hierarchy,
+        mut gmres: Option<&mut Gmres>,
+        u: &mut [f64],
+        b: &[f64],
+    ) -> (Stop, Vec<f64>) {
+        let from_zero = matches!(self.start, Start::Zero | Start::Nested);
+        let first = match from_zero {
+            true => hierarchy.finest.level.norm(&mut hierarchy.team, b),
+            false => hierarchy.residual_norm(u, b),
+        };
+        if !from_zero && first.is_finite() && first <= ROUND_OFF_MARGIN * hierarchy.round_off(u) {
+            return (Stop::Converged, vec![first]);
+        }
+        let patience = if hierarchy.is_direct() || gmres.is_some() { 1 } else { 4 };
+        let mut monitor =
+            Monitor::new(first, self.tolerance, self.max_iterations, patience, self.progress);
+        loop {
+            if let Some(stop) = monitor.verdict(|| hierarchy.round_off(u)) {
+                return (stop, monitor.residuals);
+            }
+            let untouched = from_zero && monitor.iterations() == 0;
+            if untouched && matches!(self.start, Start::Nested) {
+                hierarchy.nested(u, b);
+            } else if let Some(gmres) = &mut gmres {
+                gmres.run(hierarchy, &mut monitor, u, b);
+                continue;
+            } else {
+                hierarchy.cycle(if untouched { Guess::Zero } else { Guess::Given }, u, b);
+            }
+            monitor.record(hierarchy.residual_norm(u, b));
+        }
+    }
+}
