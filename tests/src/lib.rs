@@ -1,1 +1,66 @@
-//! Shared test support.
+//! What the cross-crate tests share.
+
+use std::collections::HashMap;
+use std::fmt::Debug;
+use std::str::FromStr;
+
+use faer::Mat;
+use proptest::test_runner::{Config, RngSeed};
+use sprs::CsMat;
+
+/// One row of a file in `data/`.
+#[derive(Debug)]
+pub struct Row(HashMap<String, String>);
+
+impl Row {
+    /// The value in a column.
+    pub fn get<T: FromStr<Err: Debug>>(&self, column: &str) -> T {
+        self.0[column].parse().unwrap()
+    }
+}
+
+/// The results of an independent NumPy implementation with assembled matrices.
+pub fn reference(name: &str) -> Vec<Row> {
+    let path = format!("{}/data/{name}", env!("CARGO_MANIFEST_DIR"));
+    let mut reader = csv::Reader::from_path(path).unwrap();
+    let rows: Vec<_> = reader.deserialize().map(|row| Row(row.unwrap())).collect();
+    assert!(!rows.is_empty());
+    rows
+}
+
+/// Property tests that draw the same `cases` in every run.
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(2021), failure_persistence: None, ..Config::default() }
+}
+
+/// Irregular values in `[-1, 1)`.
+pub fn random_vector(len: usize, seed: u64) -> Vec<f64> {
+    (0..len).map(|i| dgsem::internal::noise(i + 7919 * seed as usize)).collect()
+}
+
+/// The 2-norm.
+pub fn norm(values: &[f64]) -> f64 {
+    faer::ColRef::from_slice(values).norm_l2()
+}
+
+/// `‖a − b‖ / ‖b‖`.
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    norm(&a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>()) / norm(b)
+}
+
+/// `b − matrix · u`.
+pub fn residual(matrix: &CsMat<f64>, b: &[f64], u: &[f64]) -> Vec<f64> {
+    let mut residual = b.to_vec();
+    matrix.iter().for_each(|(entry, (i, j))| residual[i] -= entry * u[j]);
+    residual
+}
+
+/// The dense form of a sparse matrix.
+pub fn dense(matrix: &CsMat<f64>) -> Mat<f64> {
+    let mut dense = Mat::zeros(matrix.rows(), matrix.cols());
+    matrix.iter().for_each(|(&entry, at)| dense[at] = entry);
+    dense
+}
+
+pub mod assembled;
