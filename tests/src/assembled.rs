@@ -73,6 +73,17 @@ impl Setting {
             .time_transfer(self.time_transfer)
     }
 
+    /// The settings for the analysis.
+    pub fn analysis(&self) -> lfa::SpaceTime {
+        (lfa::SpaceTime::new(self.dim, self.nx, self.slabs, self.cfl).degrees(self.pt, self.px))
+            .levels(self.levels)
+            .coarsening(self.coarsening)
+            .cycle(self.cycle)
+            .smoothing(self.pre, self.post)
+            .omega(self.omega)
+            .time_transfer(self.time_transfer)
+    }
+
     /// The space-time matrix, with inflow and initial data or periodic in space and time.
     pub fn matrix(&self, periodic: bool) -> Mat<f64> {
         let Self { dim, nx, slabs, .. } = *self;

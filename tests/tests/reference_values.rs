@@ -30,3 +30,11 @@ fn discretisation_errors() {
         assert!((error / row.get::<f64>("l2_error") - 1.0).abs() < 1e-6, "{error} for {row:?}");
     }
 }
+
+#[test]
+fn two_grid_factors() {
+    for row in reference("lfa.csv") {
+        let factor = Setting::of(&row).analysis().convergence_factor().unwrap().value;
+        assert!((factor - row.get::<f64>("lfa_rate")).abs() < 1e-5, "{factor} for {row:?}");
+    }
+}

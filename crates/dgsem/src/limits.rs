@@ -49,6 +49,21 @@ fn check_positive_below(name: &'static str, value: f64, limit: f64) -> Result<f6
     Err(Error::invalid(name, format!("{value:?}"), format!("above 0 and below {limit}")))
 }
 
+/// The number of levels that takes `slabs` slabs down to one, halving and rounding up.
+pub fn most_levels(slabs: usize) -> usize {
+    1 + (usize::BITS - slabs.saturating_sub(1).leading_zeros()) as usize
+}
+
+/// Returns `levels` if it lies between `fewest` and [`most_levels`].
+pub fn check_levels(levels: usize, fewest: usize, slabs: usize) -> Result<usize> {
+    let most = most_levels(slabs);
+    if (fewest..=most).contains(&levels) {
+        return Ok(levels);
+    }
+    let expected = format!("from {fewest} to {most}, which takes {slabs} slabs down to one");
+    Err(Error::invalid("levels", levels, expected))
+}
+
 /// Fails unless both counts lie in [`SMOOTHING_STEPS`] and a cycle smooths at all.
 pub fn check_smoothing(pre: usize, post: usize) -> Result<()> {
     match check("pre", pre, SMOOTHING_STEPS)? + check("post", post, SMOOTHING_STEPS)? {

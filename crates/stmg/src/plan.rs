@@ -62,14 +62,7 @@ fn check(settings: &Multigrid, slabs: usize) -> Result<usize> {
     if let CoarseSolver::Circulant(circulant) = settings.coarse_solver {
         limits::check("alpha", circulant.alpha, 1e-12..=0.4)?;
     }
-    let deepest = 1 + slabs.next_power_of_two().ilog2() as usize;
-    match settings.levels.unwrap_or(deepest) {
-        levels if (1..=deepest).contains(&levels) => Ok(levels),
-        levels => {
-            let expected = format!("from 1 to {deepest}, which takes {slabs} slabs down to one");
-            Err(Error::invalid("levels", levels, expected))
-        }
-    }
+    limits::check_levels(settings.levels.unwrap_or(limits::most_levels(slabs)), 1, slabs)
 }
 
 fn bytes(

@@ -1,0 +1,49 @@
+//! Why an analysis has no result.
+
+/// The result of an analysis.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Bad input, with the value that caused it.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting out of range, or operands that do not fit together.
+    #[error(transparent)]
+    Input(#[from] dgsem::Error),
+    /// The analysis would take too long or too much memory.
+    #[error(
+        "the analysis is too large: {frequencies:.0} frequencies with symbols of {size:.0} x \
+         {size:.0} take about {work:.0e} operations (limits: {limit:.0e} operations, {} rows); \
+         use fewer levels, cells or slabs, or a lower degree",
+        crate::program::MAX_SIZE
+    )]
+    #[non_exhaustive]
+    TooLarge {
+        /// The rows of the symbol.
+        size: f64,
+        /// How often it would be evaluated.
+        frequencies: f64,
+        /// The estimated floating-point operations.
+        work: f64,
+        /// The most that are allowed.
+        limit: f64,
+    },
+    /// Every frequency was left out.
+    #[error("the symbol is singular at every frequency; use a larger grid")]
+    Singular,
+    /// A symbol overflowed, or its eigenvalues could not be computed.
+    #[error("the symbol is not finite at the frequency {frequency:?}; scale the operators")]
+    #[non_exhaustive]
+    NonFinite {
+        /// Where it happened.
+        frequency: Vec<f64>,
+    },
+}
+
+pub(crate) fn invalid(
+    name: &'static str,
+    value: impl std::fmt::Debug,
+    expected: impl std::fmt::Display,
+) -> Error {
+    dgsem::Error::invalid(name, format!("{value:?}"), expected).into()
+}

@@ -1,0 +1,145 @@
+//! Where a symbol is looked at.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::Result;
+use crate::error::invalid;
+use crate::lattice::{index, point};
+use crate::program::{Program, wrap};
+
+/// The most floating-point operations of one analysis by default: a few minutes on two cores.
+pub const DEFAULT_WORK_LIMIT: f64 = 2e13;
+
+/// The largest value of some measure over the frequencies.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Factor {
+    /// The largest value.
+    pub value: f64,
+    /// Where it is taken, in radians per point of the finest lattice. Where harmonics couple,
+    /// this is the lowest of them.
+    pub frequency: Vec<f64>,
+}
+
+/// A set of frequencies.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Frequencies {
+    pub(crate) points: Option<Vec<usize>>,
+    interchangeable: usize,
+    pub(crate) work_limit: f64,
+}
+
+impl Frequencies {
+    /// Those of a periodic grid with `points` points of the finest lattice per axis. The
+    /// analysis is then exact for that grid.
+    pub fn periodic(points: &[usize]) -> Self {
+        Self { points: Some(points.to_vec()), ..Self::continuous() }
+    }
+
+    /// All of them. The supremum is searched on a grid of about 1000 samples, at least 4 per
+    /// axis, and refined around the highest peaks. A much narrower peak can be missed.
+    pub fn continuous() -> Self {
+        Self { points: None, interchangeable: 0, work_limit: DEFAULT_WORK_LIMIT }
+    }
+
+    /// Promises that permuting the first `axes` axes changes nothing, which saves work on a
+    /// periodic grid. The symmetry of real operators is used without being asked.
+    pub fn interchangeable(self, axes: usize) -> Self {
+        Self { interchangeable: axes, ..self }
+    }
+
+    /// Refuses an analysis that is estimated at more floating-point operations than this.
+    pub fn work_limit(self, operations: f64) -> Self {
+        Self { work_limit: operations, ..self }
+    }
+
+    /// The low frequencies of the periodic grid, or of the first grid of a search.
+    pub(crate) fn samples(&self, program: &Program) -> Result<Samples> {
+        let period = program.period();
+        let Some(points) = &self.points else {
+            let per_axis =
+                4 * (1024_f64.powf(1.0 / period.len() as f64) / 4.0).round().max(1.0) as usize;
+            return Ok(Samples {
+                counts: vec![per_axis; period.len()],
+                period: period.to_vec(),
+                real: false,
+                interchangeable: 0,
+            });
+        };
+        let fits = |(&points, &period): (&usize, &usize)| points > 0 && points % period == 0;
+        if points.len() != period.len() || !points.iter().zip(period).all(fits) {
+            return Err(invalid(
+                "the periodic grid",
+                points,
+                format!("a multiple of the period {period:?}"),
+            ));
+        }
+        let alike = self.interchangeable;
+        if alike > points.len()
+            || (1..alike).any(|axis| (points[axis], period[axis]) != (points[0], period[0]))
+        {
+            return Err(invalid(
+                "interchangeable",
+                alike,
+                "a number of axes with equal points and periods",
+            ));
+        }
+        let counts = points.iter().zip(period).map(|(points, period)| points / period).collect();
+        Ok(Samples {
+            counts,
+            period: period.to_vec(),
+            real: program.root.real,
+            interchangeable: alike,
+        })
+    }
+}
+
+pub(crate) struct Samples {
+    counts: Vec<usize>,
+    period: Vec<usize>,
+    pub real: bool,
+    interchangeable: usize,
+}
+
+impl Samples {
+    /// About how many frequencies remain after the symmetries.
+    pub(crate) fn distinct(&self) -> f64 {
+        let copies: f64 = (1..=self.interchangeable).map(|axes| axes as f64).product();
+        let all: f64 = self.counts.iter().map(|&count| count as f64).product();
+        (all / copies / if self.real { 2.0 } else { 1.0 }).ceil()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.counts.iter().product()
+    }
+
+    /// Frequency number `at`, unless a symmetry maps it to an earlier one.
+    pub(crate) fn get(&self, at: usize) -> Option<Vec<f64>> {
+        let own = point(at, &self.counts);
+        let first_copy = |mut point: Vec<usize>| {
+            point[..self.interchangeable].sort_unstable_by(|a, b| b.cmp(a));
+            index(&point, &self.counts)
+        };
+        let negated = own.iter().zip(&self.counts).map(|(k, count)| (count - k) % count).collect();
+        if first_copy(own.clone()) < at || self.real && first_copy(negated) < at {
+            return None;
+        }
+        Some(own.iter().enumerate().map(|(axis, &k)| self.angle(axis, k)).collect())
+    }
+
+    /// The ascending samples of each axis.
+    pub(crate) fn axes(&self) -> Vec<Vec<f64>> {
+        let axis = |axis: usize| {
+            let mut angles: Vec<_> = (0..self.counts[axis]).map(|k| self.angle(axis, k)).collect();
+            angles.sort_by(f64::total_cmp);
+            angles
+        };
+        (0..self.counts.len()).map(axis).collect()
+    }
+
+    fn angle(&self, axis: usize, k: usize) -> f64 {
+        let period = self.period[axis] as f64;
+        wrap(TAU * k as f64 / (self.counts[axis] as f64 * period), PI / period)
+    }
+}

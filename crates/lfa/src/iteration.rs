@@ -1,0 +1,117 @@
+//! Stationary iterations, and how they chain.
+
+use faer::Mat;
+
+use crate::{Complex64, Lattice, Operator, Stencil};
+
+/// The step `u ← u + B (f − A u)` for an operator `A` and an approximate inverse `B`.
+///
+/// A multigrid cycle is a smoother, [`then`](Self::then) a
+/// [`coarse_correction`](Self::coarse_correction) whose coarse iteration is exact or again a
+/// cycle, then a smoother.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Iteration {
+    operator: Operator,
+    inverse: Operator,
+}
+
+impl Iteration {
+    /// The iteration for `A = operator` and `B = approximate_inverse`.
+    pub fn new(operator: &Operator, approximate_inverse: Operator) -> Self {
+        Self { operator: operator.clone(), inverse: approximate_inverse }
+    }
+
+    /// The exact solve.
+    pub fn exact(operator: &Operator) -> Self {
+        Self::new(operator, operator.inverse())
+    }
+
+    /// `B = ω N⁻¹`, where `N` has the blocks at those offsets that `keep` accepts.
+    /// Keeping one whole axis gives line relaxation.
+    pub fn splitting(
+        stencil: &Stencil,
+        lattice: &Lattice,
+        omega: f64,
+        keep: impl Fn(&[i32]) -> bool,
+    ) -> Self {
+        Self::new(&stencil.on(lattice), omega * stencil.filtered(keep).on(lattice).inverse())
+    }
+
+    /// Damped point Jacobi: only the diagonal of the central block is inverted.
+    pub fn jacobi(stencil: &Stencil, lattice: &Lattice, omega: f64) -> Self {
+        let diagonal = stencil.mapped(|offset, block| {
+            let entry = |i, j| if i == j { block[(i, j)] } else { Complex64::ZERO };
+            is_centre(offset)
+                .then(|| (offset.to_vec(), Mat::from_fn(block.nrows(), block.ncols(), entry)))
+        });
+        Self::new(&stencil.on(lattice), omega * diagonal.on(lattice).inverse())
+    }
+
+    /// Damped block Jacobi: the central block is inverted.
+    pub fn block_jacobi(stencil: &Stencil, lattice: &Lattice, omega: f64) -> Self {
+        Self::splitting(stencil, lattice, omega, is_centre)
+    }
+
+    /// Lexicographic block Gauss–Seidel, the first axis fastest. `omega ≠ 1` gives SOR.
+    pub fn gauss_seidel(stencil: &Stencil, lattice: &Lattice, omega: f64) -> Self {
+        let earlier = stencil
+            .filtered(|offset| offset.iter().rfind(|&&at| at != 0).is_some_and(|&at| at < 0));
+        let lower = stencil.filtered(is_centre).plus(&earlier.scaled(omega));
+        Self::new(&stencil.on(lattice), omega * lower.on(lattice).inverse())
+    }
+
+    /// Red-black Gauss–Seidel: block Jacobi on the points with an even index sum, then on the rest.
+    pub fn red_black(stencil: &Stencil, lattice: &Lattice, omega: f64) -> Self {
+        let jacobi = Self::block_jacobi(stencil, lattice, omega);
+        let (dim, block) = stencil.0.as_ref().map_or((1, 1), |blocks| (blocks.dim, blocks.rows));
+        let colour = |parity: usize| {
+            let mask = Operator::mask(lattice, block, &vec![2; dim], |point| {
+                point.iter().sum::<usize>() % 2 == parity
+            });
+            Self::new(&jacobi.operator, mask * &jacobi.inverse)
+        };
+        colour(0).then(&colour(1))
+    }
+
+    /// `B = P B_coarse R`: the coarse iteration is started from zero on the restricted residual.
+    pub fn coarse_correction(
+        operator: &Operator,
+        restriction: &Operator,
+        coarse: &Self,
+        prolongation: &Operator,
+    ) -> Self {
+        Self::new(operator, prolongation * &coarse.inverse * restriction)
+    }
+
+    /// This step, followed by `next` for the same operator.
+    pub fn then(&self, next: &Self) -> Self {
+        Self::new(&self.operator, &self.inverse + &next.inverse * self.residual_propagator())
+    }
+
+    /// This step, `count` times.
+    pub fn repeated(&self, count: usize) -> Self {
+        match count {
+            0 => Self::new(&self.operator, 0.0 * self.operator.identity_like()),
+            1 => self.clone(),
+            _ => {
+                let half = self.repeated(count / 2);
+                if count % 2 == 1 { half.then(&half).then(self) } else { half.then(&half) }
+            }
+        }
+    }
+
+    /// `I − B A`, which maps an error to the next.
+    pub fn error_propagator(&self) -> Operator {
+        self.operator.identity_like() - &self.inverse * &self.operator
+    }
+
+    /// `I − A B`, which maps a residual to the next.
+    pub fn residual_propagator(&self) -> Operator {
+        self.operator.identity_like() - &self.operator * &self.inverse
+    }
+}
+
+fn is_centre(offset: &[i32]) -> bool {
+    offset.iter().all(|&at| at == 0)
+}

@@ -1,0 +1,116 @@
+//! What can be asked of an operator.
+
+use std::f64::consts::PI;
+
+use faer::Mat;
+use num_complex::Complex64;
+use rayon::prelude::*;
+
+use crate::program::{Effort, Program, wrap};
+use crate::{DEFAULT_WORK_LIMIT, Error, Factor, Frequencies, Operator, Result, search, symbol};
+
+/// A size of the symbol.
+#[derive(Clone, Copy)]
+pub(crate) enum Measure {
+    Radius,
+    /// `‖Mᵏ‖₂^(1/k)`.
+    NormRate(usize),
+}
+
+impl Measure {
+    pub(crate) fn effort(self) -> Effort {
+        match self {
+            Self::Radius => Effort::EIGENVALUES,
+            Self::NormRate(exponent) => Effort::norm_of_power(exponent),
+        }
+    }
+
+    /// The measure at `theta`, or less if it is below `rival`. `None` where the symbol is singular.
+    pub(crate) fn at(self, program: &Program, theta: &[f64], rival: f64) -> Result<Option<Factor>> {
+        let low: Vec<f64> = theta
+            .iter()
+            .zip(program.period())
+            .map(|(&angle, &period)| wrap(angle, PI / period as f64))
+            .collect();
+        let Some(symbol) = program.evaluate(&low)? else { return Ok(None) };
+        let mut best = None;
+        for (k, block) in symbol.blocks.iter().enumerate() {
+            let value = match self {
+                Self::Radius => symbol::radius(block, rival),
+                Self::NormRate(exponent) => symbol::norm_rate(block, exponent, rival),
+            };
+            let frequency = program.harmonic(&low, &program.root.rows, k);
+            let Some(value) = value else { return Err(Error::NonFinite { frequency }) };
+            best = search::larger(best, Some(Factor { value, frequency }));
+        }
+        Ok(best)
+    }
+
+    fn over(self, program: &Program, frequencies: &Frequencies) -> Result<Factor> {
+        let samples = frequencies.samples(program)?;
+        program.check_cost(samples.distinct(), self.effort(), frequencies.work_limit)?;
+        if frequencies.points.is_none() {
+            return search::supremum(&samples.axes(), |theta, rival| {
+                self.at(program, theta, rival)
+            });
+        }
+        search::largest(samples.len(), |i, rival| {
+            samples.get(i).map_or(Ok(None), |theta| self.at(program, &theta, rival))
+        })
+    }
+}
+
+impl Operator {
+    /// The largest spectral radius of the symbol: an iteration's asymptotic convergence factor.
+    pub fn spectral_radius(&self, frequencies: &Frequencies) -> Result<Factor> {
+        Measure::Radius.over(&Program::new(self.square()?), frequencies)
+    }
+
+    /// The largest 2-norm of the symbol: the most that one application can amplify.
+    pub fn norm(&self, frequencies: &Frequencies) -> Result<Factor> {
+        Measure::NormRate(1).over(&Program::new(self.node()?), frequencies)
+    }
+
+    /// The spectral radius at each frequency of a list, or `None` where it is left out.
+    pub fn spectral_radii(&self, frequencies: &[Vec<f64>]) -> Result<Vec<Option<f64>>> {
+        let program = Program::new(self.square()?);
+        frequencies.iter().try_for_each(|theta| program.check_frequency(theta))?;
+        program.check_cost(frequencies.len() as f64, Effort::EIGENVALUES, DEFAULT_WORK_LIMIT)?;
+        let radius = |theta: &Vec<f64>| {
+            Ok(Measure::Radius.at(&program, theta, 0.0)?.map(|found| found.value))
+        };
+        frequencies.par_iter().map(radius).collect()
+    }
+
+    /// The eigenvalues at all the frequencies. Symmetries may leave out repeated ones.
+    pub fn spectrum(&self, frequencies: &Frequencies) -> Result<Vec<Complex64>> {
+        let program = Program::new(self.square()?);
+        let samples = frequencies.samples(&program)?;
+        program.check_cost(samples.distinct(), Effort::EIGENVALUES, frequencies.work_limit)?;
+        let at = |i| samples.get(i).map(|theta| eigenvalues(&program, &theta));
+        let parts: Vec<Vec<Complex64>> =
+            (0..samples.len()).into_par_iter().filter_map(at).collect::<Result<_>>()?;
+        let found = parts.concat();
+        let conjugates = found.iter().filter(|_| samples.real).map(Complex64::conj);
+        Ok(found.iter().copied().chain(conjugates).collect())
+    }
+
+    /// The rows of the symbol at `theta`, or `None` where it is left out. They are ordered by
+    /// harmonic, the first axis fastest, then by the values of a point.
+    pub fn symbol(&self, theta: &[f64]) -> Result<Option<Vec<Vec<Complex64>>>> {
+        let program = Program::new(self.node()?);
+        program.check_frequency(theta)?;
+        program.check_cost(1.0, Effort(0.0), DEFAULT_WORK_LIMIT)?;
+        let rows = |dense: Mat<Complex64>| {
+            dense.row_iter().map(|row| row.iter().copied().collect()).collect()
+        };
+        Ok(program.evaluate(theta)?.map(|symbol| rows(symbol.dense())))
+    }
+}
+
+/// The eigenvalues of the symbol; none where it is left out.
+pub(crate) fn eigenvalues(program: &Program, theta: &[f64]) -> Result<Vec<Complex64>> {
+    let blocks = program.evaluate(theta)?.map_or_else(Vec::new, |symbol| symbol.blocks);
+    let values: Option<Vec<_>> = blocks.iter().map(symbol::eigenvalues).collect();
+    values.map(|values| values.concat()).ok_or(Error::NonFinite { frequency: theta.to_vec() })
+}

@@ -1,0 +1,327 @@
+//! Expressions in periodic operators.
+
+use std::fmt;
+use std::ops::{Add, Mul, Sub};
+use std::sync::Arc;
+
+use faer::Mat;
+
+use crate::error::invalid;
+use crate::lattice::{MAX_PERIOD, point};
+use crate::program::MAX_SIZE;
+use crate::stencil::Blocks;
+use crate::{Lattice, Result, Stencil};
+
+/// Deeper expressions could overflow the stack.
+const MAX_DEPTH: usize = 1000;
+
+/// A linear map between functions on two lattices, which repeats with some period.
+///
+/// Combine operators with `+`, `-` and `*`, by value or by reference; cloning is cheap.
+/// Operands that do not fit together are reported when the result is analysed.
+#[derive(Clone)]
+#[must_use]
+pub struct Operator(Result<Arc<Node>>);
+
+/// The functions with `block` values at each point of a lattice.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Space {
+    pub steps: Vec<usize>,
+    pub block: usize,
+}
+
+pub(crate) struct Node {
+    pub kind: Kind,
+    pub operands: Vec<Arc<Node>>,
+    pub rows: Space,
+    pub columns: Space,
+    /// In points of the finest lattice.
+    pub period: Vec<usize>,
+    /// Whether the symbol at `−θ` is the conjugate of that at `θ`.
+    pub real: bool,
+    depth: usize,
+}
+
+pub(crate) enum Kind {
+    Stencil(Blocks),
+    /// Injection to a coarser lattice, or its transpose.
+    Resample,
+    /// Removes the frequencies that a lattice with these steps can represent.
+    HighPass(Vec<usize>),
+    Sum,
+    Product,
+    Scaled(f64),
+    Inverse,
+    /// The first operand, where the second is defined.
+    Guarded,
+}
+
+impl Operator {
+    /// The identity for `block` values per point.
+    pub fn identity(lattice: &Lattice, block: usize) -> Self {
+        Self::shift(lattice, block, |_| 0)
+    }
+
+    /// Keeps the points that `keep` accepts, and zeroes the rest. The pattern repeats after
+    /// `period` points of the lattice. Sums of masks times stencils make periodic stencils.
+    pub fn mask(
+        lattice: &Lattice,
+        block: usize,
+        period: &[usize],
+        keep: impl Fn(&[usize]) -> bool,
+    ) -> Self {
+        let count = period.iter().fold(1, |count: usize, &points| count.saturating_mul(points));
+        if count > MAX_DEPTH / 2 {
+            return Self(Err(invalid(
+                "a mask's period",
+                period,
+                format!("at most {} points", MAX_DEPTH / 2),
+            )));
+        }
+        let sparse = lattice.coarsened(period);
+        let origin =
+            Self::resample(&sparse, lattice, block) * Self::resample(lattice, &sparse, block);
+        let kept = (0..count).map(|index| point(index, period)).filter(|point| keep(point));
+        kept.fold(0.0 * &origin, |sum, point| {
+            let shift = |sign: i32| {
+                Self::shift(lattice, block, |axis| {
+                    sign * point.get(axis).map_or(0, |&at| at as i32)
+                })
+            };
+            sum + shift(-1) * &origin * shift(1)
+        })
+    }
+
+    /// The inverse. Frequencies at which it does not exist are left out of every analysis.
+    pub fn inverse(&self) -> Self {
+        Self(self.square().map(|node| Node::over(Kind::Inverse, vec![node])).and_then(checked))
+    }
+
+    /// The operator applied `exponent` times.
+    pub fn pow(&self, exponent: usize) -> Self {
+        match exponent {
+            0 => self.identity_like(),
+            1 => self.clone(),
+            _ => {
+                let half = self.pow(exponent / 2);
+                if exponent % 2 == 1 { &half * &half * self } else { &half * &half }
+            }
+        }
+    }
+
+    /// The operator, followed by an ideal coarse correction that removes exactly the
+    /// frequencies of `coarse`: those with `θ · spacing` in `(−π, π]` on every axis.
+    /// For a smoother, its spectral radius is the smoothing factor.
+    pub fn high_frequency_part(&self, coarse: &Lattice) -> Self {
+        let filter = self.node().and_then(|node| {
+            let steps = coarse.steps.clone()?;
+            check_nested(&node.rows.steps, &steps)?;
+            let mut filter =
+                Node::leaf(Kind::HighPass(steps.clone()), node.rows.clone(), node.rows.clone());
+            // The half-open interval breaks the symmetry.
+            (filter.period, filter.real) = (steps, false);
+            Ok(Arc::new(filter))
+        });
+        Self(filter) * self
+    }
+
+    /// The operator, with the frequencies left out at which `other` is singular.
+    pub fn where_invertible(&self, other: &Self) -> Self {
+        self.join(&other.inverse(), Kind::Guarded, |own, other| {
+            own.rows.steps.len() == other.rows.steps.len()
+        })
+    }
+
+    pub(crate) fn node(&self) -> Result<Arc<Node>> {
+        self.0.clone()
+    }
+
+    pub(crate) fn square(&self) -> Result<Arc<Node>> {
+        match self.node()? {
+            node if node.rows == node.columns => Ok(node),
+            node => Err(invalid("the operator", node.shape(), "square, on one lattice")),
+        }
+    }
+
+    pub(crate) fn identity_like(&self) -> Self {
+        match self.square() {
+            Ok(node) => {
+                Self::identity(&Lattice { steps: Ok(node.rows.steps.clone()) }, node.rows.block)
+            }
+            Err(error) => Self(Err(error)),
+        }
+    }
+
+    pub(crate) fn from_stencil(stencil: &Stencil, lattice: &Lattice) -> Self {
+        let build = || {
+            let (blocks, steps) = (stencil.0.clone()?, lattice.steps.clone()?);
+            if blocks.dim != steps.len() {
+                return Err(invalid(
+                    "a stencil's dimension",
+                    blocks.dim,
+                    format!("the lattice's, {}", steps.len()),
+                ));
+            }
+            let real = |block: &Mat<_>| {
+                block
+                    .col_iter()
+                    .flat_map(|column| column.iter())
+                    .all(|z: &crate::Complex64| z.im == 0.0)
+            };
+            let [rows, columns] =
+                [blocks.rows, blocks.columns].map(|block| Space { steps: steps.clone(), block });
+            let real = blocks.entries.values().all(real);
+            Ok(Arc::new(Node { real, ..Node::leaf(Kind::Stencil(blocks), rows, columns) }))
+        };
+        Self(build())
+    }
+
+    pub(crate) fn resample(from: &Lattice, to: &Lattice, block: usize) -> Self {
+        let build = || {
+            let (from, to) = (from.steps.clone()?, to.steps.clone()?);
+            check_nested(&from, &to).or_else(|_| check_nested(&to, &from))?;
+            dgsem::limits::check("block", block, 1..=MAX_SIZE)?;
+            Ok(Arc::new(Node::leaf(
+                Kind::Resample,
+                Space { steps: to, block },
+                Space { steps: from, block },
+            )))
+        };
+        Self(build())
+    }
+
+    fn shift(lattice: &Lattice, block: usize, offset: impl Fn(usize) -> i32) -> Self {
+        let dim = lattice.steps.as_ref().map_or(1, Vec::len);
+        let stencil = Stencil::new(dim, block, block).0.map(|mut blocks| {
+            blocks.add((0..dim).map(offset).collect(), Mat::identity(block, block));
+            blocks
+        });
+        Stencil(stencil).on(lattice)
+    }
+
+    fn join(&self, other: &Self, kind: Kind, fits: impl Fn(&Node, &Node) -> bool) -> Self {
+        let build = || {
+            let (left, right) = (self.node()?, other.node()?);
+            if !fits(&left, &right) {
+                return Err(invalid(
+                    "an operand",
+                    right.shape(),
+                    format!("one that fits {:?}", left.shape()),
+                ));
+            }
+            checked(Node::over(kind, vec![left, right]))
+        };
+        Self(build())
+    }
+
+    fn plus(&self, other: &Self) -> Self {
+        self.join(other, Kind::Sum, |a, b| a.rows == b.rows && a.columns == b.columns)
+    }
+
+    fn minus(&self, other: &Self) -> Self {
+        self.plus(&(-1.0 * other))
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        self.join(other, Kind::Product, |a, b| a.columns == b.rows)
+    }
+}
+
+fn check_nested(fine: &[usize], coarse: &[usize]) -> Result<()> {
+    if fine.len() == coarse.len()
+        && fine.iter().zip(coarse).all(|(fine, coarse)| coarse % fine == 0)
+    {
+        return Ok(());
+    }
+    Err(invalid("a lattice's spacing", coarse, format!("a multiple of {fine:?}")))
+}
+
+fn checked(node: Node) -> Result<Arc<Node>> {
+    dgsem::limits::check("the expression's depth", node.depth, 0..=MAX_DEPTH)?;
+    for &period in &node.period {
+        dgsem::limits::check("the period", period, 1..=MAX_PERIOD)?;
+    }
+    Ok(Arc::new(node))
+}
+
+impl Node {
+    fn leaf(kind: Kind, rows: Space, columns: Space) -> Self {
+        let period = common_period(&rows.steps, &columns.steps);
+        Self { kind, operands: Vec::new(), rows, columns, period, real: true, depth: 0 }
+    }
+
+    fn over(kind: Kind, operands: Vec<Arc<Self>>) -> Self {
+        let (first, last) = (&operands[0], &operands[operands.len() - 1]);
+        Self {
+            rows: first.rows.clone(),
+            columns: if matches!(kind, Kind::Product) { last } else { first }.columns.clone(),
+            period: common_period(&first.period, &last.period),
+            real: first.real && last.real,
+            depth: 1 + first.depth.max(last.depth),
+            kind,
+            operands,
+        }
+    }
+
+    fn shape(&self) -> String {
+        let Self { rows, columns, .. } = self;
+        format!(
+            "{} values at spacing {:?} to {} at {:?}",
+            columns.block, columns.steps, rows.block, rows.steps
+        )
+    }
+}
+
+fn common_period(a: &[usize], b: &[usize]) -> Vec<usize> {
+    fn gcd(a: usize, b: usize) -> usize {
+        if b == 0 { a } else { gcd(b, a % b) }
+    }
+    a.iter().zip(b).map(|(&a, &b)| a / gcd(a, b) * b).collect()
+}
+
+macro_rules! binary {
+    ($($trait:ident, $function:ident, $method:ident);+) => {$(
+        binary!(@one $trait, $function, $method, Operator, Operator);
+        binary!(@one $trait, $function, $method, Operator, &Operator);
+        binary!(@one $trait, $function, $method, &Operator, Operator);
+        binary!(@one $trait, $function, $method, &Operator, &Operator);
+    )+};
+    (@one $trait:ident, $function:ident, $method:ident, $left:ty, $right:ty) => {
+        impl $trait<$right> for $left {
+            type Output = Operator;
+
+            fn $function(self, other: $right) -> Operator {
+                self.$method(&other)
+            }
+        }
+    };
+}
+
+binary!(Add, add, plus; Sub, sub, minus; Mul, mul, times);
+
+impl Mul<&Operator> for f64 {
+    type Output = Operator;
+
+    fn mul(self, operator: &Operator) -> Operator {
+        if !self.is_finite() {
+            return Operator(Err(invalid("a factor", self, "finite")));
+        }
+        Operator(
+            operator.node().and_then(|node| checked(Node::over(Kind::Scaled(self), vec![node]))),
+        )
+    }
+}
+
+impl Mul<Operator> for f64 {
+    type Output = Operator;
+
+    fn mul(self, operator: Operator) -> Operator {
+        self * &operator
+    }
+}
+
+impl fmt::Debug for Operator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Operator").field(&self.node().map(|node| node.shape())).finish()
+    }
+}

@@ -1,0 +1,216 @@
+//! Evaluating an operator's symbol.
+//!
+//! An operator of period `P` couples the frequency `θ` with its harmonics `θ + 2πk/P`. On a
+//! lattice of spacing `s`, there are `P/s` different ones per axis. The basis is orthonormal,
+//! so a symbol's 2-norm is the operator's on those harmonics.
+
+use std::collections::HashMap;
+use std::f64::consts::{PI, TAU};
+use std::sync::Arc;
+
+use faer::Mat;
+use num_complex::Complex64;
+
+use crate::error::invalid;
+use crate::lattice::{index, point};
+use crate::operator::{Kind, Node, Space};
+use crate::symbol::Symbol;
+use crate::{Error, Result};
+
+/// The most rows of a symbol.
+pub(crate) const MAX_SIZE: usize = 4096;
+
+/// An operator as a list of steps, in which a shared subexpression appears once.
+pub(crate) struct Program {
+    pub root: Arc<Node>,
+    steps: Vec<Step>,
+}
+
+struct Step {
+    node: Arc<Node>,
+    operands: Vec<usize>,
+    last_use: usize,
+    /// Whether the harmonics stay apart.
+    diagonal: bool,
+}
+
+/// What is done with the symbol at each frequency, in operations per `size³`.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort(pub f64);
+
+impl Effort {
+    pub(crate) const EIGENVALUES: Self = Self(400.0);
+
+    pub(crate) fn norm_of_power(exponent: usize) -> Self {
+        Self(60.0 + 12.0 * (exponent as f64).log2())
+    }
+}
+
+impl Program {
+    pub(crate) fn new(root: Arc<Node>) -> Self {
+        let mut program = Self { root: root.clone(), steps: Vec::new() };
+        program.append(&root, &mut HashMap::new());
+        program
+    }
+
+    fn append(&mut self, node: &Arc<Node>, known: &mut HashMap<*const Node, usize>) -> usize {
+        if let Some(&position) = known.get(&Arc::as_ptr(node)) {
+            return position;
+        }
+        let operands: Vec<_> =
+            node.operands.iter().map(|operand| self.append(operand, known)).collect();
+        let position = self.steps.len();
+        operands.iter().for_each(|&operand| self.steps[operand].last_use = position);
+        let diagonal = !matches!(node.kind, Kind::Resample)
+            && operands.iter().all(|&at| self.steps[at].diagonal);
+        self.steps.push(Step { node: node.clone(), operands, last_use: usize::MAX, diagonal });
+        known.insert(Arc::as_ptr(node), position);
+        position
+    }
+
+    pub(crate) fn period(&self) -> &[usize] {
+        &self.root.period
+    }
+
+    fn harmonics(&self, space: &Space) -> Vec<usize> {
+        self.period().iter().zip(&space.steps).map(|(period, step)| period / step).collect()
+    }
+
+    fn size(&self, space: &Space) -> f64 {
+        self.harmonics(space).iter().map(|&count| count as f64).product::<f64>()
+            * space.block as f64
+    }
+
+    /// Refuses `frequencies` evaluations if they would pass the work limit or the memory.
+    pub(crate) fn check_cost(&self, frequencies: f64, effort: Effort, limit: f64) -> Result<()> {
+        // Bookkeeping on small matrices, counted as operations.
+        const PER_BLOCK: f64 = 1e4;
+        let width = |step: &Step| match step.diagonal {
+            true => step.node.columns.block as f64,
+            false => self.size(&step.node.columns),
+        };
+        let (mut size, mut work) = (0.0_f64, 0.0);
+        for step in &self.steps {
+            let rows = self.size(&step.node.rows);
+            let inner = match step.node.kind {
+                Kind::Product => step
+                    .operands
+                    .iter()
+                    .map(|&at| width(&self.steps[at]))
+                    .fold(f64::INFINITY, f64::min),
+                Kind::Inverse => 3.0 * width(step),
+                _ => 0.0,
+            };
+            size = size.max(rows).max(self.size(&step.node.columns));
+            work += rows * width(step) * (8.0 * inner + 30.0)
+                + PER_BLOCK * (rows / width(step)).max(1.0);
+        }
+        let last = width(&self.steps[self.steps.len() - 1]);
+        work = frequencies * (work + effort.0 * size * last * (last + 30.0));
+        if size > MAX_SIZE as f64 || work > limit {
+            return Err(Error::TooLarge { size, frequencies, work, limit });
+        }
+        let matrices = 12 * rayon::current_num_threads();
+        Ok(dgsem::limits::check_memory(16.0 * size * size * matrices as f64)?)
+    }
+
+    pub(crate) fn check_frequency(&self, theta: &[f64]) -> Result<()> {
+        if theta.len() == self.period().len() && theta.iter().all(|angle| angle.is_finite()) {
+            return Ok(());
+        }
+        Err(invalid("the frequency", theta, format!("{} finite numbers", self.period().len())))
+    }
+
+    /// Harmonic number `k` of `theta` on a lattice, in `(−π, π]`.
+    pub(crate) fn harmonic(&self, theta: &[f64], space: &Space, k: usize) -> Vec<f64> {
+        let shifts = point(k, &self.harmonics(space)).into_iter().zip(self.period());
+        shifts
+            .zip(theta)
+            .map(|((k, &period), angle)| wrap(angle + TAU * k as f64 / period as f64, PI))
+            .collect()
+    }
+
+    /// The symbol, or `None` where it needs the inverse of a singular one.
+    pub(crate) fn evaluate(&self, theta: &[f64]) -> Result<Option<Symbol>> {
+        let mut values: Vec<Option<Symbol>> = Vec::with_capacity(self.steps.len());
+        for (position, step) in self.steps.iter().enumerate() {
+            let operand =
+                |i: usize| values[step.operands[i]].as_ref().expect("kept until its last use");
+            let value = match &step.node.kind {
+                Kind::Stencil(blocks) => {
+                    let magnitude = blocks.entries.values().map(Mat::norm_max).sum();
+                    self.diagonal(theta, &step.node.rows, magnitude, |theta| {
+                        let steps = theta.iter().zip(&step.node.rows.steps);
+                        blocks.symbol(
+                            &steps.map(|(angle, &step)| angle * step as f64).collect::<Vec<_>>(),
+                        )
+                    })
+                }
+                Kind::HighPass(coarse) => self.diagonal(theta, &step.node.rows, 1.0, |theta| {
+                    let Space { steps, block } = &step.node.rows;
+                    let low =
+                        theta.iter().zip(steps).zip(coarse).all(|((&angle, &fine), &coarse)| {
+                            let angle = wrap(angle, PI / fine as f64);
+                            wrap(angle, PI / coarse as f64) == angle
+                        });
+                    if low { Mat::zeros(*block, *block) } else { Mat::identity(*block, *block) }
+                }),
+                Kind::Resample => self.aliasing(&step.node.rows, &step.node.columns),
+                Kind::Sum => operand(0).plus(operand(1)),
+                Kind::Product => operand(0).times(operand(1)),
+                Kind::Scaled(factor) => operand(0).scaled(*factor),
+                Kind::Guarded => operand(0).clone(),
+                Kind::Inverse => match operand(0).inverse() {
+                    Some(inverse) => inverse,
+                    None => return Ok(None),
+                },
+            };
+            values.push(Some(value));
+            for &operand in step.operands.iter().filter(|&&at| self.steps[at].last_use == position)
+            {
+                values[operand] = None;
+            }
+        }
+        match values.pop().flatten() {
+            Some(symbol) if symbol.is_finite() => Ok(Some(symbol)),
+            _ => Err(Error::NonFinite { frequency: theta.to_vec() }),
+        }
+    }
+
+    fn diagonal(
+        &self,
+        theta: &[f64],
+        space: &Space,
+        magnitude: f64,
+        block: impl Fn(&[f64]) -> Mat<Complex64>,
+    ) -> Symbol {
+        let count = self.harmonics(space).iter().product();
+        Symbol {
+            blocks: (0..count).map(|k| block(&self.harmonic(theta, space, k))).collect(),
+            magnitude,
+        }
+    }
+
+    /// Injection, or its transpose: it joins the harmonics that agree on the coarser lattice.
+    fn aliasing(&self, rows: &Space, columns: &Space) -> Symbol {
+        let (to, from, block) = (self.harmonics(rows), self.harmonics(columns), rows.block);
+        let [row_count, column_count]: [usize; 2] =
+            [&to, &from].map(|counts| counts.iter().product());
+        let (many, few) = (row_count.max(column_count), row_count.min(column_count));
+        let mut matrix = Mat::zeros(row_count * block, column_count * block);
+        for k in 0..many {
+            let harmonic = point(k, if row_count == many { &to } else { &from });
+            let (row, column) = (index(&harmonic, &to), index(&harmonic, &from));
+            for i in 0..block {
+                matrix[(row * block + i, column * block + i)] =
+                    (few as f64 / many as f64).sqrt().into();
+            }
+        }
+        Symbol { blocks: vec![matrix], magnitude: 1.0 }
+    }
+}
+
+/// The angle in `(−half, half]`, where round-off does not move it across an end.
+pub(crate) fn wrap(angle: f64, half: f64) -> f64 {
+    angle - 2.0 * half * ((angle - half) / (2.0 * half) - 1e-13).ceil()
+}

@@ -1,0 +1,70 @@
+//! The finite-horizon bound.
+//!
+//! With inflow data and an initial value, the cycle is causal in space and time. A finite
+//! section of a causal operator is bounded by its symbol. So with `G(θ)` the residual
+//! propagator, Fourier in space and exact over the slabs, `‖rᵏ‖ ≤ sup ‖G(θ)ᵏ‖₂ ‖r⁰‖`.
+
+use dgsem::limits;
+
+use super::SpaceTime;
+use super::cycle::{Method, Time};
+use crate::measures::Measure;
+use crate::program::Program;
+use crate::{Error, Factor, Result, search};
+
+const MAX_CYCLES: usize = 10_000;
+
+impl SpaceTime {
+    /// The `cycles`-th root of the most that so many cycles (1 to 10 000) can leave of any
+    /// residual, with inflow walls and any number of cells. For one and two dimensions.
+    pub fn bound(&self, cycles: usize) -> Result<Factor> {
+        limits::check("bound", cycles, 1..=MAX_CYCLES)?;
+        self.bound_of(&self.residual_propagator()?, cycles)
+    }
+
+    /// A number of cycles that is certain to reduce any residual by `tolerance`, or `None` if
+    /// 10 000 are not.
+    pub fn cycles_to_reach(&self, tolerance: f64) -> Result<Option<usize>> {
+        limits::check_tolerance(tolerance)?;
+        let program = self.residual_propagator()?;
+        let enough = |rate: f64, cycles: usize| rate <= tolerance.powf(1.0 / cycles as f64);
+        // A few searches are needed: each finds the worst frequency, which sets the next count.
+        let method = Self { work_limit: self.work_limit / 4.0, ..*self };
+        let mut cycles = 1;
+        loop {
+            let worst = method.bound_of(&program, cycles)?;
+            if enough(worst.value, cycles) {
+                return Ok(Some(cycles));
+            }
+            let enough_there = |cycles: usize| -> Result<bool> {
+                let found = Measure::NormRate(cycles).at(&program, &worst.frequency, 0.0)?;
+                Ok(enough(found.ok_or(Error::Singular)?.value, cycles))
+            };
+            let mut too_few = cycles;
+            while cycles == too_few || !enough_there(cycles)? {
+                if cycles == MAX_CYCLES {
+                    return Ok(None);
+                }
+                (too_few, cycles) = (cycles, MAX_CYCLES.min(2 * cycles));
+            }
+            while cycles - too_few > 1 {
+                let middle = too_few.midpoint(cycles);
+                *if enough_there(middle)? { &mut cycles } else { &mut too_few } = middle;
+            }
+        }
+    }
+
+    fn residual_propagator(&self) -> Result<Program> {
+        let method = Method::new(self, Time::Finite)?;
+        self.check_cells()?;
+        Ok(Program::new(method.cycle().residual_propagator().square()?))
+    }
+
+    fn bound_of(&self, program: &Program, cycles: usize) -> Result<Factor> {
+        let (axes, measure) = (self.search_axes()?, Measure::NormRate(cycles));
+        program.check_cost(search::evaluations(&axes), measure.effort(), self.work_limit)?;
+        search::supremum(&axes, |point, rival| {
+            measure.at(program, &Self::frequency_at(point), rival)
+        })
+    }
+}

@@ -1,0 +1,55 @@
+//! The best damping factor.
+
+use super::SpaceTime;
+use crate::{Factor, Result};
+
+/// What a damping factor should make small.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Objective {
+    /// [`SpaceTime::smoothing_factor`].
+    Smoothing,
+    /// [`SpaceTime::convergence_factor`].
+    Convergence,
+    /// [`SpaceTime::bound`] for this many cycles.
+    Bound(usize),
+}
+
+/// A damping factor with what it achieves.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct BestOmega {
+    /// The damping factor.
+    pub omega: f64,
+    /// The objective there.
+    pub factor: Factor,
+}
+
+const SCAN: usize = 15;
+const HALVINGS: usize = 7;
+
+impl SpaceTime {
+    /// The best `ω` to about 0.001: a scan from 0.1 to 1.5, refined around its minimum.
+    pub fn best_omega(&self, objective: Objective) -> Result<BestOmega> {
+        let method = self.work_limit(self.work_limit / (SCAN + 2 * HALVINGS) as f64);
+        let better = |best: Option<BestOmega>, omega: f64| -> Result<BestOmega> {
+            let factor = match objective {
+                Objective::Smoothing => method.omega(omega).smoothing_factor(),
+                Objective::Convergence => method.omega(omega).convergence_factor(),
+                Objective::Bound(cycles) => method.omega(omega).bound(cycles),
+            }?;
+            Ok(best
+                .filter(|best| best.factor.value <= factor.value)
+                .unwrap_or(BestOmega { omega, factor }))
+        };
+        let mut best = better(None, 0.1)?;
+        for tenths in 2..=SCAN {
+            best = better(Some(best), tenths as f64 / 10.0)?;
+        }
+        for halvings in 1..=HALVINGS {
+            let (centre, step) = (best.omega, 0.1 / f64::from(1 << halvings));
+            best = better(Some(better(Some(best), centre - step)?), centre + step)?;
+        }
+        Ok(best)
+    }
+}

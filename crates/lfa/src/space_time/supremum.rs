@@ -1,0 +1,86 @@
+//! Searches over continuous frequencies, whose peaks are far narrower than any uniform grid.
+
+use std::f64::consts::PI;
+
+use super::SpaceTime;
+use super::cycle::{Method, Time};
+use crate::measures::{Measure, eigenvalues};
+use crate::program::Program;
+use crate::{Factor, Result, search};
+
+/// Uniform samples of the low time frequencies.
+const TIME_SAMPLES: usize = 8;
+
+impl SpaceTime {
+    /// The supremum of [`convergence_factor`](Self::convergence_factor) over all frequencies
+    /// instead of the grid's, in one and two dimensions.
+    ///
+    /// It is the best that a search finds, and never below the grid's factor. Above degree 0
+    /// the true supremum can be infinite: a wave that the coarse level carries almost undamped,
+    /// but at the wrong speed, is overcorrected without limit.
+    pub fn continuous_factor(&self) -> Result<Factor> {
+        let program = Program::new(self.error_propagator()?.square()?);
+        let axes = self.search_axes()?;
+        let evaluations = search::evaluations(&axes) * (TIME_SAMPLES + 1) as f64;
+        program.check_cost(evaluations, Measure::Radius.effort(), self.work_limit)?;
+        let (method, coarsest) = (Method::new(self, Time::Periodic)?, self.levels - 1);
+        let step =
+            Program::new((method.slab(coarsest).inverse() * method.coupling(coarsest)).square()?);
+        let period = self.time_period() as f64;
+
+        let over_time = |point: &[f64], mut rival: f64| {
+            let at = |theta_t: f64| [Self::frequency_at(point), vec![theta_t]].concat();
+            // The peaks in time lie where the coarsest operator is nearly singular.
+            let waves = eigenvalues(&step, &at(0.0))?.into_iter().filter(|wave| wave.norm() > 0.3);
+            let uniform = (0..TIME_SAMPLES).map(|k| 2.0 * PI * k as f64 / TIME_SAMPLES as f64);
+            let mut best = None;
+            for phase in waves.map(|wave| wave.arg()).chain(uniform) {
+                best =
+                    search::larger(best, Measure::Radius.at(&program, &at(phase / period), rival)?);
+                rival = best.as_ref().map_or(rival, |best| rival.max(best.value));
+            }
+            Ok(best)
+        };
+        let found = search::supremum(&axes, over_time)?;
+        let on_grid = self.convergence_factor()?;
+        let start = if found.value > on_grid.value { found } else { on_grid };
+        let mut steps = vec![0.1 / (self.cfl * period).max(1.0); self.dim];
+        steps.push(PI / (TIME_SAMPLES as f64 * period));
+        // Ridges follow the characteristics, so a step in space also moves along them in time.
+        let origin = start.frequency.clone();
+        search::climb(vec![0.0; steps.len()], steps, start, &|shift, rival| {
+            let mut theta: Vec<f64> = origin.iter().zip(shift).map(|(at, by)| at + by).collect();
+            theta[self.dim] -= self.cfl * shift[..self.dim].iter().sum::<f64>();
+            Measure::Radius.at(&program, &theta, rival)
+        })
+    }
+
+    /// Sample points in space, which by symmetry need not be negative: along the flow, and in
+    /// two dimensions across it. Both are geometric near 0, and uniform further out.
+    pub(super) fn search_axes(&self) -> Result<Vec<Vec<f64>>> {
+        let end = PI / self.space_period() as f64;
+        let cells_crossed = (self.cfl * self.slabs as f64).max(1.0);
+        let graded = |first: f64, ratio: f64, uniform: f64| -> Vec<f64> {
+            let next = |&at: &f64| {
+                (at < end).then(|| (at * ratio).max(first).min(at + end / uniform).min(end))
+            };
+            std::iter::successors(Some(0.0), next).collect()
+        };
+        match self.dim {
+            1 => Ok(vec![graded(0.1 / cells_crossed, 1.2, 32.0)]),
+            2 => Ok(vec![
+                graded(0.4 / cells_crossed, 1.5, 10.0),
+                graded(0.4 / cells_crossed.sqrt(), 2.0, 8.0),
+            ]),
+            dim => Err(crate::error::invalid("dim", dim, "1 or 2 for a bound or a supremum")),
+        }
+    }
+
+    /// The spatial frequency at a point of the search axes.
+    pub(super) fn frequency_at(point: &[f64]) -> Vec<f64> {
+        match *point {
+            [along, across] => vec![along / 2.0 + across, along / 2.0 - across],
+            _ => point.to_vec(),
+        }
+    }
+}

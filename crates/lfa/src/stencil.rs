@@ -1,0 +1,208 @@
+//! Constant block stencils.
+
+use std::collections::BTreeMap;
+
+use faer::{Mat, Scale};
+use num_complex::Complex64;
+
+use crate::error::invalid;
+use crate::{Lattice, Operator, Result};
+
+/// The blocks `Bₒ` of `(A u)(x) = Σ Bₒ u(x + o)`, in any dimension.
+///
+/// A mistake in building one, such as an offset of the wrong length, is reported by the first
+/// analysis that uses it.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Stencil(pub(crate) Result<Blocks>);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Blocks {
+    pub dim: usize,
+    pub rows: usize,
+    pub columns: usize,
+    pub entries: BTreeMap<Vec<i32>, Mat<Complex64>>,
+}
+
+impl Blocks {
+    pub(crate) fn new(dim: usize, rows: usize, columns: usize) -> Self {
+        Self { dim, rows, columns, entries: BTreeMap::new() }
+    }
+
+    pub(crate) fn add(&mut self, offset: Vec<i32>, block: Mat<Complex64>) {
+        *self.entries.entry(offset).or_insert_with(|| Mat::zeros(self.rows, self.columns)) += block;
+    }
+
+    /// `Σ Bₒ e^(i θ·o)`.
+    pub(crate) fn symbol(&self, theta: &[f64]) -> Mat<Complex64> {
+        let mut sum = Mat::zeros(self.rows, self.columns);
+        for (offset, block) in &self.entries {
+            let phase =
+                Complex64::cis(offset.iter().zip(theta).map(|(&o, t)| f64::from(o) * t).sum());
+            faer::zip!(&mut sum, block).for_each(|faer::unzip!(sum, entry)| *sum += phase * entry);
+        }
+        sum
+    }
+}
+
+impl Stencil {
+    /// An empty stencil with blocks of `rows × columns` (each 1 to 4096).
+    pub fn new(dim: usize, rows: usize, columns: usize) -> Self {
+        let check = |name, size| dgsem::limits::check(name, size, 1..=crate::program::MAX_SIZE);
+        Self(
+            Lattice::new(dim).steps.and_then(|_| {
+                Ok(Blocks::new(dim, check("rows", rows)?, check("columns", columns)?))
+            }),
+        )
+    }
+
+    /// Adds a real or complex block at `offset`, given row by row.
+    pub fn with<T: Copy + Into<Complex64>>(self, offset: &[i32], block: &[T]) -> Self {
+        Self(self.0.and_then(|mut blocks| {
+            let Blocks { dim, rows, columns, .. } = blocks;
+            if offset.len() != dim || offset.iter().any(|at| at.unsigned_abs() > 1 << 20) {
+                return Err(invalid("an offset", offset, format!("{dim} numbers within ±2^20")));
+            }
+            if block.len() != rows * columns {
+                return Err(dgsem::Error::mismatch("a block", block.len(), rows * columns).into());
+            }
+            if let Some(bad) =
+                block.iter().map(|&entry| entry.into()).find(|entry| !entry.is_finite())
+            {
+                return Err(invalid("a stencil entry", bad, "finite"));
+            }
+            blocks.add(
+                offset.to_vec(),
+                Mat::from_fn(rows, columns, |i, j| block[i * columns + j].into()),
+            );
+            Ok(blocks)
+        }))
+    }
+
+    /// The stencil with one number at each offset.
+    pub fn scalar<const DIM: usize>(entries: &[([i32; DIM], f64)]) -> Self {
+        entries
+            .iter()
+            .fold(Self::new(DIM, 1, 1), |stencil, (offset, value)| stencil.with(offset, &[*value]))
+    }
+
+    /// The stencil times a number.
+    pub fn scaled(&self, factor: f64) -> Self {
+        self.mapped(|offset, block| Some((offset.to_vec(), block * Scale(Complex64::from(factor)))))
+    }
+
+    /// The blocks at those offsets that `keep` accepts.
+    pub fn filtered(&self, keep: impl Fn(&[i32]) -> bool) -> Self {
+        self.mapped(|offset, block| keep(offset).then(|| (offset.to_vec(), block.clone())))
+    }
+
+    /// The tensor product: this stencil's axes, then `other`'s, with Kronecker products as blocks.
+    pub fn tensor(&self, other: &Self) -> Self {
+        let product = || {
+            let (a, b) = (self.blocks()?, other.blocks()?);
+            let mut product = Self::new(a.dim + b.dim, a.rows * b.rows, a.columns * b.columns).0?;
+            for (first, left) in &a.entries {
+                for (second, right) in &b.entries {
+                    product.add([&first[..], second].concat(), left.kron(right));
+                }
+            }
+            Ok(product)
+        };
+        Self(product())
+    }
+
+    /// The sum of two stencils of one shape.
+    pub fn plus(&self, other: &Self) -> Self {
+        let sum = || {
+            let (mut sum, other) = (self.0.clone()?, other.blocks()?);
+            let [own, added] =
+                [&sum, other].map(|blocks| (blocks.dim, blocks.rows, blocks.columns));
+            if own != added {
+                return Err(invalid(
+                    "an added stencil's (dim, rows, columns)",
+                    added,
+                    format!("{own:?}"),
+                ));
+            }
+            other.entries.iter().for_each(|(offset, block)| sum.add(offset.clone(), block.clone()));
+            Ok(sum)
+        };
+        Self(sum())
+    }
+
+    /// The Galerkin coarse stencil `R A P` for a lattice coarsened by `factors`.
+    ///
+    /// Where no smoother has to be built from it, multiplying the three operators does as well.
+    pub fn galerkin(&self, restriction: &Self, prolongation: &Self, factors: &[usize]) -> Self {
+        let product = || {
+            let (r, a, p) = (restriction.blocks()?, self.blocks()?, prolongation.blocks()?);
+            let fine = Lattice::new(a.dim);
+            let coarse = fine.coarsened(factors);
+            (restriction.restriction(&fine, &coarse)
+                * self.on(&fine)
+                * prolongation.prolongation(&coarse, &fine))
+            .node()?;
+            let mut product = Blocks::new(a.dim, r.rows, p.columns);
+            for (from, left) in &r.entries {
+                for (by, middle) in &a.entries {
+                    for (to, right) in &p.entries {
+                        let coarse_offset = (0..a.dim).map(|axis| {
+                            let (offset, factor) =
+                                (from[axis] + by[axis] - to[axis], factors[axis] as i32);
+                            (offset % factor == 0).then_some(offset / factor)
+                        });
+                        if let Some(offset) = coarse_offset.collect() {
+                            product.add(offset, left * middle * right);
+                        }
+                    }
+                }
+            }
+            Ok(product)
+        };
+        Self(product())
+    }
+
+    /// The operator on a lattice. Offsets count that lattice's points.
+    pub fn on(&self, lattice: &Lattice) -> Operator {
+        Operator::from_stencil(self, lattice)
+    }
+
+    /// The restriction `(R u)(y) = Σ Bₒ u(y + o)` at the coarse points `y`.
+    pub fn restriction(&self, fine: &Lattice, coarse: &Lattice) -> Operator {
+        Operator::resample(fine, coarse, self.0.as_ref().map_or(1, |blocks| blocks.rows))
+            * self.on(fine)
+    }
+
+    /// The prolongation in which the coarse point `y` adds `Bₒ v(y)` to the fine point `y + o`.
+    pub fn prolongation(&self, coarse: &Lattice, fine: &Lattice) -> Operator {
+        let reflected = self
+            .mapped(|offset, block| Some((offset.iter().map(|at| -at).collect(), block.clone())));
+        reflected.on(fine)
+            * Operator::resample(coarse, fine, self.0.as_ref().map_or(1, |blocks| blocks.columns))
+    }
+
+    /// The stencil with each block replaced by its Kronecker product with `inner`.
+    pub(crate) fn kron(&self, inner: &Mat<Complex64>) -> Self {
+        let product = self.mapped(|offset, block| Some((offset.to_vec(), block.kron(inner))));
+        Self(product.0.map(|blocks| Blocks {
+            rows: blocks.rows * inner.nrows(),
+            columns: blocks.columns * inner.ncols(),
+            ..blocks
+        }))
+    }
+
+    pub(crate) fn blocks(&self) -> Result<&Blocks> {
+        self.0.as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn mapped(
+        &self,
+        map: impl Fn(&[i32], &Mat<Complex64>) -> Option<(Vec<i32>, Mat<Complex64>)>,
+    ) -> Self {
+        Self(self.blocks().map(|blocks| Blocks {
+            entries:
+                blocks.entries.iter().filter_map(|(offset, block)| map(offset, block)).collect(),
+            ..*blocks
+        }))
+    }
+}
