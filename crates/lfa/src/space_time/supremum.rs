@@ -21,38 +21,37 @@ impl SpaceTime {
     pub fn continuous_factor(&self) -> Result<Factor> {
         let program = Program::new(self.error_propagator()?.square()?);
         let axes = self.search_axes()?;
-        let evaluations = search::evaluations(&axes) * (TIME_SAMPLES + 1) as f64;
+        let evaluations = search::evaluations(&axes) * (3 * TIME_SAMPLES) as f64;
         program.check_cost(evaluations, Measure::Radius.effort(), self.work_limit)?;
         let (method, coarsest) = (Method::new(self, Time::Periodic)?, self.levels - 1);
         let step =
             Program::new((method.slab(coarsest).inverse() * method.coupling(coarsest)).square()?);
         let period = self.time_period() as f64;
 
-        let over_time = |point: &[f64], mut rival: f64| {
+        let over_time = |point: &[f64], _: f64| {
             let at = |theta_t: f64| [Self::frequency_at(point), vec![theta_t]].concat();
-            // The peaks in time lie where the coarsest operator is nearly singular.
+            let radius =
+                |phase: &[f64], rival| Measure::Radius.at(&program, &at(phase[0] / period), rival);
+            // Peaks lie where the coarsest operator is nearly singular, and are as narrow as the
+            // wave's damping is weak.
             let waves = eigenvalues(&step, &at(0.0))?.into_iter().filter(|wave| wave.norm() > 0.3);
-            let uniform = (0..TIME_SAMPLES).map(|k| 2.0 * PI * k as f64 / TIME_SAMPLES as f64);
-            let mut best = None;
-            for phase in waves.map(|wave| wave.arg()).chain(uniform) {
-                best =
-                    search::larger(best, Measure::Radius.at(&program, &at(phase / period), rival)?);
-                rival = best.as_ref().map_or(rival, |best| rival.max(best.value));
+            let spacing = 2.0 * PI / TIME_SAMPLES as f64;
+            let uniform = (0..TIME_SAMPLES).map(|k| (spacing * k as f64, spacing / 2.0));
+            let mut best: Option<(f64, f64, Factor)> = None;
+            for (phase, width) in waves.map(|wave| (wave.arg(), 1.0 - wave.norm())).chain(uniform) {
+                let rival = best.as_ref().map_or(0.0, |best| best.2.value);
+                if let Some(found) = radius(&[phase], rival)?.filter(|found| found.value > rival) {
+                    best = Some((phase, width, found));
+                }
             }
-            Ok(best)
+            best.map(|(phase, width, found)| {
+                search::climb(vec![phase], vec![width], found, &radius)
+            })
+            .transpose()
         };
-        let found = search::supremum(&axes, over_time)?;
         let on_grid = self.convergence_factor()?;
-        let start = if found.value > on_grid.value { found } else { on_grid };
-        let mut steps = vec![0.1 / (self.cfl * period).max(1.0); self.dim];
-        steps.push(PI / (TIME_SAMPLES as f64 * period));
-        // Ridges follow the characteristics, so a step in space also moves along them in time.
-        let origin = start.frequency.clone();
-        search::climb(vec![0.0; steps.len()], steps, start, &|shift, rival| {
-            let mut theta: Vec<f64> = origin.iter().zip(shift).map(|(at, by)| at + by).collect();
-            theta[self.dim] -= self.cfl * shift[..self.dim].iter().sum::<f64>();
-            Measure::Radius.at(&program, &theta, rival)
-        })
+        let found = search::supremum(&axes, over_time)?;
+        Ok(if found.value > on_grid.value { found } else { on_grid })
     }
 
     /// Sample points in space, which by symmetry need not be negative: along the flow, and in

@@ -1,0 +1,44 @@
+//! `export`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use crate::failure::Result;
+use crate::input::problem::ProblemFlags;
+use crate::output::report::{self, Format, record};
+use crate::output::target::{self, Target};
+
+#[derive(clap::Args)]
+#[command(after_help = "Unknowns are ordered by slab, then spatial unknown, then time node.
+
+Example:
+  stmg export --dim 2 --nx 8 --slabs 4 --out system")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    problem: ProblemFlags,
+    /// The folder for matrix.mtx and rhs.mtx
+    #[arg(long, alias = "output", value_name = "DIR", help_heading = "Output")]
+    out: PathBuf,
+}
+
+pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
+    let system = args.problem.system()?;
+    target::create_folder(&args.out)?;
+    let paths = ["matrix.mtx", "rhs.mtx"].map(|name| args.out.join(name));
+    let (matrix_file, rhs_file) = (Target::new(&paths[0])?, Target::new(&paths[1])?);
+    let (matrix, rhs) = system.assemble()?;
+    let staged_matrix = matrix_file.stage(|out| {
+        writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
+        writeln!(out, "{} {} {}", matrix.rows(), matrix.cols(), matrix.nnz())?;
+        matrix.iter().try_for_each(|(value, (i, j))| writeln!(out, "{} {} {value:e}", i + 1, j + 1))
+    })?;
+    let staged_rhs = rhs_file.stage(|out| {
+        writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", rhs.len())?;
+        rhs.iter().try_for_each(|value| writeln!(out, "{value:e}"))
+    })?;
+    target::publish([staged_matrix, staged_rhs])?;
+
+    let [matrix_path, rhs_path] = paths.map(|path| path.display().to_string());
+    let record = record! { "dofs": system.dofs(), "nonzeros": matrix.nnz(), "matrix": matrix_path, "rhs": rhs_path };
+    report::print_one(format, &record, &record)
+}
