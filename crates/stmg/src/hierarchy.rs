@@ -84,20 +84,22 @@ impl<'a> Hierarchy<'a> {
         agree(self.team.ranks, self.finest.level.vector())
     }
 
-    /// A vector that `fill(global slab, values)` fills.
-    pub(crate) fn filled(
+    /// Calls `fill(global slab, values)` for each slab of `vector`.
+    pub(crate) fn fill(
         &self,
+        vector: &mut [f64],
         fill: impl Fn(usize, &mut [f64]) -> dgsem::Result<()> + Sync,
-    ) -> Result<Buffer> {
+    ) -> Result<()> {
         let Level { operator, slabs, .. } = &self.finest.level;
-        let mut vector = self.vector()?;
         let slabs = vector.par_chunks_mut(operator.slab_len()).zip(slabs.local());
         let failure = slabs.find_map_first(|(values, slab)| fill(slab, values).err());
-        agree(self.team.ranks, failure.map_or(Ok(vector), Err))
+        agree(self.team.ranks, failure.map_or(Ok(()), Err))
     }
 
     pub(crate) fn rhs(&self, system: &System) -> Result<Buffer> {
-        self.filled(|slab, values| Storage(system).add_rhs(slab, values))
+        let mut b = self.vector()?;
+        self.fill(&mut b, |slab, values| Storage(system).add_rhs(slab, values))?;
+        Ok(b)
     }
 
     /// Whether one cycle solves the system exactly.

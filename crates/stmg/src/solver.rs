@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use dgsem::internal::{Buffer, Storage};
+use dgsem::internal::Storage;
 use dgsem::{System, limits};
 
 use crate::communicator::agree;
 use crate::gmres::Gmres;
 use crate::hierarchy::{Guess, Hierarchy};
 use crate::monitor::{Monitor, ROUND_OFF_MARGIN};
-use crate::{Communicator, Method, Result, Serial, Solution, Stop};
+use crate::{Communicator, Method, Result, Serial, Solution, Stop, damping};
 
 type StartValues<'a> = dyn Fn(usize, usize, &mut [f64]) + Sync + 'a;
 
@@ -101,10 +101,11 @@ impl<'a> Solver<'a> {
         let mut hierarchy = Hierarchy::new(system, &settings, vectors, self.ranks)?;
         let mut gmres = self.restart.map(|restart| Gmres::new(&hierarchy, restart)).transpose()?;
         let b = hierarchy.rhs(system)?;
-        let mut u = self.start_vector(&hierarchy, system)?;
+        let mut u = hierarchy.vector()?;
+        self.fill_start(&hierarchy, system, &mut u)?;
         let setup_seconds = clock.elapsed().as_secs_f64();
 
-        let (stop, residuals) = self.iterate(&mut hierarchy, gmres.as_mut(), &mut u, &b);
+        let (stop, residuals) = self.iterate(system, &mut hierarchy, gmres.as_mut(), &mut u, &b)?;
         let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
 
         let Hierarchy { finest, sizes, smoothing, .. } = hierarchy;
@@ -135,10 +136,12 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn start_vector(&self, hierarchy: &Hierarchy, system: &System) -> Result<Buffer> {
+    /// Writes the caller's start, if there is one, into `u`.
+    fn fill_start(&self, hierarchy: &Hierarchy, system: &System, u: &mut [f64]) -> Result<()> {
         let (size, nodes) = (system.space_dofs(), system.time_grid().element().nodes().len());
-        let filled = |fill: &StartValues| {
-            hierarchy.filled(|slab, values| {
+        let mut filled = |fill: &StartValues| {
+            hierarchy.fill(u, |slab, values| {
+                values.fill(0.0);
                 values
                     .chunks_mut(size)
                     .enumerate()
@@ -151,7 +154,7 @@ impl<'a> Solver<'a> {
             })
         };
         match self.start {
-            Start::Zero | Start::Nested => hierarchy.vector(),
+            Start::Zero | Start::Nested => Ok(()),
             Start::Function(fill) => filled(fill),
             Start::Vector(all) => filled(&|slab, node, values| {
                 let given = all[slab * size * nodes + node..].iter().step_by(nodes);
@@ -162,34 +165,49 @@ impl<'a> Solver<'a> {
 
     fn iterate(
         &self,
+        system: &System,
         hierarchy: &mut Hierarchy,
         mut gmres: Option<&mut Gmres>,
         u: &mut [f64],
         b: &[f64],
-    ) -> (Stop, Vec<f64>) {
+    ) -> Result<(Stop, Vec<f64>)> {
         let from_zero = matches!(self.start, Start::Zero | Start::Nested);
         let first = match from_zero {
             true => hierarchy.finest.level.norm(&mut hierarchy.team, b),
             false => hierarchy.residual_norm(u, b),
         };
         if !from_zero && first.is_finite() && first <= ROUND_OFF_MARGIN * hierarchy.round_off(u) {
-            return (Stop::Converged, vec![first]);
+            return Ok((Stop::Converged, vec![first]));
         }
         let patience = if hierarchy.is_direct() || gmres.is_some() { 1 } else { 4 };
         let mut monitor =
             Monitor::new(first, self.tolerance, self.max_iterations, patience, self.progress);
+        let automatic =
+            matches!(&self.method, Method::Multigrid(settings) if settings.omega.is_none());
+        let mut guess = if from_zero { Guess::Zero } else { Guess::Given };
         loop {
-            if let Some(stop) = monitor.verdict(|| hierarchy.round_off(u)) {
-                return (stop, monitor.residuals);
+            let verdict = monitor.verdict(|| hierarchy.round_off(u));
+            let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
+                && monitor.iterations() < self.max_iterations;
+            let may_retreat = may_go_on && automatic && hierarchy.smoothing.omega > damping::SAFE;
+            if may_retreat && damping::is_failing(&monitor.residuals) {
+                hierarchy.smoothing.omega = damping::SAFE;
+                if monitor.latest() > first && gmres.is_none() {
+                    self.fill_start(hierarchy, system, u)?;
+                    guess = if from_zero { Guess::Zero } else { Guess::Given };
+                }
+            } else if let Some(stop) = verdict {
+                return Ok((stop, monitor.residuals));
             }
-            let untouched = from_zero && monitor.iterations() == 0;
-            if untouched && matches!(self.start, Start::Nested) {
+
+            let this_guess = std::mem::replace(&mut guess, Guess::Given);
+            if this_guess == Guess::Zero && matches!(self.start, Start::Nested) {
                 hierarchy.nested(u, b);
             } else if let Some(gmres) = &mut gmres {
                 gmres.run(hierarchy, &mut monitor, u, b);
                 continue;
             } else {
-                hierarchy.cycle(if untouched { Guess::Zero } else { Guess::Given }, u, b);
+                hierarchy.cycle(this_guess, u, b);
             }
             monitor.record(hierarchy.residual_norm(u, b));
         }

@@ -20,9 +20,8 @@ const COLOURS: [RGBColor; 8] = [
 ];
 const TOP: i32 = 44;
 const BOTTOM: i32 = 58;
-const LEFT: i32 = 80;
-/// The room for a legend or a colour bar.
-const KEY: i32 = 250;
+const LEFT: i32 = 92;
+const MARGIN: i32 = 12;
 
 type Area<Backend> = DrawingArea<Backend, Shift>;
 type Drawn<Backend> = Result<(), DrawingAreaErrorKind<<Backend as DrawingBackend>::ErrorType>>;
@@ -36,23 +35,31 @@ pub(super) fn figure<B: DrawingBackend>(figure: &Figure, area: &Area<B>, scale: 
         return Err(DrawingAreaErrorKind::LayoutError);
     }
     area.fill(&WHITE)?;
-    area.draw_text(&figure.title, &font(18 * scale), (LEFT * scale, 14 * scale))?;
+    area.draw_text(&figure.title, &font(20 * scale), (LEFT * scale, 14 * scale))?;
     let height = SIZE.1 as i32 - TOP - BOTTOM;
     // Axes that cover one length get one scale.
     let span = |axis: &Axis| axis.range.end - axis.range.start;
     let square = (span(&figure.x) / span(&figure.y) - 1.0).abs() < 1e-9;
-    let width = if square { height } else { SIZE.0 as i32 - LEFT - KEY };
+    let key_width = match &figure.content {
+        Content::Curves(curves) => {
+            curves.iter().map(|curve| 70 + 8 * curve.label.len().min(40) as i32).max().unwrap_or(0)
+        }
+        Content::Map { .. } => 160,
+    };
+    let width = if square { height } else { SIZE.0 as i32 - LEFT - key_width.max(40) };
     let (main, key) = area.split_horizontally((LEFT + width + 20) * scale);
 
     let mut chart = ChartBuilder::on(&main)
         .margin_top(TOP * scale)
         .margin_right(20 * scale)
-        .x_label_area_size(BOTTOM * scale)
-        .y_label_area_size(LEFT * scale)
+        .margin_left(MARGIN * scale)
+        .margin_bottom(MARGIN * scale)
+        .x_label_area_size((BOTTOM - MARGIN) * scale)
+        .y_label_area_size((LEFT - MARGIN) * scale)
         .build_cartesian_2d(figure.x.clone(), figure.y.clone())?;
     (chart.configure_mesh().x_desc(&figure.x.label).y_desc(&figure.y.label))
-        .label_style(font(16 * scale))
-        .axis_desc_style(font(18 * scale))
+        .label_style(font(18 * scale))
+        .axis_desc_style(font(20 * scale))
         .set_all_tick_mark_size(4 * scale)
         .axis_style(BLACK.stroke_width(scale as u32))
         .bold_line_style(RGBColor(228, 228, 228).stroke_width(scale as u32))
@@ -134,21 +141,23 @@ fn draw_marker<B: DrawingBackend>(
     scale: i32,
 ) -> Drawn<B> {
     let colour = COLOURS[curve.colour % COLOURS.len()].filled();
+    // Curves come in pairs that often coincide, so the one beneath has larger markers.
+    let size = if curve.colour % 2 == 0 { 6 } else { 4 } * scale;
     match curve.style {
         Style::Line => Ok(()),
         Style::Scatter => area.draw(&Circle::new(at, 2 * scale, colour)),
-        Style::Discs => area.draw(&Circle::new(at, 4 * scale, colour)),
-        Style::DottedWithTriangles => area.draw(&TriangleMarker::new(at, 5 * scale, colour)),
+        Style::Discs => area.draw(&Circle::new(at, size - scale, colour)),
+        Style::DottedWithTriangles => area.draw(&TriangleMarker::new(at, size + scale, colour)),
         Style::DashedWithRings => {
-            area.draw(&Circle::new(at, 5 * scale, colour))?;
-            area.draw(&Circle::new(at, 3 * scale, WHITE.filled()))
+            area.draw(&Circle::new(at, size, colour))?;
+            area.draw(&Circle::new(at, size - 2 * scale, WHITE.filled()))
         }
     }
 }
 
 fn legend<B: DrawingBackend>(area: &Area<B>, curves: &[Curve], scale: i32) -> Drawn<B> {
     const ROWS: usize = 20;
-    let text = font(15 * scale).pos(Pos::new(HPos::Left, VPos::Center));
+    let text = font(17 * scale).pos(Pos::new(HPos::Left, VPos::Center));
     let row = |index: usize| (TOP + 8 + 20 * index as i32) * scale;
     let labelled: Vec<_> = curves.iter().filter(|curve| !curve.label.is_empty()).collect();
     for (index, curve) in labelled.iter().take(ROWS).enumerate() {
@@ -209,7 +218,7 @@ fn colour_bar<B: DrawingBackend>(area: &Area<B>, colours: &Axis, scale: i32) -> 
     let text = |size: i32| font(size * scale).pos(Pos::new(HPos::Left, VPos::Center));
     for tick in colours.key_points(plotters::coord::ranged1d::BoldPoints(8)) {
         let label = format!("– {}", crate::output::report::short(tick));
-        area.draw_text(&label, &text(16), (20 * scale, colours.map(&tick, (bottom, top))))?;
+        area.draw_text(&label, &text(18), (20 * scale, colours.map(&tick, (bottom, top))))?;
     }
     area.draw_text(&colours.label, &text(18), (0, bottom + 24 * scale))
 }

@@ -33,8 +33,8 @@ impl Claim {
     }
 
     pub(super) fn ours(&self) -> String {
-        let [low, high] =
-            extremes(self.figures.iter().copied()).map(|figure| format!("{figure:.4}"));
+        let [low, high] = extremes(self.figures.iter().copied())
+            .map(|figure| format!("{figure:.4}").replace("-0.0000", "0.0000"));
         if low == high { low } else { format!("{low} to {high}") }
     }
 
