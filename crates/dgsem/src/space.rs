@@ -5,7 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use sprs::CsMat;
 
-use crate::slab::{Decoupled, SlabSolver, TimeBlock};
+use crate::slab::{Decoupled, ResidualTile, SlabSolver, TimeBlock};
 use crate::{Error, Result};
 
 /// The operators `M` and `K` of `M u' + K u = f`.
@@ -65,6 +65,12 @@ pub trait SpatialOperator: Send + Sync {
         Self: 'static,
     {
         Ok(Box::new(Decoupled::new(self.clone(), time, |shift| self.factor(shift))?))
+    }
+
+    /// Computes a tile of a slab's residual in one pass, if the operator has a kernel for it.
+    #[doc(hidden)]
+    fn fused_residual(&self, _time: &TimeBlock, _tile: ResidualTile) -> bool {
+        false
     }
 
     /// The bytes that a slab solver for `time_nodes` nodes holds.

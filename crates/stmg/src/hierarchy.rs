@@ -189,7 +189,8 @@ impl Stage {
         }
         (0..pre).for_each(|_| level.smooth(team, solver, omega, u, b));
 
-        coarser.correct(level, team, u, b, |stage, team, u, b| {
+        let fresh = (guess == Guess::Zero && smoothing.pre == 1).then_some(omega);
+        coarser.correct(level, team, fresh, u, b, |stage, team, u, b| {
             stage.cycle(team, smoothing, cycle, Guess::Zero, u, b);
             if cycle != Cycle::V && matches!(stage.role, Role::Smoothed(..)) {
                 let second = if cycle == Cycle::F { Cycle::V } else { cycle };
@@ -209,7 +210,7 @@ impl Stage {
     ) {
         u.fill(0.0);
         if let Role::Smoothed(_, coarser) = &mut self.role {
-            coarser.correct(&mut self.level, team, u, b, |stage, team, u, b| {
+            coarser.correct(&mut self.level, team, None, u, b, |stage, team, u, b| {
                 stage.nested(team, smoothing, cycle, u, b);
             });
         }
@@ -218,16 +219,18 @@ impl Stage {
 }
 
 impl Coarser {
-    /// `u ← u + P solve(R (b − L u))`.
+    /// `u ← u + P solve(R (b − L u))`. `fresh` is as in [`Residual`](crate::level::Residual).
     pub(crate) fn correct(
         &mut self,
         fine: &mut Level,
         team: &mut Team,
+        fresh: Option<f64>,
         u: &mut [f64],
         b: &[f64],
         solve: impl FnOnce(&mut Stage, &mut Team, &mut [f64], &[f64]),
     ) {
-        let residual = fine.residual(team, u, Some(b));
+        let mut residual = fine.residual(team, u, Some(b));
+        residual.fresh = fresh;
         self.transfer.restrict(team, residual, &mut self.b);
         solve(&mut self.stage, team, &mut self.u, &self.b);
         self.transfer.prolong(team, &fine.operator, &self.u, u);

@@ -30,6 +30,8 @@ pub(crate) struct Residual<'a> {
     u: &'a [f64],
     b: Option<&'a [f64]>,
     halo: Option<&'a [f64]>,
+    /// `ω`, if `u` is one smoothing step from zero, whose residual has a cheaper formula.
+    pub fresh: Option<f64>,
 }
 
 impl Residual<'_> {
@@ -44,7 +46,12 @@ impl Residual<'_> {
         let (earlier, u) = self.u.split_at(slab * len);
         let trace = earlier.rchunks(size).next().or(self.halo);
         let b = self.b.map(|b| &b[slab * len..][..len]);
-        self.operator.residual(rows, b, trace, &u[..len], scratch)
+        match self.fresh.zip(b) {
+            Some((omega, b)) => {
+                self.operator.residual_after_solve(rows, 1.0 - omega, b, trace, scratch)
+            }
+            None => self.operator.residual(rows, b, trace, &u[..len], scratch),
+        }
     }
 }
 
@@ -89,7 +96,7 @@ impl Level {
         b: Option<&'a [f64]>,
     ) -> Residual<'a> {
         self.exchange_traces(team, u);
-        Residual { operator: &self.operator, u, b, halo: self.halo() }
+        Residual { operator: &self.operator, u, b, halo: self.halo(), fresh: None }
     }
 
     /// Stores `factor(local slab)` times the residual in `out`.
@@ -222,7 +229,7 @@ impl Level {
     pub(crate) fn residual_norm(&mut self, team: &mut Team, u: &[f64], b: &[f64]) -> f64 {
         self.exchange_traces(team, u);
         self.norm_of_tiles(team, |operator, halo, slab, rows, scratch| {
-            Residual { operator, u, b: Some(b), halo }.tile(slab, rows, scratch)
+            Residual { operator, u, b: Some(b), halo, fresh: None }.tile(slab, rows, scratch)
         })
     }
 

@@ -44,6 +44,8 @@ pub(crate) struct Monitor<'a> {
     patience: usize,
     best: f64,
     idle: usize,
+    /// The round-off found last, if it was ever asked for.
+    floor: f64,
 }
 
 impl<'a> Monitor<'a> {
@@ -63,6 +65,7 @@ impl<'a> Monitor<'a> {
             patience,
             best: f64::INFINITY,
             idle: 0,
+            floor: f64::INFINITY,
         }
     }
 
@@ -107,7 +110,10 @@ impl<'a> Monitor<'a> {
             return None;
         }
         self.idle += 1;
-        let suspicious = self.idle.is_multiple_of(self.patience);
-        (suspicious && self.latest() <= ROUND_OFF_MARGIN * round_off()).then_some(Stop::Stagnated)
+        if !self.idle.is_multiple_of(self.patience) || self.latest() > 1e6 * self.floor {
+            return None;
+        }
+        self.floor = round_off().max(f64::EPSILON * self.residuals[0]);
+        (self.latest() <= ROUND_OFF_MARGIN * self.floor).then_some(Stop::Stagnated)
     }
 }

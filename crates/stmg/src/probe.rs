@@ -47,7 +47,7 @@ impl Probe {
     pub fn transfer(&mut self) {
         let Hierarchy { team, finest, .. } = &mut self.hierarchy;
         if let Role::Smoothed(_, coarser) = &mut finest.role {
-            coarser.correct(&mut finest.level, team, &mut self.u, &self.b, |_, _, _, _| {});
+            coarser.correct(&mut finest.level, team, None, &mut self.u, &self.b, |_, _, _, _| {});
         }
     }
 }

@@ -11,9 +11,11 @@ use super::mesh::{Mesh, Side};
 use super::ordered_sweep::{OrderedSweep, SweepOrder};
 use super::sweep::Sweep;
 use super::transfer::MeshTransfer;
-use crate::kernels::{SweepShape, Tensor};
-use crate::slab::{Decoupled, SlabSolver, TimeBlock};
-use crate::{CoarseSpace, Field, InstructionSet, Point, Result, ShiftedSolver, SpatialOperator};
+use crate::kernels::{CellResidual, SweepShape, Tensor};
+use crate::slab::{Decoupled, ResidualTile, SlabSolver, TimeBlock};
+use crate::{
+    CoarseSpace, Field, Grid, InstructionSet, Point, Result, ShiftedSolver, SpatialOperator,
+};
 
 pub(super) struct AdvectionOperator {
     pub mesh: Mesh,
@@ -256,6 +258,13 @@ impl SpatialOperator for AdvectionOperator {
             Some(shape) => Box::new(Sweep::new(&self, shape, time)),
             None => Box::new(Decoupled::new(self.clone(), time, |s| self.factor_for(s, solves))?),
         })
+    }
+
+    fn fused_residual(&self, time: &TimeBlock, tile: ResidualTile) -> bool {
+        let Flow::Constant(matrices) = &self.flow else { return false };
+        let Grid { cells, periodic, dim, .. } = self.mesh.grid;
+        let shape = SweepShape { dim, space_nodes: self.tensor.nodes, time_nodes: time.mass.len() };
+        CellResidual { shape, cells, periodic, matrices, time, tile }.run(self.tensor.set)
     }
 
     fn slab_bytes(&self, time_nodes: usize) -> f64 {

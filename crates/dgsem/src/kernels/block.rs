@@ -39,6 +39,29 @@ impl SweepShape {
         if len <= 32 { len.next_power_of_two() } else { len.next_multiple_of(32) }
     }
 
+    /// The cell that starts at `at` in each time node's vector of `size` values.
+    #[inline(always)]
+    pub(super) fn gather<const WIDTH: usize>(
+        self,
+        slab: &[f64],
+        size: usize,
+        at: usize,
+    ) -> [f64; WIDTH] {
+        let (mut cell, len) = ([0.0; WIDTH], self.cell_len());
+        for t in 0..self.time_nodes {
+            cell[t * len..][..len].copy_from_slice(&slab[t * size + at..][..len]);
+        }
+        cell
+    }
+
+    #[inline(always)]
+    pub(super) fn scatter(self, cell: &[f64], slab: &mut [f64], size: usize, at: usize) {
+        let len = self.cell_len();
+        for t in 0..self.time_nodes {
+            slab[t * size + at..][..len].copy_from_slice(&cell[t * len..][..len]);
+        }
+    }
+
     /// The position in the cell of node `node` of the lower face on `axis`, counted over all
     /// times, and the distance from there to the upper face.
     #[inline(always)]
@@ -67,6 +90,10 @@ pub(crate) struct BlockSweep<'a> {
 
 impl BlockSweep<'_> {
     pub(crate) fn run(self, set: InstructionSet) {
+        if self.shape.len() == 1 {
+            return set.0.dispatch(super::scan::Scan(self));
+        }
+        let set = set.fitting(SweepShape::padded(self.shape.len()));
         macro_rules! shapes {
             ($($dim:literal, $space:literal: $($time:literal)+);+) => {
                 match (self.shape.dim, self.shape.space_nodes, self.shape.time_nodes) {
@@ -88,13 +115,13 @@ impl BlockSweep<'_> {
             };
         }
         // Equal degrees, and twice their time nodes for complex slabs.
-        shapes!(1, 1: 1 2; 1, 2: 2 4; 1, 3: 3 6; 1, 4: 4 8;
-                2, 1: 1 2; 2, 2: 2 4; 2, 3: 3 6; 2, 4: 4;
-                3, 1: 1 2; 3, 2: 2 4);
+        shapes!(1, 1: 2; 1, 2: 2 4; 1, 3: 3 6; 1, 4: 4 8;
+                2, 1: 2; 2, 2: 2 4; 2, 3: 3 6; 2, 4: 4;
+                3, 1: 2; 3, 2: 2 4);
     }
 
     #[inline(always)]
-    fn sweep<S: Simd, const WIDTH: usize>(self, shape: SweepShape) {
+    fn sweep<S: Simd, const WIDTH: usize>(self, simd: S, shape: SweepShape) {
         let Self { cells: [nx, ny, nz], inflow, rhs, trace, blend, out, faces, .. } = self;
         let (cell_len, len) = (shape.cell_len(), shape.len());
         let face_len = shape.face_len() * shape.time_nodes;
@@ -113,11 +140,7 @@ impl BlockSweep<'_> {
             let mut solution = [0.0; WIDTH];
             for x in 0..nx {
                 let at = (row * nx + x) * cell_len;
-                let mut local = [0.0; WIDTH];
-                for t in 0..shape.time_nodes {
-                    local[t * cell_len..][..cell_len]
-                        .copy_from_slice(&rhs[t * size + at..][..cell_len]);
-                }
+                let mut local = shape.gather::<WIDTH>(rhs, size, at);
                 if let Some(trace) = trace {
                     for (local, value) in local.iter_mut().zip(&trace[at..][..cell_len]) {
                         *local += value;
@@ -140,13 +163,13 @@ impl BlockSweep<'_> {
 
                 let mut sum = [0.0; WIDTH];
                 for column in 0..len {
-                    add_scaled::<S, WIDTH>(&mut sum, local[column], &columns[column]);
+                    add_scaled(simd, &mut sum, local[column], &columns[column]);
                 }
                 if latency_bound {
                     for node in 0..face_len {
                         let (lower, across) = shape.face_node(0, node);
                         let upwind = solution[lower + across];
-                        add_scaled::<S, WIDTH>(&mut sum, upwind, &columns[len + node]);
+                        add_scaled(simd, &mut sum, upwind, &columns[len + node]);
                     }
                 }
                 solution = sum;
@@ -157,19 +180,12 @@ impl BlockSweep<'_> {
                 if shape.dim > 2 {
                     store_face(shape, 2, &solution, &mut plane_faces[z_face..]);
                 }
-                for t in 0..shape.time_nodes {
-                    let out = &mut out[t * size + at..][..cell_len];
-                    let solution = &solution[t * cell_len..][..cell_len];
-                    if blend.keep == 0.0 {
-                        for i in 0..cell_len {
-                            out[i] = blend.gain * solution[i];
-                        }
-                    } else {
-                        for i in 0..cell_len {
-                            out[i] = mul_add::<S>(blend.gain, solution[i], blend.keep * out[i]);
-                        }
-                    }
+                let mut blended = [0.0; WIDTH];
+                if blend.keep != 0.0 {
+                    add_scaled(simd, &mut blended, blend.keep, &shape.gather(out, size, at));
                 }
+                add_scaled(simd, &mut blended, blend.gain, &solution);
+                shape.scatter(&blended, out, size, at);
             }
         }
     }
@@ -208,8 +224,9 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const WIDTH: usize
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        self.0.sweep::<S, WIDTH>(SweepShape { dim: DIM, space_nodes: SPACE, time_nodes: TIME });
+    fn with_simd<S: Simd>(self, simd: S) {
+        self.0
+            .sweep::<S, WIDTH>(simd, SweepShape { dim: DIM, space_nodes: SPACE, time_nodes: TIME });
     }
 }
 
@@ -219,9 +236,9 @@ impl<const WIDTH: usize> WithSimd for AnyShape<'_, WIDTH> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
+    fn with_simd<S: Simd>(self, simd: S) {
         let shape = self.0.shape;
-        self.0.sweep::<S, WIDTH>(shape);
+        self.0.sweep::<S, WIDTH>(simd, shape);
     }
 }
 
@@ -239,7 +256,7 @@ impl ComplexBlock<'_> {
 
     /// Computes as many groups of `WIDTH / 2` rows as fit from `row` on, and returns the next row.
     #[inline(always)]
-    fn rows<S: Simd, const WIDTH: usize>(&mut self, mut row: usize) -> usize {
+    fn rows<S: Simd, const WIDTH: usize>(&mut self, simd: S, mut row: usize) -> usize {
         let len = self.input.len();
         let block: &[f64] = bytemuck::cast_slice(self.block);
         while row + WIDTH / 2 <= len {
@@ -247,8 +264,8 @@ impl ComplexBlock<'_> {
             for (column, value) in self.input.iter().enumerate() {
                 let mut entries = [0.0; WIDTH];
                 entries.copy_from_slice(&block[2 * (column * len + row)..][..WIDTH]);
-                add_scaled::<S, WIDTH>(&mut by_real, value.re, &entries);
-                add_scaled::<S, WIDTH>(&mut by_imaginary, value.im, &entries);
+                add_scaled(simd, &mut by_real, value.re, &entries);
+                add_scaled(simd, &mut by_imaginary, value.im, &entries);
             }
             for (i, out) in self.out[row..][..WIDTH / 2].iter_mut().enumerate() {
                 out.re = by_real[2 * i] - by_imaginary[2 * i + 1];
@@ -264,10 +281,10 @@ impl WithSimd for ComplexBlock<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, _: S) {
-        let row = self.rows::<S, 32>(0);
-        let row = self.rows::<S, 8>(row);
-        let row = self.rows::<S, 4>(row);
-        self.rows::<S, 2>(row);
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let row = self.rows::<S, 32>(simd, 0);
+        let row = self.rows::<S, 8>(simd, row);
+        let row = self.rows::<S, 4>(simd, row);
+        self.rows::<S, 2>(simd, row);
     }
 }

@@ -2,6 +2,8 @@
 //! set and for the common element sizes, which the compiler unrolls and vectorises.
 
 mod block;
+mod residual;
+mod scan;
 mod tensor;
 mod vector;
 
@@ -10,6 +12,7 @@ use std::fmt;
 use pulp::{Arch, Simd};
 
 pub(crate) use block::{BlockSweep, ComplexBlock, SweepShape};
+pub(crate) use residual::CellResidual;
 pub(crate) use tensor::{Link, Tensor};
 pub use vector::{combine, dot, noise};
 
@@ -27,6 +30,15 @@ impl InstructionSet {
             sets.push(Self::default());
         }
         sets
+    }
+
+    /// The widest set whose vectors `len` values can fill.
+    fn fitting(self, len: usize) -> Self {
+        match self.0 {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V4(simd) if len < 8 => Self(Arch::V3(*simd)),
+            _ => self,
+        }
     }
 
     fn name(self) -> &'static str {
@@ -55,10 +67,33 @@ fn mul_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
     if S::IS_SCALAR { a * b + c } else { a.mul_add(b, c) }
 }
 
+/// `sum += a · b`, entry by entry. Left to itself, the compiler mixes vector widths and scalars.
+#[inline(always)]
+fn add_products<S: Simd, const N: usize>(simd: S, sum: &mut [f64; N], a: &[f64; N], b: &[f64; N]) {
+    let lanes = size_of::<S::f64s>() / size_of::<f64>();
+    for vector in 0..N / lanes {
+        let at = vector * lanes;
+        let result =
+            simd.mul_add_e_f64s(load::<S>(&a[at..]), load::<S>(&b[at..]), load::<S>(&sum[at..]));
+        sum[at..at + lanes].copy_from_slice(bytemuck::cast_slice(&[result]));
+    }
+    for i in N - N % lanes..N {
+        sum[i] = mul_add::<S>(a[i], b[i], sum[i]);
+    }
+}
+
 /// `sum += factor · column`.
 #[inline(always)]
-fn add_scaled<S: Simd, const N: usize>(sum: &mut [f64; N], factor: f64, column: &[f64; N]) {
-    for i in 0..N {
-        sum[i] = mul_add::<S>(column[i], factor, sum[i]);
-    }
+fn add_scaled<S: Simd, const N: usize>(
+    simd: S,
+    sum: &mut [f64; N],
+    factor: f64,
+    column: &[f64; N],
+) {
+    add_products(simd, sum, column, &[factor; N]);
+}
+
+#[inline(always)]
+fn load<S: Simd>(values: &[f64]) -> S::f64s {
+    bytemuck::pod_read_unaligned(&bytemuck::cast_slice(values)[..size_of::<S::f64s>()])
 }

@@ -36,6 +36,16 @@ impl Blend {
     pub const REPLACE: Self = Self { keep: 0.0, gain: 1.0 };
 }
 
+/// The operands of `out ← rhs + C previous − A u` on the spatial rows from `first` on.
+#[derive(Debug)]
+pub struct ResidualTile<'a> {
+    pub(crate) first: usize,
+    pub(crate) rhs: Option<&'a [f64]>,
+    pub(crate) trace: Option<&'a [f64]>,
+    pub(crate) u: &'a [f64],
+    pub(crate) out: &'a mut [f64],
+}
+
 /// Solves one slab exactly.
 pub trait SlabSolver: Send + Sync {
     /// Blends `A⁻¹ (rhs + C previous)` into `u`, where `trace` ends the previous slab.
@@ -131,6 +141,10 @@ impl SlabOperator {
     ) -> &'a mut [f64] {
         let (size, nodes, len) = (self.space.size(), self.time_nodes(), rows.len());
         let (residual, products) = scratch.split_at_mut(nodes * len);
+        let operands = ResidualTile { first: rows.start, rhs, trace, u, out: residual };
+        if self.space.fused_residual(&self.time, operands) {
+            return residual;
+        }
         let identity_mass = self.space.has_identity_mass();
         if !identity_mass {
             for (vector, out) in u.chunks(size).chain(trace).zip(products.chunks_mut(len)) {
@@ -148,6 +162,28 @@ impl SlabOperator {
                 .map(|(j, vector)| (-self.time.stiffness[(node, j)], with_mass(j, vector)));
             let terms = derivative.chain(inflow).chain(load);
             combine(self.time.set, out, -self.time.mass[node], terms);
+        }
+        residual
+    }
+
+    /// The tile `rows` of `factor · rhs + C previous`. For `factor = 1 − ω`, this is the residual
+    /// of `u = ω A⁻¹ rhs`, found without applying `A`.
+    pub fn residual_after_solve<'a>(
+        &self,
+        rows: Range<usize>,
+        factor: f64,
+        rhs: &[f64],
+        trace: Option<&[f64]>,
+        scratch: &'a mut [f64],
+    ) -> &'a mut [f64] {
+        let residual = &mut scratch[..self.time_nodes() * rows.len()];
+        for (node, (out, rhs)) in
+            residual.chunks_mut(rows.len()).zip(rhs.chunks(self.space.size())).enumerate()
+        {
+            let inflow = trace
+                .filter(|_| node == 0)
+                .map(|trace| self.space.apply_mass(trace, rows.start, out));
+            combine(self.time.set, out, inflow.map_or(0.0, |()| 1.0), [(factor, tile(rhs, &rows))]);
         }
         residual
     }
