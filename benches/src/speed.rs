@@ -6,20 +6,21 @@ use std::sync::mpsc;
 use std::time::Instant;
 
 use anyhow::Result;
-use dgsem::internal::Buffer;
+use dgsem::internal::{Buffer, combine};
 use dgsem::{Coarsening, InstructionSet, SineProblem};
 use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
 use stmg::Multigrid;
 use stmg::internal::Probe;
 
-const REPEATS: usize = 9;
+const REPEATS: usize = 25;
 
 /// The dimension, degree, cells per axis and slabs of a sine problem at CFL 4.
 #[derive(Clone, Copy)]
 struct Size(usize, usize, usize, usize);
 
 const DEGREE_1: Size = Size(2, 1, 256, 64);
+const SMALL_SLABS: Size = Size(2, 1, 128, 256);
 const DEGREE_3: Size = Size(2, 3, 96, 64);
 
 #[derive(Clone, Copy)]
@@ -66,6 +67,8 @@ pub(crate) fn run(filter: &str) -> Result<()> {
         ("residual and transfers, full", Triads(Transfer(Full), DEGREE_1)),
         ("V(1,1) cycle with its norm, semi", Triads(Cycle(Semi), DEGREE_1)),
         ("V(1,1) cycle with its norm, full", Triads(Cycle(Full), DEGREE_1)),
+        ("V(1,1) cycle with its norm, semi, 256 smaller slabs", Triads(Cycle(Semi), SMALL_SLABS)),
+        ("V(1,1) cycle with its norm, full, 256 smaller slabs", Triads(Cycle(Full), SMALL_SLABS)),
         ("2 threads against 1, degree 3: smoothing step", Threads(Smooth, DEGREE_3)),
         ("2 threads against 1, degree 3: cycle", Threads(Cycle(Semi), DEGREE_3)),
         ("2 threads against 1, degree 3, 8 slabs: smoothing step", Threads(Smooth, few_slabs)),
@@ -140,9 +143,8 @@ fn triad(len: usize) -> Result<Work> {
     Ok(Box::new(move || {
         let (share, s) = (len.div_ceil(rayon::current_num_threads()), black_box(3.0));
         let shares = a.par_chunks_mut(share).zip(b.par_chunks(share)).zip(c.par_chunks(share));
-        shares.for_each(|((a, b), c)| {
-            a.iter_mut().zip(b).zip(c).for_each(|((a, b), c)| *a = b + s * c)
-        });
+        shares
+            .for_each(|((a, b), c)| combine(InstructionSet::default(), a, 0.0, [(1.0, b), (s, c)]));
     }))
 }
 

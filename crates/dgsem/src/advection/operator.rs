@@ -269,7 +269,7 @@ impl SpatialOperator for AdvectionOperator {
 
     fn slab_bytes(&self, time_nodes: usize) -> f64 {
         match self.sweep_shape(time_nodes) {
-            Some(shape) => 16.0 * SweepShape::padded(shape.len()).pow(2) as f64,
+            Some(shape) => 24.0 * SweepShape::padded(shape.len()).pow(2) as f64,
             None => time_nodes.div_ceil(2) as f64 * self.factor_bytes(),
         }
     }

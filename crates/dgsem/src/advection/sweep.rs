@@ -40,9 +40,12 @@ impl Sweep {
         });
 
         let (width, face_len) = (SweepShape::padded(len), len / shape.space_nodes);
-        let mut columns = vec![CacheLine([0.0; 8]); ((len + face_len) * width).div_ceil(8)];
-        let responses = (0..face_len)
-            .map(|node| (shape.face_node(0, node).0, inflow[0][node / shape.face_len()]));
+        let mut columns =
+            vec![CacheLine([0.0; 8]); ((len + shape.dim * face_len) * width).div_ceil(8)];
+        let response = |axis: usize, node| {
+            (shape.face_node(axis, node).0, inflow[axis][node / shape.face_len()])
+        };
+        let responses = (0..shape.dim * face_len).map(|at| response(at / face_len, at % face_len));
         let sources = (0..len).map(|column| (column, 1.0)).chain(responses);
         let stored = bytemuck::cast_slice_mut::<_, f64>(&mut columns).chunks_mut(width);
         for (stored, (column, factor)) in stored.zip(sources) {
@@ -52,7 +55,7 @@ impl Sweep {
     }
 
     pub(super) fn faces_len(shape: SweepShape, [nx, ny, _]: [usize; 3]) -> usize {
-        [0, nx, nx + nx * ny][shape.dim - 1] * shape.len() / shape.space_nodes
+        [0, nx, nx + nx * ny][shape.dim - 1] * shape.handed_on()
     }
 }
 

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 use pulp::{Simd, WithSimd};
 
+use super::small_sweep::SmallSweep;
 use super::{InstructionSet, add_scaled, mul_add};
 use crate::slab::Blend;
 
@@ -34,6 +35,11 @@ impl SweepShape {
         self.cell_len() * self.time_nodes
     }
 
+    /// The room for what a cell hands on: its upper face, or all of a small cell.
+    pub(crate) fn handed_on(self) -> usize {
+        if self.len() <= 16 { Self::padded(self.len()) } else { self.len() / self.space_nodes }
+    }
+
     /// The length of a stored column.
     pub(crate) const fn padded(len: usize) -> usize {
         if len <= 32 { len.next_power_of_two() } else { len.next_multiple_of(32) }
@@ -41,12 +47,7 @@ impl SweepShape {
 
     /// The cell that starts at `at` in each time node's vector of `size` values.
     #[inline(always)]
-    pub(super) fn gather<const WIDTH: usize>(
-        self,
-        slab: &[f64],
-        size: usize,
-        at: usize,
-    ) -> [f64; WIDTH] {
+    fn gather<const WIDTH: usize>(self, slab: &[f64], size: usize, at: usize) -> [f64; WIDTH] {
         let (mut cell, len) = ([0.0; WIDTH], self.cell_len());
         for t in 0..self.time_nodes {
             cell[t * len..][..len].copy_from_slice(&slab[t * size + at..][..len]);
@@ -55,7 +56,7 @@ impl SweepShape {
     }
 
     #[inline(always)]
-    pub(super) fn scatter(self, cell: &[f64], slab: &mut [f64], size: usize, at: usize) {
+    fn scatter(self, cell: &[f64], slab: &mut [f64], size: usize, at: usize) {
         let len = self.cell_len();
         for t in 0..self.time_nodes {
             slab[t * size + at..][..len].copy_from_slice(&cell[t * len..][..len]);
@@ -76,7 +77,7 @@ impl SweepShape {
 pub(crate) struct BlockSweep<'a> {
     pub shape: SweepShape,
     pub cells: [usize; 3],
-    /// The columns of the inverse block, then its response to each node of the face upwind in `x`.
+    /// The columns of the inverse block, then its response to each node of each upwind face.
     pub columns: &'a [f64],
     /// Per axis and time node, the weight of the upwind neighbour's face.
     pub inflow: [&'a [f64]; 3],
@@ -84,7 +85,7 @@ pub(crate) struct BlockSweep<'a> {
     pub trace: Option<&'a [f64]>,
     pub blend: Blend,
     pub out: &'a mut [f64],
-    /// Room for the upper faces of one row of cells, and of one plane.
+    /// Room for what one row of cells, and one plane, hand on to the next.
     pub faces: &'a mut [f64],
 }
 
@@ -94,13 +95,18 @@ impl BlockSweep<'_> {
             return set.0.dispatch(super::scan::Scan(self));
         }
         let set = set.fitting(SweepShape::padded(self.shape.len()));
+        // Equal degrees, and twice their time nodes for complex slabs.
         macro_rules! shapes {
-            ($($dim:literal, $space:literal: $($time:literal)+);+) => {
+            (small: $($d:literal $s:literal $t:literal),+; large: $($dim:literal $space:literal $time:literal),+) => {
                 match (self.shape.dim, self.shape.space_nodes, self.shape.time_nodes) {
-                    $($(($dim, $space, $time) => {
+                    $(($d, $s, $t) => {
+                        const CELL: usize = usize::pow($s, $d);
+                        set.0.dispatch(SmallSweep::<$d, $s, $t, CELL, { SweepShape::padded(CELL * $t) }>(self))
+                    })+
+                    $(($dim, $space, $time) => {
                         const WIDTH: usize = SweepShape::padded(usize::pow($space, $dim) * $time);
                         set.0.dispatch(Fixed::<$dim, $space, $time, WIDTH>(self))
-                    })+)+
+                    })+
                     _ => match SweepShape::padded(self.shape.len()) {
                         2 => set.0.dispatch(AnyShape::<2>(self)),
                         4 => set.0.dispatch(AnyShape::<4>(self)),
@@ -114,10 +120,8 @@ impl BlockSweep<'_> {
                 }
             };
         }
-        // Equal degrees, and twice their time nodes for complex slabs.
-        shapes!(1, 1: 2; 1, 2: 2 4; 1, 3: 3 6; 1, 4: 4 8;
-                2, 1: 2; 2, 2: 2 4; 2, 3: 3 6; 2, 4: 4;
-                3, 1: 2; 3, 2: 2 4);
+        shapes!(small: 1 1 2, 1 2 2, 1 2 4, 1 3 3, 1 4 4, 2 1 2, 2 2 2, 2 2 4, 3 1 2, 3 2 2;
+                large: 1 3 6, 1 4 8, 2 3 3, 2 3 6, 2 4 4, 3 2 4, 3 3 3);
     }
 
     #[inline(always)]
@@ -126,12 +130,10 @@ impl BlockSweep<'_> {
         let (cell_len, len) = (shape.cell_len(), shape.len());
         let face_len = shape.face_len() * shape.time_nodes;
         let size = nx * ny * nz * cell_len;
-        let columns = &self.columns.as_chunks::<WIDTH>().0[..len + face_len];
+        let columns = &self.columns.as_chunks::<WIDTH>().0[..len];
         let (row_faces, plane_faces) =
             faces.split_at_mut(if shape.dim > 1 { nx * face_len } else { 0 });
         plane_faces.fill(0.0);
-        // A small cell waits for its neighbour in x, so that neighbour enters the sum last.
-        let latency_bound = WIDTH <= 16;
 
         for row in 0..ny * nz {
             if row % ny == 0 {
@@ -153,24 +155,15 @@ impl BlockSweep<'_> {
                 if shape.dim > 2 {
                     add_face::<S>(shape, 2, inflow[2], &plane_faces[z_face..], &mut local);
                 }
-                if !latency_bound {
-                    for node in 0..face_len {
-                        let (lower, across) = shape.face_node(0, node);
-                        let weight = inflow[0][node / shape.face_len()];
-                        local[lower] = mul_add::<S>(weight, solution[lower + across], local[lower]);
-                    }
+                for node in 0..face_len {
+                    let (lower, across) = shape.face_node(0, node);
+                    let weight = inflow[0][node / shape.face_len()];
+                    local[lower] = mul_add::<S>(weight, solution[lower + across], local[lower]);
                 }
 
                 let mut sum = [0.0; WIDTH];
                 for column in 0..len {
                     add_scaled(simd, &mut sum, local[column], &columns[column]);
-                }
-                if latency_bound {
-                    for node in 0..face_len {
-                        let (lower, across) = shape.face_node(0, node);
-                        let upwind = solution[lower + across];
-                        add_scaled(simd, &mut sum, upwind, &columns[len + node]);
-                    }
                 }
                 solution = sum;
 

@@ -4,6 +4,7 @@
 mod block;
 mod residual;
 mod scan;
+mod small_sweep;
 mod tensor;
 mod vector;
 
@@ -96,4 +97,21 @@ fn add_scaled<S: Simd, const N: usize>(
 #[inline(always)]
 fn load<S: Simd>(values: &[f64]) -> S::f64s {
     bytemuck::pod_read_unaligned(&bytemuck::cast_slice(values)[..size_of::<S::f64s>()])
+}
+
+/// Eight values picked from the sixteen in `low` and `high`.
+#[inline(always)]
+fn shuffle<S: Simd>(simd: S, low: [f64; 8], high: [f64; 8], picks: [u64; 8]) -> [f64; 8] {
+    // From plain indexing, the compiler builds these vectors value by value.
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(simd) = (&simd as &dyn std::any::Any).downcast_ref::<pulp::x86::V4>() {
+        use pulp::cast;
+        return cast(simd.avx512f._mm512_permutex2var_pd(cast(low), cast(picks), cast(high)));
+    }
+    let _ = simd;
+    let mut picked = [0.0; 8];
+    for lane in 0..8 {
+        picked[lane] = if picks[lane] < 8 { low } else { high }[picks[lane] as usize % 8];
+    }
+    picked
 }

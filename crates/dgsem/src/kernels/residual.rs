@@ -6,7 +6,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, SweepShape, add_products, add_scaled};
+use super::{InstructionSet, SweepShape, add_products, add_scaled, shuffle};
 use crate::slab::{ResidualTile, TimeBlock};
 
 pub(crate) struct CellResidual<'a> {
@@ -94,15 +94,37 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> Weights<DIM, NODE
         weights
     }
 
-    /// Each value replaced by the one at `node` of its line along `AXIS`: a shuffle.
+    /// Each value replaced by the one at `node` of its line along `AXIS`.
     #[inline(always)]
-    fn spread<const AXIS: usize>(values: &[f64; GROUP], node: usize) -> [f64; GROUP] {
-        let stride = const { NODES.pow(AXIS as u32) };
+    fn spread<S: Simd, const AXIS: usize>(
+        simd: S,
+        values: &[f64; GROUP],
+        node: usize,
+    ) -> [f64; GROUP] {
+        let (stride, vectors) = (const { NODES.pow(AXIS as u32) }, values.as_chunks::<8>().0);
         let mut spread = [0.0; GROUP];
-        for at in 0..GROUP {
-            spread[at] = values[at - at / stride % NODES * stride + node * stride];
+        for vector in 0..GROUP / 8 {
+            let mut picks = [0; 8];
+            for lane in 0..8 {
+                let at = 8 * vector + lane;
+                picks[lane] = (at - at / stride % NODES * stride + node * stride) as u64;
+            }
+            spread.as_chunks_mut().0[vector] =
+                shuffle(simd, vectors[0], vectors[GROUP / 8 - 1], picks);
         }
         spread
+    }
+
+    /// The group one cell earlier.
+    #[inline(always)]
+    fn behind<S: Simd>(simd: S, before: &[f64; GROUP], own: &[f64; GROUP]) -> [f64; GROUP] {
+        let mut behind = *before;
+        if Self::CELL < GROUP {
+            let picks = [0, 1, 2, 3, 4, 5, 6, 7].map(|lane| (lane + GROUP - Self::CELL) as u64);
+            behind.as_chunks_mut().0[0] =
+                shuffle(simd, before.as_chunks().0[0], own.as_chunks().0[0], picks);
+        }
+        behind
     }
 
     #[inline(always)]
@@ -117,13 +139,18 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> Weights<DIM, NODE
         macro_rules! nodes {
             ($($node:literal)+) => {$(
                 if let Some(weights) = self.own[AXIS].get($node) {
-                    add_products(simd, sum, weights, &Self::spread::<AXIS>(own, $node));
+                    add_products(simd, sum, weights, &Self::spread::<S, AXIS>(simd, own, $node));
                 }
             )+};
         }
         nodes!(0 1 2 3);
         if let Some(upwind) = upwind {
-            add_products(simd, sum, &self.upwind[AXIS], &Self::spread::<AXIS>(&upwind, NODES - 1));
+            add_products(
+                simd,
+                sum,
+                &self.upwind[AXIS],
+                &Self::spread::<S, AXIS>(simd, &upwind, NODES - 1),
+            );
         }
     }
 
@@ -139,14 +166,7 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> Weights<DIM, NODE
             u[t] = group::<GROUP, LAST>(run.u[t], index);
         }
         for t in 0..NODES {
-            let mut behind = [0.0; GROUP];
-            for at in 0..GROUP {
-                behind[at] = if at < Self::CELL {
-                    run.before[t][GROUP - Self::CELL + at]
-                } else {
-                    u[t][at - Self::CELL]
-                };
-            }
+            let behind = Self::behind(simd, &run.before[t], &u[t]);
             let across = |axis: usize| {
                 run.across[axis - 1].map(|cells| group::<GROUP, LAST>(cells[t], index))
             };

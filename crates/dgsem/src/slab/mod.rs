@@ -116,7 +116,7 @@ impl SlabOperator {
 
     /// The number of spatial rows in a tile, which is small enough to stay in the cache.
     pub fn tile_len(&self) -> usize {
-        1024_usize.next_multiple_of(self.space.block_size()).min(self.space.size())
+        8192_usize.next_multiple_of(self.space.block_size()).min(self.space.size())
     }
 
     /// The spatial rows of each tile.

@@ -1,0 +1,120 @@
+//! The sweep for cells of up to 16 values, where bookkeeping would cost more than arithmetic.
+//!
+//! Every input, upwind faces included, has a column of its own, so a cell is one sum of columns.
+
+use pulp::{Simd, WithSimd};
+
+use super::{BlockSweep, SweepShape, add_scaled};
+
+/// `SPACE` nodes per axis make the `CELL` values at each of `TIME` nodes, padded to `WIDTH`.
+pub(super) struct SmallSweep<
+    'a,
+    const DIM: usize,
+    const SPACE: usize,
+    const TIME: usize,
+    const CELL: usize,
+    const WIDTH: usize,
+>(pub BlockSweep<'a>);
+
+impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize, const WIDTH: usize>
+    WithSimd for SmallSweep<'_, DIM, SPACE, TIME, CELL, WIDTH>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let BlockSweep { cells: [nx, ny, nz], columns, rhs, trace, blend, out, faces, .. } = self.0;
+        let shape = SweepShape { dim: DIM, space_nodes: SPACE, time_nodes: TIME };
+        let (len, face_len) = (CELL * TIME, CELL * TIME / SPACE);
+        let columns = &columns.as_chunks::<WIDTH>().0[..len + DIM * face_len];
+        let upper = |axis: usize, node: usize| {
+            shape.face_node(axis, node).0 + shape.face_node(axis, node).1
+        };
+        let (rhs, out) = (rhs.as_chunks::<CELL>().0, out.as_chunks_mut::<CELL>().0);
+        let count = nx * ny * nz;
+        // Keeping whole cells takes one store, and picking out their faces several.
+        let (row_cells, plane_cells) =
+            faces.as_chunks_mut::<WIDTH>().0.split_at_mut(if DIM > 1 { nx } else { 0 });
+        plane_cells.fill([0.0; WIDTH]);
+
+        for row in 0..ny * nz {
+            if row % ny == 0 {
+                row_cells.fill([0.0; WIDTH]);
+            }
+            let rhs: [_; TIME] = std::array::from_fn(|t| &rhs[t * count + row * nx..][..nx]);
+            let mut nodes = out.chunks_exact_mut(count);
+            let out: [_; TIME] =
+                std::array::from_fn(|_| &mut nodes.next().unwrap_or_default()[row * nx..][..nx]);
+            let trace = trace.map(|trace| &trace.as_chunks::<CELL>().0[row * nx..][..nx]);
+            let below = plane_cells.chunks_exact_mut(nx).nth(row % ny).unwrap_or_default();
+            let mut solution = [0.0; WIDTH];
+            for x in 0..nx {
+                // Two sums halve the chains of dependent operations.
+                let mut sums = [[0.0; WIDTH]; 2];
+                for t in 0..TIME {
+                    for node in 0..CELL {
+                        add_scaled(
+                            simd,
+                            &mut sums[node % 2],
+                            rhs[t][x][node],
+                            &columns[t * CELL + node],
+                        );
+                    }
+                }
+                if let Some(trace) = trace {
+                    for node in 0..CELL {
+                        add_scaled(simd, &mut sums[node % 2], trace[x][node], &columns[node]);
+                    }
+                }
+                for node in 0..face_len {
+                    if DIM > 1 {
+                        add_scaled(
+                            simd,
+                            &mut sums[node % 2],
+                            row_cells[x][upper(1, node)],
+                            &columns[len + face_len + node],
+                        );
+                    }
+                    if DIM > 2 {
+                        add_scaled(
+                            simd,
+                            &mut sums[node % 2],
+                            below[x][upper(2, node)],
+                            &columns[len + 2 * face_len + node],
+                        );
+                    }
+                }
+                // The neighbour in x is what each cell waits for, so it comes last.
+                for node in 0..face_len {
+                    add_scaled(
+                        simd,
+                        &mut sums[node % 2],
+                        solution[upper(0, node)],
+                        &columns[len + node],
+                    );
+                }
+                solution = sums[0];
+                add_scaled(simd, &mut solution, 1.0, &sums[1]);
+                if DIM > 1 {
+                    row_cells[x] = solution;
+                }
+                if DIM > 2 {
+                    below[x] = solution;
+                }
+
+                let mut blended = [0.0; WIDTH];
+                if blend.keep != 0.0 {
+                    let mut old = [0.0; WIDTH];
+                    for t in 0..TIME {
+                        old[t * CELL..][..CELL].copy_from_slice(&out[t][x]);
+                    }
+                    add_scaled(simd, &mut blended, blend.keep, &old);
+                }
+                add_scaled(simd, &mut blended, blend.gain, &solution);
+                for t in 0..TIME {
+                    out[t][x].copy_from_slice(&blended[t * CELL..][..CELL]);
+                }
+            }
+        }
+    }
+}
