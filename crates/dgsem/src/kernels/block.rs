@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use pulp::{Simd, WithSimd};
 
 use super::small_sweep::SmallSweep;
-use super::{InstructionSet, add_scaled, mul_add};
+use super::{InstructionSet, add_scaled, mul_add, prefetch};
 use crate::slab::Blend;
 
 /// The nodes of a space-time cell.
@@ -142,6 +142,10 @@ impl BlockSweep<'_> {
             let mut solution = [0.0; WIDTH];
             for x in 0..nx {
                 let at = (row * nx + x) * cell_len;
+                for t in 0..shape.time_nodes {
+                    prefetch(simd, &rhs[t * size + at..][..cell_len]);
+                    prefetch(simd, &out[t * size + at..][..cell_len]);
+                }
                 let mut local = shape.gather::<WIDTH>(rhs, size, at);
                 if let Some(trace) = trace {
                     for (local, value) in local.iter_mut().zip(&trace[at..][..cell_len]) {

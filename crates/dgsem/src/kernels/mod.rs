@@ -115,3 +115,18 @@ fn shuffle<S: Simd>(simd: S, low: [f64; 8], high: [f64; 8], picks: [u64; 8]) -> 
     }
     picked
 }
+
+/// Asks for as much memory as `values`, some way past them; it need not exist. A kernel that computes
+/// between its loads otherwise keeps too few of them in flight.
+#[inline(always)]
+fn prefetch<S: Simd>(simd: S, values: &[f64]) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = (&simd as &dyn std::any::Any).downcast_ref::<pulp::x86::V4>() {
+        const AHEAD: usize = 256;
+        for line in 0..values.len().div_ceil(8) {
+            let address = values.as_ptr().wrapping_add(AHEAD + 8 * line);
+            simd.sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        }
+    }
+    let _ = (simd, values);
+}

@@ -6,7 +6,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, SweepShape, add_products, add_scaled, shuffle};
+use super::{InstructionSet, SweepShape, add_products, add_scaled, prefetch, shuffle};
 use crate::slab::{ResidualTile, TimeBlock};
 
 pub(crate) struct CellResidual<'a> {
@@ -57,6 +57,21 @@ struct Run<'a, const NODES: usize, const GROUP: usize> {
     /// The group before, which ends with the upwind cell in `x`.
     before: [[f64; GROUP]; NODES],
     out: [&'a mut [f64]; NODES],
+}
+
+impl<const NODES: usize, const GROUP: usize> Run<'_, NODES, GROUP> {
+    #[inline(always)]
+    fn prefetch<S: Simd>(&self, simd: S, index: usize) {
+        for t in 0..NODES {
+            prefetch(simd, &self.u[t].as_chunks::<GROUP>().0[index]);
+            if let Some(rhs) = self.rhs {
+                prefetch(simd, &rhs[t].as_chunks::<GROUP>().0[index]);
+            }
+        }
+        if let Some(trace) = self.trace {
+            prefetch(simd, &trace.as_chunks::<GROUP>().0[index]);
+        }
+    }
 }
 
 /// Group number `index`, padded with zeros if it is the `LAST`, incomplete one.
@@ -233,6 +248,7 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> WithSimd
                 }
             }
             for index in 0..len / GROUP {
+                run.prefetch(simd, index);
                 weights.residual::<S, false>(simd, &mut run, index);
             }
             if len % GROUP > 0 {

@@ -3,7 +3,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{BlockSweep, add_scaled};
+use super::{BlockSweep, add_scaled, prefetch};
 
 const LANES: usize = 8;
 type Group = [f64; LANES];
@@ -90,8 +90,11 @@ impl Row<'_> {
         len: usize,
         upwind: f64,
     ) -> f64 {
+        prefetch(simd, &self.rhs[first..][..len]);
+        prefetch(simd, &self.out[first..][..len]);
         let mut local = group(self.rhs, first, len);
         if let Some(trace) = self.trace {
+            prefetch(simd, &trace[first..][..len]);
             add_scaled(simd, &mut local, 1.0, &group(trace, first, len));
         }
         for axis in 0..2 {

@@ -4,7 +4,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{BlockSweep, SweepShape, add_scaled};
+use super::{BlockSweep, SweepShape, add_scaled, prefetch};
 
 /// `SPACE` nodes per axis make the `CELL` values at each of `TIME` nodes, padded to `WIDTH`.
 pub(super) struct SmallSweep<
@@ -52,6 +52,8 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
                 // Two sums halve the chains of dependent operations.
                 let mut sums = [[0.0; WIDTH]; 2];
                 for t in 0..TIME {
+                    prefetch(simd, &rhs[t][x]);
+                    prefetch(simd, &out[t][x]);
                     for node in 0..CELL {
                         add_scaled(
                             simd,
@@ -62,6 +64,7 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
                     }
                 }
                 if let Some(trace) = trace {
+                    prefetch(simd, &trace[x]);
                     for node in 0..CELL {
                         add_scaled(simd, &mut sums[node % 2], trace[x][node], &columns[node]);
                     }
