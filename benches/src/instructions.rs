@@ -27,7 +27,7 @@ fn counted(work: &mut dyn FnMut()) {
 
 /// Runs the kernel on this thread alone, and prints the instruction set used.
 pub(crate) fn run(kernel: Kernel) -> Result<()> {
-    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
+    crate::use_threads(1)?;
     let probe = |degree: usize, method: Method| -> Result<Probe> {
         Ok(Probe::new(
             &SineProblem::new(2, 32, 16, 4.0).degrees(degree, degree).discretize()?,

@@ -25,6 +25,7 @@ const DEGREE_3: Size = Size(2, 3, 96, 64);
 
 #[derive(Clone, Copy)]
 enum Step {
+    Triad,
     Smooth,
     Residual,
     Transfer(Coarsening),
@@ -50,7 +51,7 @@ enum Row {
 pub(crate) fn run(filter: &str) -> Result<()> {
     use Coarsening::{Full, Semi};
     use Row::{Growth, Threads, Triads};
-    use Step::{Cycle, Residual, Smooth, Transfer};
+    use Step::{Cycle, Residual, Smooth, Transfer, Triad};
     let few_slabs = Size(2, 3, 256, 8);
     let rows = [
         ("smoothing step, 1D, degree 0", Triads(Smooth, Size(1, 0, 1 << 19, 64))),
@@ -69,6 +70,7 @@ pub(crate) fn run(filter: &str) -> Result<()> {
         ("V(1,1) cycle with its norm, full", Triads(Cycle(Full), DEGREE_1)),
         ("V(1,1) cycle with its norm, semi, 256 smaller slabs", Triads(Cycle(Semi), SMALL_SLABS)),
         ("V(1,1) cycle with its norm, full, 256 smaller slabs", Triads(Cycle(Full), SMALL_SLABS)),
+        ("2 threads against 1: triad", Threads(Triad, DEGREE_3)),
         ("2 threads against 1, degree 3: smoothing step", Threads(Smooth, DEGREE_3)),
         ("2 threads against 1, degree 3: cycle", Threads(Cycle(Semi), DEGREE_3)),
         ("2 threads against 1, degree 3, 8 slabs: smoothing step", Threads(Smooth, few_slabs)),
@@ -85,9 +87,7 @@ pub(crate) fn run(filter: &str) -> Result<()> {
     println!("| What | Ratio | Times (ms) |\n|---|---|---|");
     for (name, row) in rows.into_iter().filter(|(name, _)| name.contains(filter)) {
         let (pair, scale, unit) = match row {
-            Triads(step, size) => {
-                ([step.on(size, 2)?, Timed::new(2, move || triad(size.dofs()))?], 1.0, " triads")
-            }
+            Triads(step, size) => ([step.on(size, 2)?, Triad.on(size, 2)?], 1.0, " triads"),
             Threads(step, size) => ([step.on(size, 1)?, step.on(size, 2)?], 1.0, "×"),
             Growth(step, small, large) => {
                 let scale = small.dofs() as f64 / large.dofs() as f64;
@@ -160,16 +160,18 @@ impl Step {
         Timed::new(threads, move || self.set_up(size))
     }
 
-    fn set_up(self, Size(dim, degree, nx, slabs): Size) -> Result<Work> {
+    fn set_up(self, size: Size) -> Result<Work> {
+        let Size(dim, degree, nx, slabs) = size;
         let system = SineProblem::new(dim, nx, slabs, 4.0).degrees(degree, degree).discretize()?;
         let method = match self {
+            Self::Triad => return triad(size.dofs()),
             Self::Smooth | Self::Residual => Multigrid::paper(),
             Self::Transfer(coarsening) => Multigrid::paper().coarsening(coarsening),
             Self::Cycle(coarsening) => Multigrid::new().omega(0.5).coarsening(coarsening),
         };
         let mut probe = Probe::new(&system, method)?;
         Ok(Box::new(move || match self {
-            Self::Smooth => probe.smooth(),
+            Self::Triad | Self::Smooth => probe.smooth(),
             Self::Residual => _ = black_box(probe.residual_norm()),
             Self::Transfer(_) => probe.transfer(),
             Self::Cycle(_) => _ = black_box(probe.cycle()),

@@ -1,5 +1,7 @@
 //! What the cross-crate tests share.
 
+pub mod assembled;
+
 use std::collections::HashMap;
 use std::fmt::Debug;
 use std::str::FromStr;
@@ -63,4 +65,8 @@ pub fn dense(matrix: &CsMat<f64>) -> Mat<f64> {
     dense
 }
 
-pub mod assembled;
+/// The Rust code in the manual runs as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/tutorial.md")]
+struct Manual;

@@ -1,6 +1,11 @@
 //! One test binary, since each would have to be linked on its own.
 
+mod accuracy;
 mod against_assembled;
+mod distributed;
+mod endings;
+mod methods;
+mod own_space;
 mod predictions;
 mod reference_values;
 mod symbol_algebra;

@@ -1,3 +1,48 @@
-//! Project chores.
+//! Project chores: `cargo xtask --help`.
 
-fn main() {}
+mod figures;
+mod peers;
+mod ranks;
+mod regress;
+mod run;
+
+use anyhow::Result;
+use clap::Parser;
+
+use run::{Binaries, Build};
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Run a benchmark: speed, methods, omega, cyclic or model
+    Bench {
+        #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+    /// Redraw the figures in docs/figures
+    Figures,
+    /// Compare with PETSc, SuperLU and PyAMG
+    Peers,
+    /// Compare 2 MPI ranks with 1, in time and memory
+    Ranks,
+    /// Check instruction counts, iteration counts and peak memory against the baseline
+    Regress {
+        /// Write the baseline anew
+        #[arg(long)]
+        renew: bool,
+    },
+}
+
+fn main() -> Result<()> {
+    let task = Task::parse();
+    std::env::set_current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))?;
+    match task {
+        Task::Bench { arguments } => {
+            run::show(Binaries::build(Build::Release)?.benches().args(arguments))
+        }
+        Task::Figures => figures::run(),
+        Task::Peers => peers::run(),
+        Task::Ranks => ranks::run(),
+        Task::Regress { renew } => regress::run(renew),
+    }
+}

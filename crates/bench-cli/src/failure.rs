@@ -112,9 +112,11 @@ impl From<lfa::Error> for Failure {
     fn from(error: lfa::Error) -> Self {
         match error {
             lfa::Error::Input(error) => error.into(),
-            lfa::Error::TooLarge { .. } => Self::BadInput(format!(
-                "{error} (--levels, --nx, --slabs, --p), or raise --max-work"
-            )),
+            lfa::Error::TooLarge { size, .. } => {
+                let or =
+                    if size <= lfa::MAX_SYMBOL_SIZE as f64 { ", or raise --max-work" } else { "" };
+                Self::BadInput(format!("{error} (--levels, --nx, --slabs, --p){or}"))
+            }
             lfa::Error::Singular => Self::BadInput(format!("{error} (--nx, --slabs)")),
             other => Self::Failed(other.to_string()),
         }

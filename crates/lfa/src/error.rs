@@ -1,5 +1,7 @@
 //! Why an analysis has no result.
 
+use crate::MAX_SYMBOL_SIZE;
+
 /// The result of an analysis.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -12,10 +14,8 @@ pub enum Error {
     Input(#[from] dgsem::Error),
     /// The analysis would take too long or too much memory.
     #[error(
-        "the analysis is too large: {frequencies:.0} frequencies with symbols of {size:.0} x \
-         {size:.0} take about {work:.0e} operations (limits: {limit:.0e} operations, {} rows); \
-         use fewer levels, cells or slabs, or a lower degree",
-        crate::program::MAX_SIZE
+        "the analysis is too large: {}; use fewer levels, cells or slabs, or a lower degree",
+        extent(*size, *frequencies, *work, *limit)
     )]
     #[non_exhaustive]
     TooLarge {
@@ -46,4 +46,14 @@ pub(crate) fn invalid(
     expected: impl std::fmt::Display,
 ) -> Error {
     dgsem::Error::invalid(name, format!("{value:?}"), expected).into()
+}
+
+fn extent(size: f64, frequencies: f64, work: f64, limit: f64) -> String {
+    let symbols = format!("symbols of {size:.0} x {size:.0}");
+    if size > MAX_SYMBOL_SIZE as f64 {
+        return format!("it has {symbols}, and the limit is {MAX_SYMBOL_SIZE} rows");
+    }
+    format!(
+        "{frequencies:.0} frequencies with {symbols} take about {work:.0e} operations, and the limit is {limit:.0e}"
+    )
 }

@@ -38,5 +38,6 @@ pub use iteration::Iteration;
 pub use lattice::Lattice;
 pub use num_complex::Complex64;
 pub use operator::Operator;
+pub use program::MAX_SYMBOL_SIZE;
 pub use space_time::{BestOmega, Objective, SpaceTime};
 pub use stencil::Stencil;

@@ -8,7 +8,7 @@ use faer::Mat;
 
 use crate::error::invalid;
 use crate::lattice::{MAX_PERIOD, point};
-use crate::program::MAX_SIZE;
+use crate::program::MAX_SYMBOL_SIZE;
 use crate::stencil::Blocks;
 use crate::{Lattice, Result, Stencil};
 
@@ -180,7 +180,7 @@ impl Operator {
         let build = || {
             let (from, to) = (from.steps.clone()?, to.steps.clone()?);
             check_nested(&from, &to).or_else(|_| check_nested(&to, &from))?;
-            dgsem::limits::check("block", block, 1..=MAX_SIZE)?;
+            dgsem::limits::check("block", block, 1..=MAX_SYMBOL_SIZE)?;
             Ok(Arc::new(Node::leaf(
                 Kind::Resample,
                 Space { steps: to, block },

@@ -18,7 +18,7 @@ use crate::symbol::Symbol;
 use crate::{Error, Result};
 
 /// The most rows of a symbol.
-pub(crate) const MAX_SIZE: usize = 4096;
+pub const MAX_SYMBOL_SIZE: usize = 4096;
 
 /// An operator as a list of steps, in which a shared subexpression appears once.
 pub(crate) struct Program {
@@ -107,7 +107,7 @@ impl Program {
         }
         let last = width(&self.steps[self.steps.len() - 1]);
         work = frequencies * (work + effort.0 * size * last * (last + 30.0));
-        if size > MAX_SIZE as f64 || work > limit {
+        if size > MAX_SYMBOL_SIZE as f64 || work > limit {
             return Err(Error::TooLarge { size, frequencies, work, limit });
         }
         let matrices = 12 * rayon::current_num_threads();

@@ -48,7 +48,8 @@ impl Blocks {
 impl Stencil {
     /// An empty stencil with blocks of `rows × columns` (each 1 to 4096).
     pub fn new(dim: usize, rows: usize, columns: usize) -> Self {
-        let check = |name, size| dgsem::limits::check(name, size, 1..=crate::program::MAX_SIZE);
+        let check =
+            |name, size| dgsem::limits::check(name, size, 1..=crate::program::MAX_SYMBOL_SIZE);
         Self(
             Lattice::new(dim).steps.and_then(|_| {
                 Ok(Blocks::new(dim, check("rows", rows)?, check("columns", columns)?))

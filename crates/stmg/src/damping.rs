@@ -71,10 +71,12 @@ impl Case {
     }
 }
 
-/// Whether a choice above [`SAFE`] is failing: the residual has grown a thousandfold, or has
-/// not fallen tenfold in a hundred cycles.
-pub(crate) fn is_failing(residuals: &[f64]) -> bool {
-    let latest = residuals[residuals.len() - 1];
-    let stalled = residuals.iter().rev().nth(100).is_some_and(|&earlier| latest > 0.1 * earlier);
-    latest > 1e3 * residuals[0] || stalled
+/// Whether the residual has not fallen tenfold in 70 cycles. That outlasts the undamped runs
+/// which are chosen for their sudden end.
+pub(crate) fn has_stalled(residuals: &[f64]) -> bool {
+    residuals
+        .iter()
+        .rev()
+        .nth(70)
+        .is_some_and(|&earlier| residuals[residuals.len() - 1] > 0.1 * earlier)
 }

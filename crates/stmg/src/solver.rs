@@ -190,7 +190,7 @@ impl<'a> Solver<'a> {
             let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
                 && monitor.iterations() < self.max_iterations;
             let may_retreat = may_go_on && automatic && hierarchy.smoothing.omega > damping::SAFE;
-            if may_retreat && damping::is_failing(&monitor.residuals) {
+            if may_retreat && (verdict.is_some() || damping::has_stalled(&monitor.residuals)) {
                 hierarchy.smoothing.omega = damping::SAFE;
                 if monitor.latest() > first && gmres.is_none() {
                     self.fill_start(hierarchy, system, u)?;

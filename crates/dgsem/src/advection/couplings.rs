@@ -3,15 +3,8 @@
 use std::ops::Range;
 
 use super::mesh::{Mesh, Side};
+use crate::kernels::Edge;
 use crate::{Field, Result};
-
-/// Unknown `target` gains `rate` times unknown `source`.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Edge {
-    pub target: usize,
-    pub source: usize,
-    pub rate: f64,
-}
 
 pub(super) struct Couplings {
     /// The rate at which each unknown leaves through its cell's faces.

@@ -8,10 +8,10 @@ use faer::linalg::solvers::DenseSolveCore;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use super::couplings::{Couplings, Edge};
+use super::couplings::Couplings;
 use super::mesh::Mesh;
 use super::operator::AdvectionOperator;
-use crate::kernels::ComplexBlock;
+use crate::kernels::{Edge, OrderedPass};
 use crate::{Error, InstructionSet, Result};
 
 pub(super) struct SweepOrder {
@@ -100,16 +100,7 @@ impl OrderedSweep {
 
     /// Overwrites the right-hand side `x` with the solution. `local` holds one cell.
     pub(super) fn run(&self, x: &mut [Complex64], local: &mut [Complex64]) {
-        let len = self.cell_len;
-        let mut first_edge = 0;
-        let blocks = self.inverses.chunks_exact(len * len).cycle();
-        for (&(cell, end), block) in self.order.cells.iter().zip(blocks) {
-            local.copy_from_slice(&x[cell * len..][..len]);
-            for edge in &self.order.edges[first_edge..end] {
-                local[edge.target - cell * len] += edge.rate * x[edge.source];
-            }
-            first_edge = end;
-            ComplexBlock { block, input: local, out: &mut x[cell * len..][..len] }.run(self.set);
-        }
+        let SweepOrder { cells, edges, .. } = &*self.order;
+        OrderedPass { cells, edges, inverses: &self.inverses, x, local }.run(self.set);
     }
 }

@@ -1,10 +1,9 @@
-//! Products with the inverse block of one cell: the upwind sweep, and its complex form.
+//! The upwind sweep with one inverse block for all cells.
 
-use num_complex::Complex64;
 use pulp::{Simd, WithSimd};
 
 use super::small_sweep::SmallSweep;
-use super::{InstructionSet, add_scaled, mul_add, prefetch};
+use super::{InstructionSet, add_scaled, mul_add};
 use crate::slab::Blend;
 
 /// The nodes of a space-time cell.
@@ -142,10 +141,6 @@ impl BlockSweep<'_> {
             let mut solution = [0.0; WIDTH];
             for x in 0..nx {
                 let at = (row * nx + x) * cell_len;
-                for t in 0..shape.time_nodes {
-                    prefetch(simd, &rhs[t * size + at..][..cell_len]);
-                    prefetch(simd, &out[t * size + at..][..cell_len]);
-                }
                 let mut local = shape.gather::<WIDTH>(rhs, size, at);
                 if let Some(trace) = trace {
                     for (local, value) in local.iter_mut().zip(&trace[at..][..cell_len]) {
@@ -236,52 +231,5 @@ impl<const WIDTH: usize> WithSimd for AnyShape<'_, WIDTH> {
     fn with_simd<S: Simd>(self, simd: S) {
         let shape = self.0.shape;
         self.0.sweep::<S, WIDTH>(simd, shape);
-    }
-}
-
-/// `out ← block · input` for a complex square block stored by columns.
-pub(crate) struct ComplexBlock<'a> {
-    pub block: &'a [Complex64],
-    pub input: &'a [Complex64],
-    pub out: &'a mut [Complex64],
-}
-
-impl ComplexBlock<'_> {
-    pub(crate) fn run(self, set: InstructionSet) {
-        set.0.dispatch(self);
-    }
-
-    /// Computes as many groups of `WIDTH / 2` rows as fit from `row` on, and returns the next row.
-    #[inline(always)]
-    fn rows<S: Simd, const WIDTH: usize>(&mut self, simd: S, mut row: usize) -> usize {
-        let len = self.input.len();
-        let block: &[f64] = bytemuck::cast_slice(self.block);
-        while row + WIDTH / 2 <= len {
-            let (mut by_real, mut by_imaginary) = ([0.0; WIDTH], [0.0; WIDTH]);
-            for (column, value) in self.input.iter().enumerate() {
-                let mut entries = [0.0; WIDTH];
-                entries.copy_from_slice(&block[2 * (column * len + row)..][..WIDTH]);
-                add_scaled(simd, &mut by_real, value.re, &entries);
-                add_scaled(simd, &mut by_imaginary, value.im, &entries);
-            }
-            for (i, out) in self.out[row..][..WIDTH / 2].iter_mut().enumerate() {
-                out.re = by_real[2 * i] - by_imaginary[2 * i + 1];
-                out.im = by_real[2 * i + 1] + by_imaginary[2 * i];
-            }
-            row += WIDTH / 2;
-        }
-        row
-    }
-}
-
-impl WithSimd for ComplexBlock<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let row = self.rows::<S, 32>(simd, 0);
-        let row = self.rows::<S, 8>(simd, row);
-        let row = self.rows::<S, 4>(simd, row);
-        self.rows::<S, 2>(simd, row);
     }
 }

@@ -2,6 +2,7 @@
 //! set and for the common element sizes, which the compiler unrolls and vectorises.
 
 mod block;
+mod ordered;
 mod residual;
 mod scan;
 mod small_sweep;
@@ -12,7 +13,8 @@ use std::fmt;
 
 use pulp::{Arch, Simd};
 
-pub(crate) use block::{BlockSweep, ComplexBlock, SweepShape};
+pub(crate) use block::{BlockSweep, SweepShape};
+pub(crate) use ordered::{Edge, OrderedPass};
 pub(crate) use residual::CellResidual;
 pub(crate) use tensor::{Link, Tensor};
 pub use vector::{combine, dot, noise};

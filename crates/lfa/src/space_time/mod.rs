@@ -8,7 +8,7 @@ mod supremum;
 use dgsem::{Coarsening, Cycle, TimeTransfer, limits};
 
 use crate::error::invalid;
-use crate::program::MAX_SIZE;
+use crate::program::MAX_SYMBOL_SIZE;
 use crate::{DEFAULT_WORK_LIMIT, Error, Factor, Frequencies, Operator, Result};
 use cycle::{Method, Time};
 pub use damping::{BestOmega, Objective};
@@ -148,7 +148,7 @@ impl SpaceTime {
     fn check_size(&self, slabs: usize) -> Result<()> {
         let per_axis = ((self.px + 1) * self.space_period()) as f64;
         let size = per_axis.powi(self.dim as i32) * ((self.pt + 1) * slabs) as f64;
-        if size <= MAX_SIZE as f64 {
+        if size <= MAX_SYMBOL_SIZE as f64 {
             return Ok(());
         }
         Err(Error::TooLarge {

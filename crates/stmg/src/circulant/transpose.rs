@@ -34,7 +34,9 @@ impl Transposer {
         ranks: usize,
     ) -> dgsem::Result<Self> {
         let fourier = Fourier::new(slabs.total());
-        let width = (BATCH_VALUES / fourier.rows()).max(8).min(row_len.div_ceil(ranks));
+        // An even width pairs the columns as a serial run does, which then rounds alike.
+        let width =
+            (BATCH_VALUES / fourier.rows()).max(8).min(row_len.div_ceil(ranks)).next_multiple_of(2);
         let len = if ranks > 1 { width * fourier.rows() } else { 0 };
         let (columns, packed) = (Buffer::zeros(len)?, Buffer::zeros(len)?);
         Ok(Self { fourier, slabs, frequencies, row_len, width, columns, packed })

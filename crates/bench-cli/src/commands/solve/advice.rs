@@ -18,7 +18,8 @@ pub(super) fn verdict(flags: &SolverFlags, solution: &Solution) -> Result<()> {
         Stop::Converged => return Ok(()),
         Stop::Diverged => format!(
             "diverged: the residual grew by a factor of {reduction:.1e} in {iterations} iterations; \
-             try --omega 0.5, --krylov gmres or --method march"
+             try {}",
+            remedies(flags, solution)
         ),
         Stop::Stagnated => format!(
             "stagnated at round-off: the residual stays at {reduction:.1e} of the first, above \
@@ -43,11 +44,21 @@ pub(super) fn hint(flags: &SolverFlags, solution: &Solution) -> Option<String> {
     let rate = reduction(solution).powf(1.0 / solution.iterations() as f64);
     let slow = match solution.stop() {
         Stop::Converged => solution.iterations() > SLOW,
-        Stop::IterationLimit => solution.iterations() > 0 && rate.powi(SLOW as i32) > flags.tol,
+        Stop::IterationLimit => solution.iterations() > 1,
         _ => false,
     };
     if !slow || flags.method != MethodName::Multigrid {
         return None;
+    }
+    Some(format!(
+        "hint: convergence is slow, at {rate:.2} per iteration; try {}",
+        remedies(flags, solution)
+    ))
+}
+
+fn remedies(flags: &SolverFlags, solution: &Solution) -> String {
+    if flags.method != MethodName::Multigrid {
+        return "--method march".to_owned();
     }
     let options = [
         (flags.omega.0.is_some(), "--omega auto"),
@@ -57,8 +68,5 @@ pub(super) fn hint(flags: &SolverFlags, solution: &Solution) -> Option<String> {
         (true, "--method circulant, which needs about 2 iterations at any CFL number"),
     ];
     let options: Vec<_> = options.iter().filter(|option| option.0).map(|option| option.1).collect();
-    Some(format!(
-        "hint: convergence is slow, at {rate:.2} per iteration; try {}",
-        options.join(", or ")
-    ))
+    options.join(", or ")
 }

@@ -1,0 +1,8 @@
+//! The command line's contract.
+
+mod bad_input;
+mod outputs;
+mod problem_files;
+mod results;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,108 @@
+//! The binary under Open MPI's `mpirun`, on this machine alone.
+#![cfg(feature = "mpi")]
+
+mod support;
+
+use std::process::Command;
+
+use support::{Folder, Outcome, STMG, numbers};
+
+/// A command that ends on its own if it hangs, and keeps all traffic on this machine.
+fn local(program: &str) -> Command {
+    let mut command = Command::new("timeout");
+    command.args(["120", program]).envs([
+        ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+        ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+        ("OMPI_MCA_btl", "self,vader"),
+        ("OMPI_MCA_pml", "ob1"),
+        ("OMPI_MCA_oob_tcp_if_include", "lo"),
+        ("OMPI_MCA_mpi_yield_when_idle", "1"),
+    ]);
+    command
+}
+
+/// Starts groups of ranks, each with its own arguments.
+fn mpirun(folder: &Folder, groups: &[(usize, &str)]) -> Outcome {
+    let mut command = local("mpirun");
+    command.args(["--oversubscribe", "--bind-to", "none"]);
+    for (index, (ranks, arguments)) in groups.iter().enumerate() {
+        command
+            .args((index > 0).then_some(":"))
+            .args(["-n", &ranks.to_string(), STMG])
+            .args(arguments.split(' '));
+    }
+    folder.launch(&mut command, "")
+}
+
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], case: &str) {
+    let size = expected.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
+    assert!(
+        found.len() == expected.len()
+            && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 1e-12 * size),
+        "{case}"
+    );
+}
+
+#[test]
+fn every_method_matches_the_serial_run_on_1_2_3_and_5_ranks() {
+    let folder = Folder::new();
+    for case in [
+        "--dim 2 --nx 9 --slabs 13 --cfl 3",
+        "--dim 2 --nx 9 --slabs 13 --cfl 3 --omega 0.5 --coarsening full --cycle w --start nested --threads 2",
+        "--nx 50 --slabs 16 --omega 0.5 --krylov gmres --restart 4",
+        "--nx 50 --slabs 22 --omega 0.5 --levels 2 --coarse-solver circulant --alpha 1e-2",
+        "--nx 33 --slabs 3",
+        "--nx 33 --slabs 2 --method circulant",
+        "step.toml --method march",
+        "rotating_pulse.toml --nx 7 --slabs 9 --method circulant",
+        "box_3d.toml --p 1 --slabs 7",
+        "heat.toml",
+    ] {
+        let command = format!("solve {case} --format json --output u.npz");
+        let (serial, values) = (folder.run(&command).json(), folder.array("u.npz", "values").1);
+        for ranks in [1, 2, 3, 5] {
+            folder.write("u.npz", "");
+            // Parsing fails if more than one rank prints.
+            let (result, case) =
+                (mpirun(&folder, &[(ranks, &command)]).json(), format!("{case} on {ranks}"));
+            assert!(
+                result["ranks"] == ranks && result["iterations"] == serial["iterations"],
+                "{case}"
+            );
+            assert_close(&numbers(&result["residuals"]), &numbers(&serial["residuals"]), &case);
+            assert_close(&folder.array("u.npz", "values").1, &values, &case);
+        }
+    }
+}
+
+#[test]
+fn an_error_on_any_rank_ends_all_with_one_message() {
+    let folder = Folder::new();
+    folder.write(
+        "late.toml",
+        folder.text("step.toml").replace("exact", "source = \"sqrt(0.7 - t)\"\nexact"),
+    );
+    std::fs::create_dir(folder.path().join("u_0002.vtu")).unwrap();
+    let cases: [(&[(usize, &str)], i32, &str); 8] = [
+        (&[(3, "solve late.toml")], 2, "rank 2: source \"sqrt(0.7 - t)\""),
+        (&[(2, "solve step.toml"), (1, "solve absent.toml")], 2, "rank 2: cannot read"),
+        (&[(1, "solve"), (2, "solve --slabs 9")], 2, "rank 1 has another problem"),
+        (&[(3, "solve --nx 0")], 2, "invalid value '0'"),
+        (&[(2, "lfa")], 2, "only `stmg solve`"),
+        (&[(3, "solve --max-iter 1")], 1, "not converged"),
+        (&[(3, "solve --output absent/u.npz")], 1, "cannot write"),
+        (&[(3, "solve --nx 20000 --output u.pvd")], 1, "cannot write u_0002.vtu"),
+    ];
+    for (groups, status, message) in cases {
+        let outcome = mpirun(&folder, groups);
+        outcome.assert_fails(status, &[message]);
+        assert_eq!(outcome.err.matches(message).count(), 1);
+    }
+}
+
+#[test]
+fn a_foreign_launcher_is_noticed() {
+    let outcome = Folder::new().launch(local(STMG).env("PMI_SIZE", "4"), "solve");
+    outcome.assert_fails(2, &["4 processes", "MPI sees 1"]);
+}

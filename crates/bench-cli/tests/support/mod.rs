@@ -1,0 +1,91 @@
+//! Running the binary as a user does.
+
+use std::io::Read;
+use std::path::Path;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+pub(crate) const STMG: &str = env!("CARGO_BIN_EXE_stmg");
+
+/// A scratch folder that holds a copy of the examples.
+pub(crate) struct Folder(tempfile::TempDir);
+
+#[derive(Debug)]
+pub(crate) struct Outcome {
+    pub status: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        let (folder, examples) = (
+            tempfile::tempdir().unwrap(),
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples"),
+        );
+        for entry in [examples.join("heat"), examples]
+            .iter()
+            .flat_map(|path| path.read_dir().unwrap().flatten())
+        {
+            if entry.path().is_file() {
+                std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
+            }
+        }
+        Self(folder)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub(crate) fn text(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path().join(name)).unwrap()
+    }
+
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path().join(name), content).unwrap();
+    }
+
+    pub(crate) fn launch(&self, command: &mut Command, arguments: &str) -> Outcome {
+        let Output { status, stdout, stderr } =
+            command.args(arguments.split_whitespace()).current_dir(self.path()).output().unwrap();
+        let [out, err] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Outcome { status: status.code(), out, err }
+    }
+
+    pub(crate) fn run(&self, arguments: &str) -> Outcome {
+        self.launch(&mut Command::new(STMG), arguments)
+    }
+
+    /// The header and the values of an array in an `.npz` file.
+    pub(crate) fn array(&self, file: &str, name: &str) -> (String, Vec<f64>) {
+        let mut archive =
+            zip::ZipArchive::new(std::fs::File::open(self.path().join(file)).unwrap()).unwrap();
+        let mut bytes = Vec::new();
+        archive.by_name(&format!("{name}.npy")).unwrap().read_to_end(&mut bytes).unwrap();
+        let (header, values) =
+            bytes[10..].split_at(u16::from_le_bytes([bytes[8], bytes[9]]).into());
+        (String::from_utf8(header.to_vec()).unwrap(), bytemuck::pod_collect_to_vec(values))
+    }
+}
+
+impl Outcome {
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        assert_eq!(self.status, Some(0), "{self:?}");
+        serde_json::from_str(&self.out).unwrap()
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_fails(&self, status: i32, words: &[&str]) {
+        assert!(
+            self.status == Some(status) && words.iter().all(|word| self.err.contains(word)),
+            "expected {words:?} in {self:?}"
+        );
+    }
+}
+
+pub(crate) fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+}

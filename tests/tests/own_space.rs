@@ -1,0 +1,116 @@
+//! Users' own matrices and operators.
+
+use dgsem::sprs::{CsMat, TriMat};
+use dgsem::{Coarsening, Complex64, Error, SemiDiscrete, ShiftedSolver, SpatialOperator, TimeGrid};
+use stmg::{Circulant, Method, Multigrid, Solver};
+use stmg_tests::{norm, random_vector, residual};
+
+fn tridiagonal(size: usize, bands: [f64; 3]) -> CsMat<f64> {
+    let mut matrix = TriMat::new((size, size));
+    for (i, j) in
+        (0..size).flat_map(|i| (i.saturating_sub(1)..size.min(i + 2)).map(move |j| (i, j)))
+    {
+        matrix.add_triplet(i, j, bands[j + 1 - i]);
+    }
+    matrix.to_csc()
+}
+
+fn solvers<'a>() -> [Solver<'a>; 4] {
+    [
+        Solver::new(Method::March),
+        Solver::new(Circulant::new()),
+        Solver::new(Multigrid::new()),
+        Solver::new(Multigrid::new()).gmres(5),
+    ]
+}
+
+#[test]
+fn every_method_solves_the_assembled_system_of_unsymmetric_matrices() {
+    let size = 8200;
+    let problem = SemiDiscrete::from_matrices(
+        &tridiagonal(size, [0.2, 1.0, 0.1]),
+        &tridiagonal(size, [-7.0, 9.0, -2.0]),
+    )
+    .unwrap();
+    let problem = problem.initial(random_vector(size, 5)).load(|t, load| load[3] = t.cos());
+    for degree in [0, 1, 4] {
+        let system = problem.discretize(TimeGrid::new(1.0, 7, degree).unwrap()).unwrap();
+        let (matrix, b) = system.assemble().unwrap();
+        for solver in solvers() {
+            assert!(
+                norm(&residual(&matrix, &b, &solver.solve(&system).unwrap().to_vector()))
+                    < 1.01e-10 * norm(&b)
+            );
+        }
+        assert!(Solver::new(Multigrid::new().coarsening(Coarsening::Full)).solve(&system).is_err());
+    }
+}
+
+#[test]
+fn singular_and_mismatched_matrices_say_so() {
+    let (identity, time) = (CsMat::eye(3), TimeGrid::new(1.0, 1, 0).unwrap());
+    for mass in [
+        CsMat::zero((3, 3)),
+        tridiagonal(3, [1.0, 0.0, 1.0]),
+        tridiagonal(3, [0.1, 0.02_f64.sqrt(), 0.1]),
+    ] {
+        assert!(matches!(
+            SemiDiscrete::from_matrices(&mass, &identity),
+            Err(Error::Singular { .. })
+        ));
+    }
+    for other in [CsMat::eye(4), CsMat::zero((3, 2))] {
+        assert!(matches!(
+            SemiDiscrete::from_matrices(&other, &identity),
+            Err(Error::SizeMismatch { .. })
+        ));
+        assert!(matches!(
+            SemiDiscrete::from_matrices(&identity, &other),
+            Err(Error::SizeMismatch { .. })
+        ));
+    }
+    // Backward Euler with Δt = 1 cannot take u' = u.
+    let growth = SemiDiscrete::from_matrices(&identity, &identity.map(|one: &f64| -one)).unwrap();
+    let result = Solver::new(Method::March).solve(&growth.discretize(time.clone()).unwrap());
+    assert!(matches!(result, Err(stmg::Error::Input(Error::Singular { .. }))));
+    assert!(matches!(growth.initial(vec![1.0]).discretize(time), Err(Error::SizeMismatch { .. })));
+}
+
+/// `uᵢ' = −i uᵢ`.
+struct Decay;
+struct Shifted(Complex64);
+
+impl SpatialOperator for Decay {
+    fn size(&self) -> usize {
+        5
+    }
+
+    fn apply_stiffness(&self, x: &[f64], first: usize, out: &mut [f64]) {
+        (first..).zip(out).for_each(|(i, out)| *out = i as f64 * x[i]);
+    }
+
+    fn factor(&self, shift: Complex64) -> dgsem::Result<Box<dyn ShiftedSolver>> {
+        Ok(Box::new(Shifted(shift)))
+    }
+}
+
+impl ShiftedSolver for Shifted {
+    fn solve(&self, b: &mut [Complex64], _: &mut [Complex64]) {
+        b.iter_mut().enumerate().for_each(|(i, b)| *b /= self.0 + i as f64);
+    }
+}
+
+#[test]
+fn a_matrix_free_operator_plugs_in() {
+    let exact = |t: f64, u: &mut [f64]| {
+        u.iter_mut().enumerate().for_each(|(i, u)| *u = (-t * i as f64).exp())
+    };
+    let system = SemiDiscrete::new(Decay)
+        .initial(vec![1.0; 5])
+        .exact(exact)
+        .discretize(TimeGrid::new(1.0, 20, 4).unwrap())
+        .unwrap();
+    for solver in solvers() {
+        assert!(solver.solve(&system).unwrap().l2_error().unwrap() < 1e-9);
+    }
+}
