@@ -79,6 +79,8 @@ class Stmg:
 
 def petsc_marching(system: System) -> list[Solve]:
     """ILU(0) is exact on the cell blocks, since a slab is block lower triangular."""
+    # Debian puts petsc4py on the path only if PETSc's development package is installed too.
+    sys.path += map(str, Path("/usr/lib/petscdir").glob("*/*-real/lib/python3/dist-packages"))
     import petsc4py
 
     petsc4py.init([])

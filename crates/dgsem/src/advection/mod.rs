@@ -7,6 +7,8 @@ mod data;
 mod mesh;
 mod operator;
 mod ordered_sweep;
+mod periodic;
+mod slab_solvers;
 mod sweep;
 mod transfer;
 

@@ -1,18 +1,16 @@
 //! The upwind DG-SEM operator `Kξ`, already divided by the spatial mass.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use num_complex::Complex64;
 use sprs::CsMat;
 
 use super::couplings::Couplings;
-use super::cut::CutSolver;
 use super::mesh::{Mesh, Side};
-use super::ordered_sweep::{OrderedSweep, SweepOrder};
-use super::sweep::Sweep;
+use super::slab_solvers::SweepOrders;
 use super::transfer::MeshTransfer;
 use crate::kernels::{CellResidual, SweepShape, Tensor};
-use crate::slab::{Decoupled, ResidualTile, SlabSolver, TimeBlock};
+use crate::slab::{ResidualTile, SlabSolver, TimeBlock};
 use crate::{
     CoarseSpace, Field, Grid, InstructionSet, Point, Result, ShiftedSolver, SpatialOperator,
 };
@@ -21,12 +19,12 @@ pub(super) struct AdvectionOperator {
     pub mesh: Mesh,
     pub tensor: Tensor,
     /// In the direction of the numbering, so a constant velocity is never negative.
-    velocity: Vec<Field>,
-    flow: Flow,
-    order: OnceLock<Result<Arc<SweepOrder>>>,
+    pub velocity: Vec<Field>,
+    pub flow: Flow,
+    pub orders: SweepOrders,
 }
 
-enum Flow {
+pub(super) enum Flow {
     /// Per axis, a cell's own one-dimensional matrix and the one for its upwind neighbour.
     Constant(Vec<[Vec<f64>; 2]>),
     Varying {
@@ -63,7 +61,7 @@ impl AdvectionOperator {
                 couplings: Arc::new(Couplings::new(&mesh, &velocity)?),
             }
         };
-        Ok(Self { mesh, tensor, velocity, flow, order: OnceLock::new() })
+        Ok(Self { mesh, tensor, velocity, flow, orders: SweepOrders::default() })
     }
 
     pub(super) fn sample_velocity(&self, axis: usize, points: &[Point]) -> Result<Vec<f64>> {
@@ -85,9 +83,9 @@ impl AdvectionOperator {
         rates.fold(0.0, f64::max)
     }
 
-    /// How many different diagonal blocks there are.
-    pub(super) fn distinct_blocks(&self) -> usize {
-        if matches!(self.flow, Flow::Constant(_)) { 1 } else { self.mesh.cell_count() }
+    /// Whether a constant velocity goes round a periodic axis.
+    pub(super) fn wraps(&self, axis: usize) -> bool {
+        self.mesh.grid.periodic[axis] && self.constant_speed(axis) > 0.0
     }
 
     /// The diagonal block of one cell, by columns.
@@ -145,45 +143,6 @@ impl AdvectionOperator {
             (cell, rest) = (cell + cells, later);
         }
     }
-
-    /// The shape for [`Sweep`], if one pass with one small block solves a slab.
-    fn sweep_shape(&self, time_nodes: usize) -> Option<SweepShape> {
-        let shape = SweepShape { dim: self.mesh.dim(), space_nodes: self.tensor.nodes, time_nodes };
-        let fits = matches!(self.flow, Flow::Constant(_)) && shape.len() <= SweepShape::MAX_LEN;
-        (fits && !self.has_cycles()).then_some(shape)
-    }
-
-    fn has_cycles(&self) -> bool {
-        let wraps = |axis: usize| self.mesh.grid.periodic[axis] && self.constant_speed(axis) > 0.0;
-        matches!(self.flow, Flow::Varying { .. }) || (0..3).any(wraps)
-    }
-
-    /// About how many values the cycles of the flow are cut at: one cross-section per axis.
-    fn cut_estimate(&self) -> f64 {
-        let lines = self.mesh.grid.cells().iter().map(|cells| cells * self.mesh.axis_nodes());
-        let sections: usize = lines.map(|line| self.mesh.size() / line).sum();
-        if self.has_cycles() { sections as f64 } else { 0.0 }
-    }
-
-    fn sweep_order(&self) -> Result<Arc<SweepOrder>> {
-        let build = || {
-            let order = match &self.flow {
-                Flow::Constant(_) => {
-                    SweepOrder::new(&self.mesh, &Couplings::new(&self.mesh, &self.velocity)?, &[])
-                }
-                Flow::Varying { speeds, couplings, .. } => {
-                    SweepOrder::new(&self.mesh, couplings, speeds)
-                }
-            };
-            Ok(Arc::new(order))
-        };
-        self.order.get_or_init(build).clone()
-    }
-
-    fn factor_for(&self, shift: Complex64, solves: usize) -> Result<Box<dyn ShiftedSolver>> {
-        let sweep = OrderedSweep::new(self, self.sweep_order()?, shift)?;
-        Ok(Box::new(CutSolver::new(sweep, solves)))
-    }
 }
 
 impl SpatialOperator for AdvectionOperator {
@@ -214,12 +173,7 @@ impl SpatialOperator for AdvectionOperator {
     }
 
     fn factor(&self, shift: Complex64) -> Result<Box<dyn ShiftedSolver>> {
-        self.factor_for(shift, 1)
-    }
-
-    fn factor_bytes(&self) -> f64 {
-        let blocks = self.distinct_blocks() as f64 * (self.mesh.cell_len() as f64).powi(2);
-        16.0 * (blocks + CutSolver::stored_bound(self.cut_estimate(), self.size() as f64))
+        self.shifted_solver(shift, 1)
     }
 
     fn cells(&self) -> Option<&[usize]> {
@@ -254,10 +208,7 @@ impl SpatialOperator for AdvectionOperator {
         time: &TimeBlock,
         solves: usize,
     ) -> Result<Box<dyn SlabSolver>> {
-        Ok(match self.sweep_shape(time.mass.len()) {
-            Some(shape) => Box::new(Sweep::new(&self, shape, time)),
-            None => Box::new(Decoupled::new(self.clone(), time, |s| self.factor_for(s, solves))?),
-        })
+        self.slab_solver(time, solves)
     }
 
     fn fused_residual(&self, time: &TimeBlock, tile: ResidualTile) -> bool {
@@ -268,19 +219,10 @@ impl SpatialOperator for AdvectionOperator {
     }
 
     fn slab_bytes(&self, time_nodes: usize) -> f64 {
-        match self.sweep_shape(time_nodes) {
-            Some(shape) => 24.0 * SweepShape::padded(shape.len()).pow(2) as f64,
-            None => time_nodes.div_ceil(2) as f64 * self.factor_bytes(),
-        }
+        self.solver_memory(time_nodes).0
     }
 
     fn slab_scratch_bound(&self, time_nodes: usize) -> f64 {
-        if let Some(shape) = self.sweep_shape(time_nodes) {
-            return Sweep::faces_len(shape, self.mesh.grid.cells) as f64;
-        }
-        // The edges of the sweep order are shared, but are counted here for simplicity.
-        let edges = 6 * self.mesh.dim() * self.size() / self.tensor.nodes;
-        ((time_nodes + 5) * self.size() + edges) as f64
-            + CutSolver::scratch_bound(self.cut_estimate())
+        self.solver_memory(time_nodes).1
     }
 }

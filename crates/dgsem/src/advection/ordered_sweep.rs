@@ -74,18 +74,24 @@ pub(super) struct OrderedSweep {
     inverses: Vec<Complex64>,
 }
 
+/// `shift · I` plus a real block that is stored by columns.
+pub(super) fn shifted(block: &[f64], shift: Complex64) -> Mat<Complex64> {
+    let len = block.len().isqrt();
+    Mat::from_fn(len, len, |i, j| block[j * len + i] + if i == j { shift } else { Complex64::ZERO })
+}
+
 impl OrderedSweep {
+    /// `block(cell)` is asked for every cell, or for the first if `blocks` is 1.
     pub(super) fn new(
         space: &AdvectionOperator,
         order: Arc<SweepOrder>,
-        shift: Complex64,
+        blocks: usize,
+        block: impl Fn(usize) -> Mat<Complex64> + Sync,
     ) -> Result<Self> {
         let len = space.mesh.cell_len();
-        let mut inverses = vec![Complex64::ZERO; space.distinct_blocks() * len * len];
+        let mut inverses = vec![Complex64::ZERO; blocks * len * len];
         inverses.par_chunks_mut(len * len).zip(&order.cells).for_each(|(stored, &(cell, _))| {
-            let own = space.block(cell);
-            let entry = |i, j| own[j * len + i] + if i == j { shift } else { Complex64::ZERO };
-            let inverse = Mat::from_fn(len, len, entry).partial_piv_lu().inverse();
+            let inverse = block(cell).partial_piv_lu().inverse();
             faer::MatMut::from_column_major_slice_mut(stored, len, len).copy_from(inverse);
         });
         if inverses.iter().all(|entry| entry.is_finite()) {

@@ -31,7 +31,7 @@ impl Fourier {
         let mut planner = FftPlanner::new();
         let (forward, backward) =
             (planner.plan_fft_forward(slabs), planner.plan_fft_inverse(slabs));
-        Self { slabs, batch: 8 * (512 / slabs).clamp(1, 16), forward, backward }
+        Self { slabs, batch: 8 * (2048 / slabs).clamp(1, 64), forward, backward }
     }
 
     /// The rows that hold all frequencies, at least as many as there are slabs.
