@@ -115,27 +115,28 @@ def petsc_marching(system: System) -> list[Solve]:
     return [solve]
 
 
-def superlu_marching(system: System) -> list[Solve]:
+def superlu(system: System, **options: Any) -> Solve:
     slab = system.slab.tocsc()
 
-    def with_options(**options: Any) -> Solve:
-        def solve() -> Vector:
-            factor = splu(slab, **options)
-            solution = np.zeros_like(system.rhs)
-            for n, load in enumerate(system.rhs):
-                solution[n] = factor.solve(load - system.coupling @ solution[n - 1])
-            return solution.ravel()
+    def solve() -> Vector:
+        factor = splu(slab, **options)
+        solution = np.zeros_like(system.rhs)
+        for n, load in enumerate(system.rhs):
+            solution[n] = factor.solve(load - system.coupling @ solution[n - 1])
+        return solution.ravel()
 
-        return solve
+    return solve
 
-    # In the natural order and without pivoting, nothing fills in beyond the blocks.
+
+def superlu_defaults(system: System) -> list[Solve]:
+    return [superlu(system)]
+
+
+def superlu_tuned(system: System) -> list[Solve]:
+    """In the natural order and without pivoting, nothing fills in beyond the blocks."""
     natural = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0.0}
-    return [
-        with_options(),
-        with_options(**natural),
-        with_options(**natural, relax=1, panel_size=1),
-        with_options(**natural, relax=BLOCK, panel_size=BLOCK),
-    ]
+    sizes = [{}, {"relax": 1, "panel_size": 1}, {"relax": BLOCK, "panel_size": BLOCK}]
+    return [superlu(system, **natural, **size) for size in sizes]
 
 
 def pyamg_air(system: System) -> list[Solve]:
@@ -198,8 +199,8 @@ def main() -> None:
         ("--method march --threads 1", "PETSc marching", petsc_marching, low),
         ("--method circulant --threads 2", "PETSc marching", petsc_marching, low),
         ("--method circulant --threads 2", "PETSc marching", petsc_marching, high),
-        ("--method multigrid --threads 1", "PETSc marching", petsc_marching, high),
-        ("--method multigrid --threads 1", "SuperLU marching", superlu_marching, high),
+        ("--method multigrid --threads 1", "SuperLU marching, defaults", superlu_defaults, high),
+        ("--method multigrid --threads 1", "SuperLU marching, tuned", superlu_tuned, high),
         ("--method multigrid --threads 1", "PyAMG AIR", pyamg_air, small),
     ]
     print("| stmg | Peer, 1 thread | nx, slabs, CFL | Speed-up | M unknowns/s | Difference |")

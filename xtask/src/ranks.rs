@@ -10,7 +10,7 @@ const PROBLEM: &str = "--dim 2 --p 3 --nx 64 --slabs 64 --cfl 4 --threads 1";
 const REPEATS: usize = 7;
 
 pub(crate) fn run() -> Result<()> {
-    let binaries = Binaries::build(Build::ReleaseWithMpi)?;
+    let binaries = Binaries::build(Build::DevWithMpi)?;
     println!("Problem: {PROBLEM}. Medians of {REPEATS} alternating runs.\n");
     println!("| Method | Speed-up | Peak memory per rank, against a serial run |\n|---|---|---|");
     for method in

@@ -10,7 +10,7 @@ pub(crate) enum Build {
     /// The libraries are optimised as in a release, and the tests have already built them.
     Dev,
     Release,
-    ReleaseWithMpi,
+    DevWithMpi,
 }
 
 pub(crate) struct Binaries {
@@ -24,7 +24,7 @@ impl Binaries {
         cargo.arg("--message-format=json-render-diagnostics").args(match build {
             Build::Dev => &[][..],
             Build::Release => &["--release"],
-            Build::ReleaseWithMpi => &["--release", "--features", "bench-cli/mpi"],
+            Build::DevWithMpi => &["--features", "bench-cli/mpi"],
         });
         let messages = capture(&mut cargo)?;
         let executable = |line| {

@@ -55,7 +55,7 @@ pub(crate) fn agree<T>(ranks: &dyn Communicator, result: Result<T>) -> Result<T>
             failure.message()
         )
     });
-    match stmg::first_failure(ranks, tagged.as_deref()) {
+    match stmg::internal::first_failure(ranks, tagged.as_deref()) {
         Some((rank, tagged)) if rank != ranks.rank() => {
             let message = format!("rank {rank}: {}", &tagged[1..]);
             Err(if tagged.starts_with('1') {

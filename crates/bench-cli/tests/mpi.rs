@@ -84,7 +84,7 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
         folder.text("step.toml").replace("exact", "source = \"sqrt(0.7 - t)\"\nexact"),
     );
     std::fs::create_dir(folder.path().join("u_0002.vtu")).unwrap();
-    let cases: [(&[(usize, &str)], i32, &str); 8] = [
+    let cases: [(&[_], i32, &str); 8] = [
         (&[(3, "solve late.toml")], 2, "rank 2: source \"sqrt(0.7 - t)\""),
         (&[(2, "solve step.toml"), (1, "solve absent.toml")], 2, "rank 2: cannot read"),
         (&[(1, "solve"), (2, "solve --slabs 9")], 2, "rank 1 has another problem"),

@@ -1,4 +1,4 @@
-//! The ranges that settings must lie in, and the check for free memory.
+//! The ranges that settings must lie in.
 
 use std::fmt::{self, Display};
 use std::ops::RangeInclusive;
@@ -21,6 +21,7 @@ pub const LENGTH: RangeInclusive<f64> = 1e-50..=1e50;
 pub const SMOOTHING_STEPS: RangeInclusive<usize> = 0..=100;
 
 /// Returns `value` if it lies in `range`. NaN lies in none.
+#[doc(hidden)]
 pub fn check<T>(name: &'static str, value: T, range: RangeInclusive<T>) -> Result<T>
 where
     T: PartialOrd + fmt::Debug,
@@ -33,11 +34,13 @@ where
 }
 
 /// Returns the damping factor if `0 < omega < 2`; outside, block Jacobi amplifies errors.
+#[doc(hidden)]
 pub fn check_omega(omega: f64) -> Result<f64> {
     check_positive_below("omega", omega, 2.0)
 }
 
 /// Returns the relative tolerance if it lies between 0 and 1.
+#[doc(hidden)]
 pub fn check_tolerance(tolerance: f64) -> Result<f64> {
     check_positive_below("tolerance", tolerance, 1.0)
 }
@@ -55,6 +58,7 @@ pub fn most_levels(slabs: usize) -> usize {
 }
 
 /// Returns `levels` if it lies between `fewest` and [`most_levels`].
+#[doc(hidden)]
 pub fn check_levels(levels: usize, fewest: usize, slabs: usize) -> Result<usize> {
     let most = most_levels(slabs);
     if (fewest..=most).contains(&levels) {
@@ -65,6 +69,7 @@ pub fn check_levels(levels: usize, fewest: usize, slabs: usize) -> Result<usize>
 }
 
 /// Fails unless both counts lie in [`SMOOTHING_STEPS`] and a cycle smooths at all.
+#[doc(hidden)]
 pub fn check_smoothing(pre: usize, post: usize) -> Result<()> {
     match check("pre", pre, SMOOTHING_STEPS)? + check("post", post, SMOOTHING_STEPS)? {
         0 => Err(Error::invalid("post", 0, "at least 1 when pre is 0")),
@@ -73,6 +78,7 @@ pub fn check_smoothing(pre: usize, post: usize) -> Result<()> {
 }
 
 /// Fails if `bytes` is more than the machine, or its container, has free.
+#[doc(hidden)]
 pub fn check_memory(bytes: f64) -> Result<()> {
     // Asking the system costs more than a small solve.
     const ALWAYS_THERE: f64 = 16e6;

@@ -39,7 +39,7 @@ mod solver;
 mod transfer;
 mod workers;
 
-pub use communicator::{Communicator, Serial, first_failure};
+pub use communicator::{Communicator, Serial};
 pub use dgsem::{self, Coarsening, Cycle, TimeTransfer};
 pub use error::{Error, Result};
 pub use method::{Circulant, CoarseSolver, Method, Multigrid};
@@ -51,8 +51,9 @@ pub use solver::Solver;
 #[cfg(feature = "mpi")]
 pub use {mpi, mpi_communicator::MpiCommunicator};
 
-/// Single steps of a cycle, for benchmarks. This may change in any release.
+/// What the command line and the benchmarks build on. This may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::communicator::first_failure;
     pub use crate::probe::Probe;
 }

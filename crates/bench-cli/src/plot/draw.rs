@@ -142,7 +142,7 @@ fn draw_marker<B: DrawingBackend>(
 ) -> Drawn<B> {
     let colour = COLOURS[curve.colour % COLOURS.len()].filled();
     // Curves come in pairs that often coincide, so the one beneath has larger markers.
-    let size = if curve.colour % 2 == 0 { 6 } else { 4 } * scale;
+    let size = if curve.colour.is_multiple_of(2) { 6 } else { 4 } * scale;
     match curve.style {
         Style::Line => Ok(()),
         Style::Scatter => area.draw(&Circle::new(at, 2 * scale, colour)),

@@ -17,10 +17,12 @@ use crate::{Field, Result, ShiftedSolver};
 /// The lines that are transformed at once.
 const BATCH: usize = 16;
 
+type Transform = Arc<dyn Fft<f64>>;
+
 pub(super) struct FourierSolver {
     sweep: OrderedSweep,
     /// Per periodic axis, the distance between its cells, and the forward and inverse transform.
-    axes: Vec<(usize, [Arc<dyn Fft<f64>>; 2])>,
+    axes: Vec<(usize, [Transform; 2])>,
 }
 
 impl FourierSolver {

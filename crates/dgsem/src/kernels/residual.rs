@@ -4,6 +4,8 @@
 //! computes in others. Here all terms are summed at once, for a *group* of whole cells that
 //! fills whole vectors. That takes degree 0, 1 or 3, the same in space and time.
 
+#![expect(clippy::needless_range_loop, reason = "constant index loops unroll reliably")]
+
 use pulp::{Simd, WithSimd};
 
 use super::{InstructionSet, SweepShape, add_products, add_scaled, prefetch, shuffle};
