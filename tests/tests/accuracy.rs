@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use dgsem::sprs::CsMat;
 use dgsem::{Advection, Error, Field, Grid, SemiDiscrete, SineProblem, System, TimeGrid};
 use stmg::{Method, Solution, Solver};
-use stmg_tests::distance;
+use stmg_tests::{distance, norm, residual};
 
 fn march(system: &System) -> Solution {
     let solution = Solver::new(Method::March).solve(system).unwrap();
@@ -149,7 +149,7 @@ fn periodic_grids_conserve_mass_and_never_gain_energy() {
     let shear =
         [Field::new(|[_, y, _], _| (TAU * y).sin()), Field::new(|[x, _, _], _| (TAU * x).cos())];
     let squeeze = vec![Field::new(|[x, _, _], _| 0.75 + 0.25 * (TAU * x).sin())];
-    let flows: [(&[usize], Vec<Field>, bool); 8] = [
+    let flows: [(&[usize], Vec<Field>, bool); 10] = [
         (&[1], vec![1.0.into()], true),
         (&[2], vec![(-1.0).into()], true),
         (&[17], vec![1.0.into()], true),
@@ -159,6 +159,9 @@ fn periodic_grids_conserve_mass_and_never_gain_energy() {
         (&[9, 8], shear.to_vec(), true),
         // Compression raises the energy of the exact solution too.
         (&[12], squeeze, false),
+        // These jump where the ends meet.
+        (&[12], vec![Field::new(|[x, ..], _| 0.2 + 0.8 * x)], false),
+        (&[12], vec![Field::new(|[x, ..], _| -1.0 + 0.8 * x)], false),
     ];
     for (cells, velocity, incompressible) in flows {
         for (degree, cfl) in
@@ -185,6 +188,26 @@ fn periodic_grids_conserve_mass_and_never_gain_energy() {
             );
         }
     }
+}
+
+#[test]
+fn a_velocity_may_jump_where_periodic_ends_meet_unless_it_collides_there() {
+    let problem = |velocity: fn(f64) -> f64| {
+        Advection::new(unit_box(&[16], true), 4)
+            .velocity([Field::new(move |[x, ..], _| velocity(x))])
+            .exact(Field::new(move |[x, ..], _| 1.0 / velocity(x)))
+    };
+    // A constant flux is a steady state.
+    for velocity in [|x| 1.0 + 3.0 * x, |x| x - 2.0] as [fn(f64) -> f64; 2] {
+        let (system, solution) = solve(&problem(velocity), 20.0, 100, 2);
+        assert!(solution.l2_error().unwrap() < 1e-12);
+        let (matrix, b) = system.assemble().unwrap();
+        assert!(norm(&residual(&matrix, &b, &solution.to_vector())) < 1e-11 * norm(&b));
+    }
+    let time = TimeGrid::new(1.0, 2, 1).unwrap();
+    let collision = problem(|x| x - 0.5).discretize(time.clone()).unwrap_err().to_string();
+    assert!(collision.contains("-0.5 at the lower and 0.5 at the upper end of the x axis"));
+    assert!(problem(|x| -(PI * x).sin() * (PI * x).cos()).discretize(time).is_ok());
 }
 
 #[test]

@@ -29,12 +29,14 @@ pub(super) fn stiffness(mesh: &Mesh, velocity: &[Field]) -> Result<CsMat<f64>> {
                     continue;
                 }
                 let outward = side.sign() * speed(mesh.on_face(cell, node, axis, side))?;
+                if outward <= 0.0 {
+                    continue;
+                }
+                // What leaves this node enters the one that it faces.
                 let facing = node - j * stride + (n - 1 - j) * stride;
-                let upwind = match mesh.neighbour(cell, axis, side) {
-                    _ if outward >= 0.0 => Some(here),
-                    neighbour => neighbour.map(|cell| cell * len + facing),
-                };
-                entries.extend(upwind.map(|upwind| (here, upwind, outward / mass(j))));
+                let downwind = mesh.neighbour(cell, axis, side).map(|cell| cell * len + facing);
+                entries.push((here, here, outward / mass(j)));
+                entries.extend(downwind.map(|row| (row, here, -outward / mass(n - 1 - j))));
             }
         }
     }

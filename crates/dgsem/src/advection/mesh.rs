@@ -27,6 +27,10 @@ impl Side {
     pub(crate) fn sign(self) -> f64 {
         if self == Self::Lower { -1.0 } else { 1.0 }
     }
+
+    pub(crate) fn opposite(self) -> Self {
+        if self == Self::Lower { Self::Upper } else { Self::Lower }
+    }
 }
 
 impl Mesh {
@@ -127,13 +131,9 @@ impl Mesh {
         point
     }
 
-    /// A node moved onto a face, which matters at degree 0. Both ends of a periodic axis give
-    /// the same point, so that the flux has one value.
+    /// A node moved onto a face, which matters at degree 0.
     pub(crate) fn on_face(&self, cell: usize, node: usize, axis: usize, side: Side) -> Point {
-        let mut face = self.cell_index(cell, axis) + usize::from(side == Side::Upper);
-        if self.grid.periodic[axis] {
-            face %= self.grid.cells[axis];
-        }
+        let face = self.cell_index(cell, axis) + usize::from(side == Side::Upper);
         let mut point = self.node(cell, node);
         point[axis] = self.coordinate(axis, face as f64);
         point

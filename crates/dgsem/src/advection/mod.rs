@@ -107,6 +107,7 @@ impl Advection {
             let expected = format!("at most {:e}; use more slabs", limits::CFL.end());
             return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
         }
+        couplings::check_seams(&mesh, &space.velocity, space.crossing_rate())?;
         let data = AdvectionData::new(self, &space)?;
         Ok(System {
             space: Arc::new(space),
