@@ -50,6 +50,36 @@ impl Matrices {
         Ok(matrices)
     }
 
+    /// The same equations with rows of one size, and each row's factor, unless the rows of
+    /// `|M| + step |K|` are close in size already. Otherwise a few large rows, such as those of a
+    /// penalty boundary condition, would make up the residual and hide errors in all others.
+    pub(crate) fn balanced(&self, step: f64) -> Option<(Self, Vec<f64>)> {
+        const SPREAD: f64 = 1e4;
+        let mut sizes = vec![0.0_f64; self.size()];
+        for (entry, (row, _)) in &self.both {
+            sizes[row] = sizes[row].max(entry.re.abs() + step * entry.im.abs());
+        }
+        let smallest = sizes.iter().copied().fold(f64::INFINITY, f64::min);
+        if sizes.iter().all(|&size| size <= SPREAD * smallest) {
+            return None;
+        }
+        // Powers of two scale without rounding.
+        let factor = |size: &f64| 2.0_f64.powi(-size.log2().clamp(-1000.0, 1000.0) as i32);
+        let factors: Vec<f64> = sizes.iter().map(factor).collect();
+        let [mass, stiffness] = [&self.mass, &self.stiffness].map(|matrix| {
+            let mut scaled = matrix.clone();
+            for (mut row, factor) in scaled.outer_iterator_mut().zip(&factors) {
+                row.map_inplace(|entry| entry * factor);
+            }
+            scaled
+        });
+        let mut both = self.both.clone();
+        for mut column in both.outer_iterator_mut() {
+            column.iter_mut().for_each(|(row, entry)| *entry *= factors[row]);
+        }
+        Some((Self { mass, stiffness, both, symbolic: self.symbolic.clone(), ..*self }, factors))
+    }
+
     /// Factors the matrix with entries `entry(m + ik)`, unless it is singular.
     fn lu(&self, entry: impl Fn(&Complex64) -> Complex64) -> Option<SparseLu> {
         let matrix = self.both.map(entry);
@@ -117,11 +147,14 @@ impl SpatialOperator for Matrices {
     }
 
     fn factor(&self, shift: Complex64) -> Result<Box<dyn ShiftedSolver>> {
-        let advice = "check the sign of K in M u' + K u = f, or change the number of slabs";
-        match self.lu(|entry| shift * entry.re + entry.im) {
-            Some(lu) => Ok(Box::new(lu)),
-            None => Err(Error::singular(format!("the slab matrix ({shift:.3e}) M + K"), advice)),
-        }
+        let advice = "check the sign of K in M u' + K u = f, or change the number of slabs or of \
+                      levels, since coarse levels have longer slabs";
+        let Some(lu) = self.lu(|entry| shift * entry.re + entry.im) else {
+            // Adding zero turns −0 into 0.
+            let shift = shift + Complex64::ZERO;
+            return Err(Error::singular(format!("the slab matrix ({shift:.3e}) M + K"), advice));
+        };
+        Ok(Box::new(lu))
     }
 
     fn factor_bytes(&self) -> f64 {

@@ -29,6 +29,8 @@ type VectorOfTime = Arc<dyn Fn(f64, &mut [f64]) + Send + Sync>;
 #[must_use]
 pub struct SemiDiscrete {
     space: Arc<dyn SpatialOperator>,
+    /// The same operator, if it is made of matrices.
+    matrices: Option<Arc<Matrices>>,
     initial: Option<Vec<f64>>,
     load: Option<VectorOfTime>,
     exact: Option<VectorOfTime>,
@@ -37,14 +39,16 @@ pub struct SemiDiscrete {
 impl SemiDiscrete {
     /// The problem for your own operator.
     pub fn new(operator: impl SpatialOperator + 'static) -> Self {
-        Self { space: Arc::new(operator), initial: None, load: None, exact: None }
+        Self { space: Arc::new(operator), matrices: None, initial: None, load: None, exact: None }
     }
 
     /// The problem for sparse matrices. Slabs are solved by sparse LU.
     ///
-    /// Both must be square and of one size, and `mass` must be regular.
+    /// Both must be square and of one size, and `mass` must be regular. If the rows of
+    /// `|M| + Δt |K|` differ in size by more than 10⁴, the system scales each to about 1.
     pub fn from_matrices(mass: &CsMat<f64>, stiffness: &CsMat<f64>) -> Result<Self> {
-        Matrices::new(mass, stiffness).map(Self::new)
+        let space = Arc::new(Matrices::new(mass, stiffness)?);
+        Ok(Self { matrices: Some(space.clone()), space, initial: None, load: None, exact: None })
     }
 
     /// Sets `u(0)`.
@@ -76,9 +80,11 @@ impl SemiDiscrete {
             }
             check_finite("the initial vector", initial, 0.0)?;
         }
+        let (matrices, row_factors) =
+            self.matrices.as_ref().and_then(|matrices| matrices.balanced(time.step())).unzip();
         Ok(System {
-            space: self.space.clone(),
-            data: Arc::new(self.clone()),
+            space: matrices.map_or(self.space.clone(), |matrices| Arc::new(matrices)),
+            data: Arc::new(ScaledData { problem: self.clone(), row_factors }),
             time,
             mesh: None,
             cfl: None,
@@ -100,27 +106,41 @@ impl SemiDiscrete {
     }
 }
 
-impl Data for SemiDiscrete {
+/// A problem's data, for equations that may be scaled row by row.
+struct ScaledData {
+    problem: SemiDiscrete,
+    row_factors: Option<Vec<f64>>,
+}
+
+impl ScaledData {
+    fn add(&self, weight: f64, mut rows: Vec<f64>, out: &mut [f64]) {
+        let factors = self.row_factors.iter().flatten();
+        rows.iter_mut().zip(factors).for_each(|(row, factor)| *row *= factor);
+        combine(InstructionSet::default(), out, 1.0, [(weight, &*rows)]);
+    }
+}
+
+impl Data for ScaledData {
     fn add_initial(&self, out: &mut [f64]) -> Result<()> {
-        if let Some(initial) = &self.initial {
-            combine(InstructionSet::default(), out, 1.0, [(1.0, &*self.times_mass(initial))]);
+        if let Some(initial) = &self.problem.initial {
+            self.add(1.0, self.problem.times_mass(initial), out);
         }
         Ok(())
     }
 
     fn add_load(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
-        if let Some(load) = &self.load {
-            let load = self.sample("the load", load, t)?;
-            combine(InstructionSet::default(), out, 1.0, [(weight, &*load)]);
+        if let Some(load) = &self.problem.load {
+            self.add(weight, self.problem.sample("the load", load, t)?, out);
         }
         Ok(())
     }
 
     fn l2_error(&self, values: &[f64], t: f64) -> Result<Option<f64>> {
-        let Some(exact) = &self.exact else { return Ok(None) };
-        let mut error = self.sample("the exact solution", exact, t)?;
+        let problem = &self.problem;
+        let Some(exact) = &problem.exact else { return Ok(None) };
+        let mut error = problem.sample("the exact solution", exact, t)?;
         error.iter_mut().zip(values).for_each(|(error, value)| *error -= value);
-        let square: f64 = error.iter().zip(self.times_mass(&error)).map(|(a, b)| a * b).sum();
+        let square: f64 = error.iter().zip(problem.times_mass(&error)).map(|(a, b)| a * b).sum();
         Ok(Some(square.abs().sqrt()))
     }
 }
