@@ -2,8 +2,8 @@
 
 use dgsem::sprs::{CsMat, TriMat};
 use dgsem::{Coarsening, Complex64, Error, SemiDiscrete, ShiftedSolver, SpatialOperator, TimeGrid};
-use stmg::{Circulant, Method, Multigrid, Solver};
-use stmg_tests::{norm, random_vector, residual};
+use stmg::{Circulant, Method, Multigrid, Solver, Stop};
+use stmg_tests::{distance, norm, random_vector, residual};
 
 fn tridiagonal(size: usize, bands: [f64; 3]) -> CsMat<f64> {
     let mut matrix = TriMat::new((size, size));
@@ -44,6 +44,44 @@ fn every_method_solves_the_assembled_system_of_unsymmetric_matrices() {
         }
         assert!(Solver::new(Multigrid::new().coarsening(Coarsening::Full)).solve(&system).is_err());
     }
+}
+
+#[test]
+fn penalty_rows_do_not_hide_errors_in_the_others() {
+    // Heat between ends that a penalty holds at 1, against the same with those ends removed.
+    let (size, time) = (21, TimeGrid::new(0.1, 16, 1).unwrap());
+    let heat = |size| tridiagonal(size, [-400.0, 800.0, -400.0]);
+    let solve = |solver: &Solver, stiffness: &CsMat<f64>, at_ends: f64| {
+        let size = stiffness.rows();
+        let problem = SemiDiscrete::from_matrices(&CsMat::eye(size), stiffness).unwrap();
+        let problem = problem.load(move |_, f| [f[0], f[size - 1]] = [at_ends; 2]);
+        let solution = solver.solve(&problem.discretize(time.clone()).unwrap()).unwrap();
+        assert!(solution.converged());
+        solution.final_values().unwrap()
+    };
+    let expected = solve(&Solver::new(Method::March), &heat(size - 2), 400.0);
+    for penalty in [1e14, 1e30] {
+        let mut stiffness = heat(size);
+        [0, size - 1].into_iter().for_each(|end| stiffness.set(end, end, penalty));
+        for solver in solvers() {
+            let error = distance(&solve(&solver, &stiffness, penalty)[1..size - 1], &expected);
+            assert!(error < 1e-8, "{error:e} for a penalty of {penalty:e}");
+        }
+    }
+}
+
+#[test]
+fn marching_is_done_once_and_may_end_at_round_off() {
+    let (size, march) = (20_000, Solver::new(Method::March));
+    let smooth = (1..=size).map(|i| (std::f64::consts::PI * i as f64 / 20_001.0).sin()).collect();
+    let stiff =
+        SemiDiscrete::from_matrices(&CsMat::eye(size), &tridiagonal(size, [-1e9, 2e9, -1e9]));
+    let system =
+        stiff.unwrap().initial(smooth).discretize(TimeGrid::new(1.0, 1, 0).unwrap()).unwrap();
+    let solution = march.solve(&system).unwrap();
+    assert!(solution.converged() && solution.residuals()[1] > 1e-10 * solution.residuals()[0]);
+    let strict = march.tolerance(1e-10).solve(&system).unwrap();
+    assert_eq!((strict.stop(), strict.iterations()), (Stop::Stagnated, 1));
 }
 
 #[test]

@@ -56,4 +56,5 @@ pub use {mpi, mpi_communicator::MpiCommunicator};
 pub mod internal {
     pub use crate::communicator::first_failure;
     pub use crate::probe::Probe;
+    pub use crate::solver::DEFAULT_TOLERANCE;
 }

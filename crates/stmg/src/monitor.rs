@@ -6,7 +6,7 @@ use std::fmt;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Stop {
-    /// The residual met the tolerance, or the start was exact to round-off.
+    /// The residual met the tolerance, or the start or a marched solution is exact to round-off.
     Converged,
     /// The allowed iterations were used up.
     IterationLimit,

@@ -11,6 +11,11 @@ use crate::hierarchy::{Guess, Hierarchy};
 use crate::monitor::{Monitor, ROUND_OFF_MARGIN};
 use crate::{Communicator, Method, Result, Serial, Solution, Stop, damping};
 
+/// The residual to reach, relative to the first, unless the caller sets another.
+pub const DEFAULT_TOLERANCE: f64 = 1e-10;
+/// The most round-off, relative to the first residual, that a direct solve may leave.
+const DIRECT_TOLERANCE: f64 = 1e-6;
+
 type StartValues<'a> = dyn Fn(usize, usize, &mut [f64]) + Sync + 'a;
 
 #[derive(Clone, Copy)]
@@ -26,7 +31,7 @@ enum Start<'a> {
 #[must_use]
 pub struct Solver<'a> {
     method: Method,
-    tolerance: f64,
+    tolerance: Option<f64>,
     max_iterations: usize,
     start: Start<'a>,
     restart: Option<usize>,
@@ -36,10 +41,13 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     /// Solves from zero to a tolerance of 1e-10, in at most 500 iterations.
+    ///
+    /// Marching is a direct solve. Unless a tolerance is set, it also counts as converged where
+    /// round-off in a stiff system leaves more than that, up to 1e-6.
     pub fn new(method: impl Into<Method>) -> Self {
         Self {
             method: method.into(),
-            tolerance: 1e-10,
+            tolerance: None,
             max_iterations: 500,
             start: Start::Zero,
             restart: None,
@@ -50,7 +58,7 @@ impl<'a> Solver<'a> {
 
     /// Sets the residual to reach, relative to the first: above 0 and below 1.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        Self { tolerance: Some(tolerance), ..self }
     }
 
     /// Sets the most iterations.
@@ -126,7 +134,7 @@ impl<'a> Solver<'a> {
     }
 
     fn check(&self, system: &System) -> dgsem::Result<()> {
-        limits::check_tolerance(self.tolerance)?;
+        self.tolerance.map(limits::check_tolerance).transpose()?;
         self.restart.map(|restart| limits::check("restart", restart, 1..=1000)).transpose()?;
         match self.start {
             Start::Vector(values) if values.len() != system.dofs() => {
@@ -179,13 +187,18 @@ impl<'a> Solver<'a> {
         if !from_zero && first.is_finite() && first <= ROUND_OFF_MARGIN * hierarchy.round_off(u) {
             return Ok((Stop::Converged, vec![first]));
         }
-        let patience = if hierarchy.is_direct() || gmres.is_some() { 1 } else { 4 };
+        let patience = if gmres.is_some() { 1 } else { 4 };
+        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
         let mut monitor =
-            Monitor::new(first, self.tolerance, self.max_iterations, patience, self.progress);
+            Monitor::new(first, tolerance, self.max_iterations, patience, self.progress);
         let automatic =
             matches!(&self.method, Method::Multigrid(settings) if settings.omega.is_none());
         let mut guess = if from_zero { Guess::Zero } else { Guess::Given };
         loop {
+            if hierarchy.is_direct() && gmres.is_none() && monitor.iterations() > 0 {
+                let stop = self.after_marching(&monitor, || hierarchy.round_off(u));
+                return Ok((stop, monitor.residuals));
+            }
             let verdict = monitor.verdict(|| hierarchy.round_off(u));
             let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
                 && monitor.iterations() < self.max_iterations;
@@ -210,6 +223,21 @@ impl<'a> Solver<'a> {
                 hierarchy.cycle(this_guess, u, b);
             }
             monitor.record(hierarchy.residual_norm(u, b));
+        }
+    }
+
+    /// Marching again would give the same values, so one pass decides.
+    fn after_marching(&self, monitor: &Monitor, round_off: impl FnOnce() -> f64) -> Stop {
+        let (latest, first) = (monitor.latest(), monitor.residuals[0]);
+        match monitor.plain_verdict() {
+            Some(stop) if stop != Stop::IterationLimit => stop,
+            _ if self.tolerance.is_none()
+                && latest <= DIRECT_TOLERANCE * first
+                && latest <= ROUND_OFF_MARGIN * round_off() =>
+            {
+                Stop::Converged
+            }
+            _ => Stop::Stagnated,
         }
     }
 }

@@ -65,7 +65,7 @@ impl ProblemFlags {
         let (problem, mut time) = sine.degrees(pt, self.space_degree().unwrap_or(1)).parts()?;
         if let Some(end_time) = self.end_time {
             let slabs =
-                if self.cfl.is_some() { slabs_for(end_time, time.step()) } else { time.slabs() };
+                if self.cfl.is_some() { slabs_for(end_time, time.step())? } else { time.slabs() };
             time = TimeGrid::new(end_time, slabs, pt)?;
         }
         Ok(problem.discretize(time)?)
@@ -73,6 +73,12 @@ impl ProblemFlags {
 }
 
 /// The fewest slabs that are no longer than `step`.
-pub(super) fn slabs_for(end_time: f64, step: f64) -> usize {
-    (end_time / step * (1.0 - 1e-12)).ceil().max(1.0) as usize
+pub(super) fn slabs_for(end_time: f64, step: f64) -> Result<usize> {
+    let (slabs, most) = ((end_time / step * (1.0 - 1e-12)).ceil().max(1.0), *limits::SLABS.end());
+    if slabs > most as f64 {
+        return Err(Failure::BadInput(format!(
+            "this --cfl needs {slabs:.1e} slabs, but the limit is {most}; raise --cfl, or shorten --end-time"
+        )));
+    }
+    Ok(slabs as usize)
 }

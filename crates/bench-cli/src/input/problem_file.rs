@@ -27,14 +27,21 @@ pub(super) fn load(path: &Path, flags: &ProblemFlags) -> Result<System> {
 }
 
 fn time_grid(file: &Document, flags: &ProblemFlags) -> Result<TimeGrid> {
-    let count = |key, range| file.require("discretization", key)?.count(range);
-    Ok(TimeGrid::new(
-        flags
-            .end_time
-            .map_or_else(|| file.require("domain", "end_time")?.number_in(limits::LENGTH), Ok)?,
-        flags.slabs.map_or_else(|| count("slabs", limits::SLABS), Ok)?,
-        flags.time_degree().map_or_else(|| count("time_degree", limits::DEGREE), Ok)?,
-    )?)
+    // Whichever of the two --cfl will set needs only a stand-in here.
+    let by_cfl = |section, key| flags.cfl.is_some() && file.get(section, key).is_none();
+    let end_time = match flags.end_time {
+        Some(end_time) => end_time,
+        None if flags.slabs.is_some() && by_cfl("domain", "end_time") => *limits::LENGTH.start(),
+        None => file.unless_flag("domain", "end_time", "--end-time")?.number_in(limits::LENGTH)?,
+    };
+    let slabs = match flags.slabs {
+        Some(slabs) => slabs,
+        None if by_cfl("discretization", "slabs") => 1,
+        None => file.unless_flag("discretization", "slabs", "--slabs")?.count(limits::SLABS)?,
+    };
+    let in_file =
+        || file.unless_flag("discretization", "time_degree", "--pt")?.count(limits::DEGREE);
+    Ok(TimeGrid::new(end_time, slabs, flags.time_degree().map_or_else(in_file, Ok)?)?)
 }
 
 fn grid(file: &Document, flags: &ProblemFlags) -> Result<Grid> {
@@ -51,7 +58,7 @@ fn grid(file: &Document, flags: &ProblemFlags) -> Result<Grid> {
     let cells = match flags.nx {
         Some(nx) => vec![nx; dim],
         None => file
-            .require("discretization", "cells")?
+            .unless_flag("discretization", "cells", "--nx")?
             .per_axis(dim, |cells| cells.count(limits::CELLS))?,
     };
     let periodic = file
@@ -71,7 +78,7 @@ fn advection(file: &Document, flags: &ProblemFlags) -> Result<System> {
     let grid = grid(file, flags)?;
     let (dim, time) = (grid.dim(), time_grid(file, flags)?);
     let degree = flags.space_degree().map_or_else(
-        || file.require("discretization", "space_degree")?.count(limits::DEGREE),
+        || file.unless_flag("discretization", "space_degree", "--px")?.count(limits::DEGREE),
         Ok,
     )?;
     let space = &"xyz"[..dim];
@@ -99,7 +106,7 @@ fn advection(file: &Document, flags: &ProblemFlags) -> Result<System> {
     let step = time.step() * cfl / current;
     let (end_time, slabs) = match flags.slabs {
         Some(slabs) => (step * slabs as f64, slabs),
-        None => (time.end_time(), slabs_for(time.end_time(), step)),
+        None => (time.end_time(), slabs_for(time.end_time(), step)?),
     };
     Ok(problem.discretize(TimeGrid::new(end_time, slabs, time.element().degree())?)?)
 }
@@ -127,7 +134,17 @@ fn from_matrices(file: &Document, flags: &ProblemFlags) -> Result<System> {
         |entry: Entry| matrix_market::read(&file.path.with_file_name("").join(entry.text()?));
     let stiffness = read(file.require("matrices", "stiffness")?)?;
     let size = stiffness.rows();
+    let square = |entry: Entry, matrix: &CsMat<f64>| {
+        match matrix.shape() {
+        shape if shape == (size, size) => Ok(()),
+        (rows, columns) => Err(entry.error(format!(
+            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: it must be {size} x {size}"
+        ))),
+    }
+    };
+    square(file.require("matrices", "stiffness")?, &stiffness)?;
     let mass = file.get("matrices", "mass").map_or_else(|| Ok(CsMat::eye(size)), read)?;
+    file.get("matrices", "mass").map_or(Ok(()), |entry| square(entry, &mass))?;
     let vector = |entry: Entry| {
         let matrix = read(entry)?;
         if ![(size, 1), (1, size)].contains(&matrix.shape()) {

@@ -81,6 +81,17 @@ impl<'a> Document<'a> {
         self.get(section, key).ok_or_else(missing)
     }
 
+    /// An entry that is required because `flag` was not given.
+    pub(super) fn unless_flag(
+        &self,
+        section: &str,
+        key: &'static str,
+        flag: &str,
+    ) -> Result<Entry<'_>> {
+        self.require(section, key)
+            .map_err(|missing| Failure::BadInput(format!("{}, or give {flag}", missing.message())))
+    }
+
     fn error(&self, span: Range<usize>, message: impl Display) -> Failure {
         let line = 1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count();
         let shown: String =

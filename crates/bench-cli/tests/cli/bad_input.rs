@@ -25,6 +25,7 @@ fn bad_values_name_their_flag() {
         }
     }
     folder.run("lfa --slabs 7").assert_fails(2, &["--slabs", "multiple of 2"]);
+    folder.run("solve --end-time 1 --cfl 1e-9").assert_fails(2, &["raise --cfl"]);
     folder.run("solve --pre 0 --post 0").assert_fails(2, &["--post"]);
     folder.run("solve --output u.txt").assert_fails(2, &["--output", ".npz"]);
     folder.run("lfa --plot u.pdf").assert_fails(2, &["--plot", ".svg"]);

@@ -38,6 +38,10 @@ fn flags_override_the_file() {
     assert_eq!(settings("--nx 10 --p 1 --pt 0 --slabs 3 --end-time 2"), [10.0, 1.0, 0.0, 3.0, 2.0]);
     assert_eq!(settings("--cfl 4"), [100.0, 2.0, 2.0, 20.0, 0.8]);
     assert!((settings("--cfl 4 --slabs 5")[4] - 0.2).abs() < 1e-15);
+    folder.write("step.toml", folder.text("step.toml").replace("slabs = 65", ""));
+    assert_eq!(settings("--cfl 4")[3], 20.0);
+    folder.write("step.toml", folder.text("step.toml").replace("end_time = 0.8", ""));
+    assert!((settings("--cfl 4 --slabs 5")[4] - 0.2).abs() < 1e-15);
 }
 
 #[test]
@@ -76,7 +80,7 @@ fn mistakes_are_pointed_at() {
     let folder = Folder::new();
     folder.write("zero.mtx", "%%MatrixMarket matrix coordinate real general\n31 31 1\n1 1 1\n");
     folder.write("small.mtx", "%%MatrixMarket matrix array real general\n1 1\n1\n");
-    let cases: [(&str, &str, &str, &[&str]); 14] = [
+    let cases: [(&str, &str, &str, &[&str]); 15] = [
         ("step", "velocity", "velocty", &["line 9", "`velocty`", "did you mean `velocity`"]),
         (
             "step",
@@ -85,7 +89,8 @@ fn mistakes_are_pointed_at() {
             &["line 12", "did you mean `discretization`"],
         ),
         ("step", "end_time", "slabs", &["line 6", "[discretization]"]),
-        ("step", "slabs = 65", "", &["`slabs` is missing"]),
+        ("step", "slabs = 65", "", &["`slabs` is missing", "--slabs"]),
+        ("step", "[-1]", "[\"np.cos(x)\"]", &["`np.`", "prefix"]),
         ("step", "slabs = 65", "slabs = -1", &["line 14", "`slabs` is -1"]),
         ("step", "[100]", "[100, 2]", &["line 13", "2 entries"]),
         ("step", "upper = [1]", "upper = [0]", &["line 5", "above lower"]),
@@ -98,7 +103,7 @@ fn mistakes_are_pointed_at() {
             &["initial \"sqrt(-1)\" is NaN at x = "],
         ),
         ("heat", "mass.mtx", "zero.mtx", &["mass matrix is singular"]),
-        ("heat", "mass.mtx", "small.mtx", &["1 x 1", "does not match"]),
+        ("heat", "mass.mtx", "small.mtx", &["`mass`", "1 x 1", "does not match"]),
         ("heat", "sine.mtx", "small.mtx", &["line 10", "31 x 1"]),
         ("heat", "sine.mtx", "absent.mtx", &["cannot read absent.mtx"]),
     ];

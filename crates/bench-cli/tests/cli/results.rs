@@ -113,6 +113,15 @@ fn each_bad_ending_exits_with_1_and_its_own_message() {
     folder.write("huge.toml", folder.text("step.toml").replace("\"x + t > 1.101\"", "1e308"));
     folder.run("solve --omega 1.9 --slabs 64").assert_fails(1, &["diverged", "--omega auto"]);
     folder.run("solve --tol 1e-30").assert_fails(1, &["stagnated", "--tol"]);
+    folder.write("growing.toml", folder.text("heat.toml").replace("stiffness.mtx", "growth.mtx"));
+    let growth = (1..=31).map(|i| format!("{i} {i} -1\n")).collect::<String>();
+    folder.write(
+        "growth.mtx",
+        format!("%%MatrixMarket matrix coordinate real general\n31 31 31\n{growth}"),
+    );
+    folder
+        .run("solve growing.toml --method march --end-time 2 --slabs 200")
+        .assert_fails(1, &["solution grows"]);
     folder.run("solve huge.toml").assert_fails(1, &["not finite"]);
     folder
         .run("solve --slabs 64 --omega 0.1 --max-iter 5")

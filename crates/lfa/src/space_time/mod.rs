@@ -171,8 +171,9 @@ impl SpaceTime {
         if count.is_multiple_of(self.time_period()) {
             return Ok(());
         }
+        let full = if name == "nx" { " with full coarsening; semi takes any" } else { "" };
         let expected = format!(
-            "a multiple of {} for an analysis of {} levels",
+            "a multiple of {} for an analysis of {} levels{full}",
             self.time_period(),
             self.levels
         );

@@ -36,9 +36,9 @@ struct SolverFlags {
     /// How to solve
     #[arg(long, value_enum, default_value_t = MethodName::Multigrid)]
     method: MethodName,
-    /// The residual to reach, relative to the first
-    #[arg(long, value_name = "TOL", default_value = "1e-10", value_parser = flags::tolerance, allow_hyphen_values = true)]
-    tol: f64,
+    /// The residual to reach, relative to the first [default: 1e-10, or round-off when marching]
+    #[arg(long, value_name = "TOL", value_parser = flags::tolerance, allow_hyphen_values = true)]
+    tol: Option<f64>,
     /// The most iterations
     #[arg(long, value_name = "N", default_value_t = 500, value_parser = within(0..=10_000_000_usize), allow_hyphen_values = true)]
     max_iter: usize,
@@ -115,9 +115,15 @@ impl SolverFlags {
         }
     }
 
+    fn tolerance(&self) -> f64 {
+        self.tol.unwrap_or(stmg::internal::DEFAULT_TOLERANCE)
+    }
+
     fn solver<'a>(&self) -> Solver<'a> {
-        let mut solver =
-            Solver::new(self.method()).tolerance(self.tol).max_iterations(self.max_iter);
+        let mut solver = Solver::new(self.method()).max_iterations(self.max_iter);
+        if let Some(tolerance) = self.tol {
+            solver = solver.tolerance(tolerance);
+        }
         if self.start == Start::Nested {
             solver = solver.nested();
         }
@@ -138,7 +144,7 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     let bar = (ranks.rank() == 0).then(|| progress::bar("solving", 1000));
     let show = |iteration: usize, reduction: f64| {
         if let Some(bar) = &bar {
-            bar.set_position((1000.0 * reduction.ln() / args.solver.tol.ln()) as u64);
+            bar.set_position((1000.0 * reduction.ln() / args.solver.tolerance().ln()) as u64);
             bar.set_message(format!("iteration {iteration}, residual {reduction:.1e}"));
         }
     };
@@ -162,7 +168,7 @@ fn check_same_job(args: &Args, system: &System, ranks: &dyn Communicator) -> Res
     let SolverFlags { tol, max_iter, start, krylov, restart, .. } = args.solver;
     let job =
         format!("{:?} {system:?} {:?} {:?}", args.solver.method(), system.time_grid(), args.files);
-    (job, tol.to_bits(), max_iter, start as u8, krylov as u8, restart).hash(&mut hasher);
+    (job, tol.map(f64::to_bits), max_iter, start as u8, krylov as u8, restart).hash(&mut hasher);
     let mut jobs = vec![0.0; ranks.size()];
     jobs[ranks.rank()] = f64::from(hasher.finish() as u32);
     ranks.sum(&mut jobs);

@@ -44,7 +44,7 @@ pub(super) fn record(
     record.extend(record! {
         "alpha": circulant.then_some(flags.alpha), "krylov": name(flags.krylov),
         "restart": (flags.krylov == Krylov::Gmres).then_some(flags.restart), "start": name(flags.start),
-        "tol": flags.tol, "max_iter": flags.max_iter,
+        "tol": flags.tolerance(), "max_iter": flags.max_iter,
         "converged": solution.converged(), "stop": solution.stop().to_string(),
         "iterations": solution.iterations(), "residuals": solution.residuals(),
         "l2_error": solution.l2_error(), "dofs": system.dofs(),

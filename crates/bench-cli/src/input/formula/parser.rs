@@ -117,6 +117,10 @@ impl<'a> Parser<'a> {
                 format!("found {c:?}; write products with *")
             }
             Some(',') => "found ','; write decimals with a point".to_owned(),
+            Some('&') => {
+                "found '&'; multiply conditions instead, as in (x > 0) * (y > 0)".to_owned()
+            }
+            Some('|') => "found '|'; write abs(x), or max(a, b) for either condition".to_owned(),
             Some(c) => format!("found {c:?}"),
         };
         self.error_at(self.rest, format!("expected {expected}, but {found}"))
@@ -222,6 +226,9 @@ impl<'a> Parser<'a> {
         }
         let allowed: Vec<_> = allowed.map(|variable| variable.0).collect();
         Err(match name.chars().count() {
+            _ if self.rest.starts_with('.') => {
+                format!("`{name:.40}.` is unknown; leave that prefix out")
+            }
             1 if allowed.is_empty() => format!("`{name}` is unknown; this must be a constant"),
             1 => format!("`{name}` is unknown; the variables here are {}", allowed.join(", ")),
             _ => format!(
