@@ -120,6 +120,29 @@ fn cycle_counts_are_pinned_and_automatic_damping_is_near_the_best() {
 }
 
 #[test]
+fn automatic_damping_suits_periodic_data_with_and_without_a_mean() {
+    for (degree, slabs, cfl) in [(0, 64, 1.0), (0, 200, 300.0), (1, 100, 300.0), (3, 100, 300.0)] {
+        for mean in [0.0, 1.0] {
+            let ring = Grid::new(&[0.0], &[1.0], &[32]).unwrap().periodic(&[true]).unwrap();
+            let system = Advection::new(ring, degree)
+                .velocity([1.0])
+                .initial(Field::new(move |[x, ..], _| mean + (std::f64::consts::TAU * x).sin()))
+                .discretize(TimeGrid::new(cfl * slabs as f64 / 32.0, slabs, degree).unwrap())
+                .unwrap();
+            let fixed = [0.5, 0.7, 0.85, 1.0]
+                .map(|omega| Solver::new(Multigrid::new().omega(omega)).solve(&system).unwrap());
+            let converged = fixed.iter().filter(|solution| solution.converged());
+            let best = converged.map(|solution| solution.iterations()).min().unwrap();
+            let automatic = cycles(Multigrid::new(), &system);
+            assert!(
+                automatic <= (best * 115 / 100).max(best + 1),
+                "{automatic} against {best}: degree {degree}, CFL {cfl}, mean {mean}"
+            );
+        }
+    }
+}
+
+#[test]
 fn automatic_damping_converges_wherever_the_papers_does() {
     let mut retreats = 0;
     for (degree, slabs, cfl) in [

@@ -53,6 +53,11 @@ impl Grid {
         &self.cells[..self.dim]
     }
 
+    /// For each axis, whether its two ends are joined.
+    pub fn periodic_axes(&self) -> &[bool] {
+        &self.periodic[..self.dim]
+    }
+
     /// The lower corner.
     pub fn lower(&self) -> &[f64] {
         &self.lower[..self.dim]

@@ -12,24 +12,55 @@ use crate::Multigrid;
 /// The paper's value, which smooths every wave.
 pub(crate) const SAFE: f64 = 0.5;
 
-pub(crate) fn first_choice(system: &System, settings: &Multigrid) -> f64 {
-    let time = system.time_grid();
-    let undamped_cycles = time.slabs() as f64 / (settings.pre + settings.post) as f64 + 1.0;
-    let Some((grid, cfl)) = system.grid().zip(system.cfl()) else {
-        return if undamped_cycles <= 14.0 { 1.0 } else { 0.7 };
-    };
-    let cells = grid.cells().iter().copied().max().unwrap_or(1);
-    let case = Case {
-        undamped_cycles,
-        cfl,
-        crossing: cells as f64 / cfl,
-        semi: settings.coarsening == Coarsening::Semi,
-        accurate_correction: settings.levels == Some(2) || settings.cycle != Cycle::V,
-    };
-    match time.element().degree() {
-        _ if case.crossing < 3.5 => 1.0,
-        0 => case.first_order(),
-        _ => case.high_order(),
+/// The damping to start with, and when to give it up for [`SAFE`].
+#[derive(Clone, Copy)]
+pub(crate) struct Choice {
+    pub(crate) omega: f64,
+    /// Whether it depends on the data that this value is good, so the first cycles must show it.
+    on_trial: bool,
+}
+
+impl Choice {
+    pub(crate) fn new(system: &System, settings: &Multigrid) -> Self {
+        let time = system.time_grid();
+        let undamped_cycles = time.slabs() as f64 / (settings.pre + settings.post) as f64 + 1.0;
+        let Some((grid, cfl)) = system.grid().zip(system.cfl()) else {
+            let omega = if undamped_cycles <= 14.0 { 1.0 } else { 0.7 };
+            return Self { omega, on_trial: false };
+        };
+        let cells = grid.cells().iter().copied().max().unwrap_or(1);
+        let case = Case {
+            undamped_cycles,
+            cfl,
+            crossing: cells as f64 / cfl,
+            semi: settings.coarsening == Coarsening::Semi,
+            accurate_correction: settings.levels == Some(2) || settings.cycle != Cycle::V,
+        };
+        let periodic = grid.periodic_axes().iter().all(|&joined| joined);
+        let degree = time.element().degree();
+        let first_order = degree == 0;
+        let damped_cycles = case.cycles_to_remove_a_mean(first_order);
+        let omega = match first_order {
+            _ if case.crossing < 3.5 || (periodic && undamped_cycles <= damped_cycles) => 1.0,
+            true if periodic && (case.accurate_correction || case.crossing < 12.0) => SAFE,
+            true if periodic => 0.7,
+            true => case.first_order(),
+            false => case.high_order(),
+        };
+        // Long slabs damp every wave of a periodic box but its mean, which the data may lack.
+        let long_slabs = case.crossing * (degree.max(1) as f64) < 3.2;
+        let on_trial = periodic && long_slabs && undamped_cycles > damped_cycles;
+        Self { omega, on_trial }
+    }
+
+    /// Whether the residual fell slowly in a trial's second or third cycle, or not tenfold in the
+    /// last 70. That outlasts the undamped runs which are chosen for their sudden end.
+    pub(crate) fn has_failed(&self, residuals: &[f64]) -> bool {
+        match *residuals {
+            [_, before, latest] | [_, _, before, latest] => self.on_trial && latest > 0.4 * before,
+            [.., latest] => residuals.iter().rev().nth(70).is_some_and(|old| latest > 0.1 * old),
+            [] => false,
+        }
     }
 }
 
@@ -43,6 +74,15 @@ struct Case {
 }
 
 impl Case {
+    /// With damping, and whatever the number of slabs.
+    fn cycles_to_remove_a_mean(&self, first_order: bool) -> f64 {
+        match (first_order, self.accurate_correction) {
+            (false, _) => 20.0,
+            (true, true) => 31.0,
+            (true, false) => 69.0,
+        }
+    }
+
     fn first_order(&self) -> f64 {
         let Self { undamped_cycles, cfl, crossing, semi, accurate_correction } = *self;
         let most = if accurate_correction && (semi || cfl >= 1.0) { 31.0 } else { 64.0 };
@@ -69,14 +109,4 @@ impl Case {
             _ => 1.0,
         }
     }
-}
-
-/// Whether the residual has not fallen tenfold in 70 cycles. That outlasts the undamped runs
-/// which are chosen for their sudden end.
-pub(crate) fn has_stalled(residuals: &[f64]) -> bool {
-    residuals
-        .iter()
-        .rev()
-        .nth(70)
-        .is_some_and(|&earlier| residuals[residuals.len() - 1] > 0.1 * earlier)
 }

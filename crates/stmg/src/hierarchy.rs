@@ -6,11 +6,12 @@ use rayon::prelude::*;
 
 use crate::circulant::CirculantSolver;
 use crate::communicator::agree;
+use crate::damping::Choice;
 use crate::level::{Level, Team};
 use crate::plan::{LevelSize, PlannedLevel, plan};
 use crate::transfer::Transfer;
 use crate::workers::Workers;
-use crate::{CoarseSolver, Communicator, Multigrid, Result, damping};
+use crate::{CoarseSolver, Communicator, Multigrid, Result};
 
 /// About how often a multigrid solve visits a slab, which decides how much set-up pays.
 const VISITS_PER_SLAB: usize = 32;
@@ -74,7 +75,7 @@ impl<'a> Hierarchy<'a> {
         let built = Stage::new(finest, levels, settings, visits, ranks)
             .and_then(|stage| Ok((Workers::new(workers, stage.scratch_len())?, stage)));
         let (workers, finest) = agree(ranks, built)?;
-        let omega = settings.omega.unwrap_or_else(|| damping::first_choice(system, settings));
+        let omega = settings.omega.unwrap_or_else(|| Choice::new(system, settings).omega);
         let smoothing = Smoothing { pre: settings.pre, post: settings.post, omega };
         Ok(Self { team: Team { ranks, workers }, finest, smoothing, sizes, cycle: settings.cycle })
     }

@@ -191,8 +191,12 @@ impl<'a> Solver<'a> {
         let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
         let mut monitor =
             Monitor::new(first, tolerance, self.max_iterations, patience, self.progress);
-        let automatic =
-            matches!(&self.method, Method::Multigrid(settings) if settings.omega.is_none());
+        let automatic = match &self.method {
+            Method::Multigrid(settings) if settings.omega.is_none() => {
+                Some(damping::Choice::new(system, settings))
+            }
+            _ => None,
+        };
         let mut guess = if from_zero { Guess::Zero } else { Guess::Given };
         loop {
             if hierarchy.is_direct() && gmres.is_none() && monitor.iterations() > 0 {
@@ -202,8 +206,9 @@ impl<'a> Solver<'a> {
             let verdict = monitor.verdict(|| hierarchy.round_off(u));
             let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
                 && monitor.iterations() < self.max_iterations;
-            let may_retreat = may_go_on && automatic && hierarchy.smoothing.omega > damping::SAFE;
-            if may_retreat && (verdict.is_some() || damping::has_stalled(&monitor.residuals)) {
+            let failed = automatic
+                .is_some_and(|choice| verdict.is_some() || choice.has_failed(&monitor.residuals));
+            if failed && may_go_on && hierarchy.smoothing.omega > damping::SAFE {
                 hierarchy.smoothing.omega = damping::SAFE;
                 if monitor.latest() > first && gmres.is_none() {
                     self.fill_start(hierarchy, system, u)?;
