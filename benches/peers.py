@@ -25,6 +25,7 @@ Solve = Callable[[], Vector]
 
 BLOCK = 8  # The unknowns of a 2D cell of degree 1.
 TOLERANCE = 1e-10
+TUNED_MULTIGRID = "--coarsening full --pre 2 --post 2 --threads 1"
 
 
 @dataclass(frozen=True)
@@ -201,6 +202,7 @@ def main() -> None:
         ("--method circulant --threads 2", "PETSc marching", petsc_marching, high),
         ("--method multigrid --threads 1", "SuperLU marching, defaults", superlu_defaults, high),
         ("--method multigrid --threads 1", "SuperLU marching, tuned", superlu_tuned, high),
+        (TUNED_MULTIGRID, "SuperLU marching, tuned", superlu_tuned, high),
         ("--method multigrid --threads 1", "PyAMG AIR", pyamg_air, small),
     ]
     print("| stmg | Peer, 1 thread | nx, slabs, CFL | Speed-up | M unknowns/s | Difference |")
