@@ -19,6 +19,11 @@ fn cycles(method: impl Into<Method>, system: &System) -> usize {
     converge(&Solver::new(method), system).iterations()
 }
 
+/// Whether a count of cycles is within 15% or one cycle of the best.
+fn is_near(count: usize, best: usize) -> bool {
+    count <= (best * 115 / 100).max(best + 1)
+}
+
 fn with_circulant(method: Multigrid) -> Multigrid {
     method.coarse_solver(CoarseSolver::Circulant(Circulant::new()))
 }
@@ -112,7 +117,7 @@ fn cycle_counts_are_pinned_and_automatic_damping_is_near_the_best() {
         for (case, automatic) in counts(degree, None).into_iter().enumerate() {
             let best = fixed.iter().map(|counts| counts[case]).min().unwrap();
             assert!(
-                automatic <= (best * 115 / 100).max(best + 1),
+                is_near(automatic, best),
                 "{automatic} against {best}: degree {degree}, case {case}"
             );
         }
@@ -135,7 +140,7 @@ fn automatic_damping_suits_periodic_data_with_and_without_a_mean() {
             let best = converged.map(|solution| solution.iterations()).min().unwrap();
             let automatic = cycles(Multigrid::new(), &system);
             assert!(
-                automatic <= (best * 115 / 100).max(best + 1),
+                is_near(automatic, best),
                 "{automatic} against {best}: degree {degree}, CFL {cfl}, mean {mean}"
             );
         }

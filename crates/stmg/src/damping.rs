@@ -38,18 +38,17 @@ impl Choice {
         };
         let periodic = grid.periodic_axes().iter().all(|&joined| joined);
         let degree = time.element().degree();
-        let first_order = degree == 0;
-        let damped_cycles = case.cycles_to_remove_a_mean(first_order);
-        let omega = match first_order {
-            _ if case.crossing < 3.5 || (periodic && undamped_cycles <= damped_cycles) => 1.0,
-            true if periodic && (case.accurate_correction || case.crossing < 12.0) => SAFE,
-            true if periodic => 0.7,
-            true => case.first_order(),
-            false => case.high_order(),
+        let ends_soon = undamped_cycles <= case.cycles_to_remove_a_mean(degree);
+        let omega = match degree {
+            _ if case.crossing < 3.5 || (periodic && ends_soon) => 1.0,
+            0 if periodic && (case.accurate_correction || case.crossing < 12.0) => SAFE,
+            0 if periodic => 0.7,
+            0 => case.first_order(),
+            _ => case.high_order(),
         };
         // Long slabs damp every wave of a periodic box but its mean, which the data may lack.
         let long_slabs = case.crossing * (degree.max(1) as f64) < 3.2;
-        let on_trial = periodic && long_slabs && undamped_cycles > damped_cycles;
+        let on_trial = periodic && long_slabs && !ends_soon;
         Self { omega, on_trial }
     }
 
@@ -75,11 +74,11 @@ struct Case {
 
 impl Case {
     /// With damping, and whatever the number of slabs.
-    fn cycles_to_remove_a_mean(&self, first_order: bool) -> f64 {
-        match (first_order, self.accurate_correction) {
-            (false, _) => 20.0,
-            (true, true) => 31.0,
-            (true, false) => 69.0,
+    fn cycles_to_remove_a_mean(&self, degree: usize) -> f64 {
+        match degree {
+            0 if self.accurate_correction => 31.0,
+            0 => 69.0,
+            _ => 20.0,
         }
     }
 

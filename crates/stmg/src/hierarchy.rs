@@ -20,6 +20,8 @@ pub(crate) struct Hierarchy<'a> {
     pub team: Team<'a>,
     pub finest: Stage,
     pub smoothing: Smoothing,
+    /// How the damping was chosen, unless the settings fix it.
+    pub automatic: Option<Choice>,
     pub sizes: Vec<LevelSize>,
     cycle: Cycle,
 }
@@ -75,9 +77,16 @@ impl<'a> Hierarchy<'a> {
         let built = Stage::new(finest, levels, settings, visits, ranks)
             .and_then(|stage| Ok((Workers::new(workers, stage.scratch_len())?, stage)));
         let (workers, finest) = agree(ranks, built)?;
-        let omega = settings.omega.unwrap_or_else(|| Choice::new(system, settings).omega);
+        let (omega, automatic) = match settings.omega {
+            Some(omega) => (omega, None),
+            None => {
+                let choice = Choice::new(system, settings);
+                (choice.omega, Some(choice))
+            }
+        };
         let smoothing = Smoothing { pre: settings.pre, post: settings.post, omega };
-        Ok(Self { team: Team { ranks, workers }, finest, smoothing, sizes, cycle: settings.cycle })
+        let team = Team { ranks, workers };
+        Ok(Self { team, finest, smoothing, automatic, sizes, cycle: settings.cycle })
     }
 
     /// A vector of zeros on the finest level.

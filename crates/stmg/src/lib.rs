@@ -55,6 +55,6 @@ pub use {mpi, mpi_communicator::MpiCommunicator};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::communicator::first_failure;
+    pub use crate::monitor::DEFAULT_TOLERANCE;
     pub use crate::probe::Probe;
-    pub use crate::solver::DEFAULT_TOLERANCE;
 }

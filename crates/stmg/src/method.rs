@@ -145,7 +145,8 @@ impl Default for Multigrid {
 impl Method {
     /// Marching and the circulant iteration are multigrid with nothing but a coarsest level.
     pub(crate) fn as_multigrid(&self) -> Multigrid {
-        let single = Multigrid::new().levels(1);
+        // Without a smoother, there is no damping to choose or to give up.
+        let single = Multigrid::new().levels(1).omega(1.0);
         match self {
             Self::Multigrid(settings) => settings.clone(),
             Self::March => single,

@@ -30,6 +30,10 @@ impl fmt::Display for Stop {
     }
 }
 
+/// The residual to reach, relative to the first, unless the caller sets another.
+pub const DEFAULT_TOLERANCE: f64 = 1e-10;
+/// The most round-off, relative to the first residual, that a direct solve may leave.
+const DIRECT_TOLERANCE: f64 = 1e-6;
 const DIVERGENCE: f64 = 1e6;
 /// How far above the effect of rounding the solution a residual still counts as round-off.
 pub(crate) const ROUND_OFF_MARGIN: f64 = 32.0;
@@ -37,7 +41,7 @@ pub(crate) const ROUND_OFF_MARGIN: f64 = 32.0;
 /// The history of a solve, and the rules that end it.
 pub(crate) struct Monitor<'a> {
     pub residuals: Vec<f64>,
-    tolerance: f64,
+    tolerance: Option<f64>,
     max_iterations: usize,
     progress: Option<&'a dyn Fn(usize, f64)>,
     /// How many verdicts without progress arouse the suspicion of round-off.
@@ -51,7 +55,7 @@ pub(crate) struct Monitor<'a> {
 impl<'a> Monitor<'a> {
     pub(crate) fn new(
         first: f64,
-        tolerance: f64,
+        tolerance: Option<f64>,
         max_iterations: usize,
         patience: usize,
         progress: Option<&'a dyn Fn(usize, f64)>,
@@ -92,11 +96,26 @@ impl<'a> Monitor<'a> {
 
     /// The ending that the history alone calls for.
     pub(crate) fn plain_verdict(&self) -> Option<Stop> {
+        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
         match self.latest() {
             latest if !latest.is_finite() => Some(Stop::NonFinite),
-            latest if latest <= self.tolerance * self.residuals[0] => Some(Stop::Converged),
+            latest if latest <= tolerance * self.residuals[0] => Some(Stop::Converged),
             latest if latest > DIVERGENCE * self.residuals[0] => Some(Stop::Diverged),
             _ => (self.iterations() >= self.max_iterations).then_some(Stop::IterationLimit),
+        }
+    }
+
+    /// The ending of a direct solve. Another pass would give the same values, so one decides.
+    pub(crate) fn direct_verdict(&self, round_off: impl FnOnce() -> f64) -> Stop {
+        match self.plain_verdict() {
+            Some(stop) if stop != Stop::IterationLimit => stop,
+            _ if self.tolerance.is_none()
+                && self.latest() <= DIRECT_TOLERANCE * self.residuals[0]
+                && self.latest() <= ROUND_OFF_MARGIN * round_off() =>
+            {
+                Stop::Converged
+            }
+            _ => Stop::Stagnated,
         }
     }
 

@@ -11,11 +11,6 @@ use crate::hierarchy::{Guess, Hierarchy};
 use crate::monitor::{Monitor, ROUND_OFF_MARGIN};
 use crate::{Communicator, Method, Result, Serial, Solution, Stop, damping};
 
-/// The residual to reach, relative to the first, unless the caller sets another.
-pub const DEFAULT_TOLERANCE: f64 = 1e-10;
-/// The most round-off, relative to the first residual, that a direct solve may leave.
-const DIRECT_TOLERANCE: f64 = 1e-6;
-
 type StartValues<'a> = dyn Fn(usize, usize, &mut [f64]) + Sync + 'a;
 
 #[derive(Clone, Copy)]
@@ -188,25 +183,19 @@ impl<'a> Solver<'a> {
             return Ok((Stop::Converged, vec![first]));
         }
         let patience = if gmres.is_some() { 1 } else { 4 };
-        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
         let mut monitor =
-            Monitor::new(first, tolerance, self.max_iterations, patience, self.progress);
-        let automatic = match &self.method {
-            Method::Multigrid(settings) if settings.omega.is_none() => {
-                Some(damping::Choice::new(system, settings))
-            }
-            _ => None,
-        };
+            Monitor::new(first, self.tolerance, self.max_iterations, patience, self.progress);
         let mut guess = if from_zero { Guess::Zero } else { Guess::Given };
         loop {
             if hierarchy.is_direct() && gmres.is_none() && monitor.iterations() > 0 {
-                let stop = self.after_marching(&monitor, || hierarchy.round_off(u));
+                let stop = monitor.direct_verdict(|| hierarchy.round_off(u));
                 return Ok((stop, monitor.residuals));
             }
             let verdict = monitor.verdict(|| hierarchy.round_off(u));
             let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
                 && monitor.iterations() < self.max_iterations;
-            let failed = automatic
+            let failed = hierarchy
+                .automatic
                 .is_some_and(|choice| verdict.is_some() || choice.has_failed(&monitor.residuals));
             if failed && may_go_on && hierarchy.smoothing.omega > damping::SAFE {
                 hierarchy.smoothing.omega = damping::SAFE;
@@ -228,21 +217,6 @@ impl<'a> Solver<'a> {
                 hierarchy.cycle(this_guess, u, b);
             }
             monitor.record(hierarchy.residual_norm(u, b));
-        }
-    }
-
-    /// Marching again would give the same values, so one pass decides.
-    fn after_marching(&self, monitor: &Monitor, round_off: impl FnOnce() -> f64) -> Stop {
-        let (latest, first) = (monitor.latest(), monitor.residuals[0]);
-        match monitor.plain_verdict() {
-            Some(stop) if stop != Stop::IterationLimit => stop,
-            _ if self.tolerance.is_none()
-                && latest <= DIRECT_TOLERANCE * first
-                && latest <= ROUND_OFF_MARGIN * round_off() =>
-            {
-                Stop::Converged
-            }
-            _ => Stop::Stagnated,
         }
     }
 }

@@ -132,19 +132,24 @@ fn from_matrices(file: &Document, flags: &ProblemFlags) -> Result<System> {
     let time = time_grid(file, flags)?;
     let read =
         |entry: Entry| matrix_market::read(&file.path.with_file_name("").join(entry.text()?));
-    let stiffness = read(file.require("matrices", "stiffness")?)?;
+    let stiffness_entry = file.require("matrices", "stiffness")?;
+    let stiffness = read(stiffness_entry)?;
     let size = stiffness.rows();
-    let square = |entry: Entry, matrix: &CsMat<f64>| {
-        match matrix.shape() {
-        shape if shape == (size, size) => Ok(()),
-        (rows, columns) => Err(entry.error(format!(
-            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: it must be {size} x {size}"
-        ))),
-    }
+    let square = |entry: Entry, matrix: CsMat<f64>| {
+        let (rows, columns) = matrix.shape();
+        if (rows, columns) == (size, size) {
+            return Ok(matrix);
+        }
+        Err(entry.error(format!(
+            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: \
+             it must be {size} x {size}"
+        )))
     };
-    square(file.require("matrices", "stiffness")?, &stiffness)?;
-    let mass = file.get("matrices", "mass").map_or_else(|| Ok(CsMat::eye(size)), read)?;
-    file.get("matrices", "mass").map_or(Ok(()), |entry| square(entry, &mass))?;
+    let stiffness = square(stiffness_entry, stiffness)?;
+    let mass = match file.get("matrices", "mass") {
+        Some(entry) => square(entry, read(entry)?)?,
+        None => CsMat::eye(size),
+    };
     let vector = |entry: Entry| {
         let matrix = read(entry)?;
         if ![(size, 1), (1, size)].contains(&matrix.shape()) {
