@@ -8,4 +8,5 @@ mod methods;
 mod own_space;
 mod predictions;
 mod reference_values;
+mod released_api;
 mod symbol_algebra;

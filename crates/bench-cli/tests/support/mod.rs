@@ -1,4 +1,5 @@
 //! Running the binary as a user does.
+#![allow(dead_code, reason = "each test binary uses its own part")]
 
 use std::io::Read;
 use std::path::Path;
@@ -20,17 +21,20 @@ pub(crate) struct Outcome {
 
 impl Folder {
     pub(crate) fn new() -> Self {
-        let (folder, examples) = (
-            tempfile::tempdir().unwrap(),
-            Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples"),
-        );
-        for entry in [examples.join("heat"), examples]
-            .iter()
-            .flat_map(|path| path.read_dir().unwrap().flatten())
-        {
-            if entry.path().is_file() {
-                std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
-            }
+        Self::copy_of(&["../../examples", "../../examples/heat"])
+    }
+
+    /// The files of the first release instead.
+    pub(crate) fn released() -> Self {
+        Self::copy_of(&["tests/released"])
+    }
+
+    fn copy_of(sources: &[&str]) -> Self {
+        let (folder, package) =
+            (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")));
+        let entries = sources.iter().flat_map(|source| package.join(source).read_dir().unwrap());
+        for entry in entries.flatten().filter(|entry| entry.path().is_file()) {
+            std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
         }
         Self(folder)
     }
