@@ -3,19 +3,21 @@
 
 use sprs::{CsMat, TriMat, kronecker_product};
 
-use crate::system::Storage;
-use crate::{Result, System, limits};
+use crate::Result;
+use crate::memory::check_memory;
+use crate::slab::Chain;
 
-pub(crate) fn system(system: &System) -> Result<(CsMat<f64>, Vec<f64>)> {
-    let time = system.time_grid();
-    let (element, slabs) = (time.element(), time.slabs());
+/// An index and a value per entry, in the terms and in their sum.
+const BYTES_PER_ENTRY: f64 = 48.0;
+
+pub(crate) fn system(chain: &Chain) -> Result<(CsMat<f64>, Vec<f64>)> {
+    let (time, size) = (chain.time(), chain.operator().size());
+    let (element, slabs, len) = (time.element(), time.slabs(), chain.operator().slab_len());
     let nodes = element.nodes().len();
-    // An index and a value per entry, in the two terms and in their sum.
-    let bytes_per_entry = 32.0;
-    limits::check_memory(bytes_per_entry * (system.dofs() as f64) * (nodes + 2) as f64)?;
-    let [mass, stiffness] = system.space.matrices()?;
+    check_memory(BYTES_PER_ENTRY * slabs as f64 * len as f64 * (nodes + 2) as f64)?;
+    let [mass, stiffness] = chain.space().matrices(time.start_time())?;
     let slab_entries = mass.nnz() * (nodes * nodes + 1) + stiffness.nnz() * nodes;
-    limits::check_memory(bytes_per_entry * slab_entries as f64 * (slabs + 1) as f64)?;
+    check_memory(BYTES_PER_ENTRY * slab_entries as f64 * (slabs + 1) as f64)?;
 
     let dense = |entries: Vec<f64>| {
         sparse(
@@ -23,22 +25,34 @@ pub(crate) fn system(system: &System) -> Result<(CsMat<f64>, Vec<f64>)> {
             entries.iter().enumerate().map(|(at, &value)| (at / nodes, at % nodes, value)),
         )
     };
-    let weights = element.weights().iter().enumerate();
-    let time_mass = sparse(nodes, weights.map(|(i, weight)| (i, i, weight * time.step() / 2.0)));
     let product = |a: &CsMat<f64>, b: &CsMat<f64>| kronecker_product(a.view(), b.view());
-    let slab = &product(&mass, &dense(element.stiffness())) + &product(&stiffness, &time_mass);
-    let coupling = product(&mass, &dense(element.coupling()));
+    let derivative = product(&CsMat::eye(slabs), &product(&mass, &dense(element.stiffness())));
     let previous = sparse(slabs, (1..slabs).map(|n| (n, n - 1, -1.0)));
-    let matrix = &product(&CsMat::eye(slabs), &slab) + &product(&previous, &coupling);
-
-    let size = system.space_dofs();
-    let mut rhs = Vec::with_capacity(system.dofs());
+    let coupling = product(&previous, &product(&mass, &dense(element.coupling())));
+    let mut entries = Vec::new();
     for n in 0..slabs {
-        let mut stored = vec![0.0; nodes * size];
-        Storage(system).add_rhs(n, &mut stored)?;
-        Storage(system).reorder(&mut stored);
-        rhs.extend((0..nodes * size).map(|at| stored[at % nodes * size + at / nodes]));
+        for (node, t) in time.sample_times(element, n, 1).enumerate() {
+            let changed =
+                (!chain.space().is_steady()).then(|| chain.space().matrices(t)).transpose()?;
+            let weight = element.weights()[node] * time.step() / 2.0;
+            let at = |i: usize| n * len + i * nodes + node;
+            let now = changed.as_ref().map_or(&stiffness, |[_, stiffness]| stiffness);
+            entries.extend(now.iter().map(|(entry, (i, j))| (at(i), at(j), entry * weight)));
+        }
     }
+    let matrix = &(&derivative + &sparse(slabs * len, entries)) + &coupling;
+
+    let mut rhs = Vec::with_capacity(slabs * len);
+    let mut initial = vec![0.0; size];
+    chain.initial(&mut initial)?;
+    chain.reorder(&mut initial);
+    for n in 0..slabs {
+        let mut stored = vec![0.0; len];
+        chain.add_load(n, &mut stored)?;
+        chain.reorder(&mut stored);
+        rhs.extend((0..len).map(|at| stored[at % nodes * size + at / nodes]));
+    }
+    mass.iter().for_each(|(entry, (i, j))| rhs[i * nodes] += entry * initial[j]);
     Ok((matrix, rhs))
 }
 

@@ -1,8 +1,6 @@
 //! What can go wrong while a problem is discretised.
 
-use std::fmt::Display;
-
-use crate::limits::Bytes;
+use std::fmt::{self, Display};
 
 /// The result of a fallible step in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -65,6 +63,15 @@ pub enum Error {
         /// What to try.
         advice: &'static str,
     },
+    /// An iterative solver did not get through a slab. The input may be fine.
+    #[error("the slab from t = {time} could not be solved: {reason}")]
+    #[non_exhaustive]
+    SlabFailed {
+        /// The time at which the slab starts.
+        time: f64,
+        /// What happened, and what to try.
+        reason: String,
+    },
 }
 
 impl Error {
@@ -86,5 +93,19 @@ impl Error {
     /// An [`Error::Singular`].
     pub fn singular(what: impl Display, advice: &'static str) -> Self {
         Self::Singular { what: what.to_string(), advice }
+    }
+}
+
+/// Shows a number of bytes in decimal units.
+struct Bytes(f64);
+
+impl Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            bytes if bytes < 1e9 => write!(f, "{:.0} MB", bytes / 1e6),
+            bytes if bytes < 1e12 => write!(f, "{:.1} GB", bytes / 1e9),
+            bytes if bytes < 1e16 => write!(f, "{:.1} TB", bytes / 1e12),
+            bytes => write!(f, "{:.1e} TB", bytes / 1e12),
+        }
     }
 }

@@ -3,18 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Error, Result};
-
 /// A position `[x, y, z]`. Axes that the grid lacks are 0.
 pub type Point = [f64; 3];
 
 type Batch = dyn Fn(&[Point], f64, &mut [f64]) + Send + Sync;
 
 /// A scalar function of position and time. A number converts into a constant field.
+///
+/// On the face of a cell or slab, a field is evaluated a few rounding errors inside, so that
+/// each element sees its own side of a jump.
 #[derive(Clone)]
 pub struct Field {
     values: Values,
     label: Option<String>,
+    uses_time: Option<bool>,
+    batch_len: usize,
 }
 
 #[derive(Clone)]
@@ -24,6 +27,9 @@ enum Values {
 }
 
 impl Field {
+    /// Few enough points to stay in the cache.
+    pub(crate) const USUAL_BATCH: usize = 1024;
+
     /// The field `function(point, t)`.
     pub fn new(function: impl Fn(Point, f64) -> f64 + Send + Sync + 'static) -> Self {
         Self::batched(move |points, t, values| {
@@ -35,13 +41,26 @@ impl Field {
 
     /// A field that is evaluated for many points at once: `function(points, t, values)`.
     pub fn batched(function: impl Fn(&[Point], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self { values: Values::Batched(Arc::new(function)), label: None }
+        let values = Values::Batched(Arc::new(function));
+        Self { values, label: None, uses_time: None, batch_len: Self::USUAL_BATCH }
     }
 
     /// Names the field in error messages, for example by its formula.
     #[must_use]
     pub fn labelled(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
+    }
+
+    /// Says whether the field changes with `t`. Otherwise a coefficient is probed to find out.
+    #[must_use]
+    pub fn uses_time(self, uses_time: bool) -> Self {
+        Self { uses_time: Some(uses_time), ..self }
+    }
+
+    /// Asks for few calls with up to a million points each, because a call itself is costly.
+    #[must_use]
+    pub fn in_large_batches(self) -> Self {
+        Self { batch_len: 1 << 20, ..self }
     }
 
     pub(crate) fn as_constant(&self) -> Option<f64> {
@@ -51,38 +70,39 @@ impl Field {
         }
     }
 
-    /// The values at `points`, which must be finite. `role` and `dim` serve the error message.
-    pub(crate) fn sample(
-        &self,
-        role: &str,
-        dim: usize,
-        points: &[Point],
-        t: f64,
-    ) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; points.len()];
+    pub(crate) fn batch_len(&self) -> usize {
+        self.batch_len
+    }
+
+    /// Whether the field changes with `t`, if that is known.
+    pub(crate) fn changes(&self) -> Option<bool> {
+        self.as_constant().map_or(self.uses_time, |_| Some(false))
+    }
+
+    pub(crate) fn evaluate(&self, points: &[Point], t: f64, values: &mut [f64]) {
         match &self.values {
             Values::Constant(value) => values.fill(*value),
-            Values::Batched(function) => function(points, t, &mut values),
+            Values::Batched(_) if points.is_empty() => {}
+            Values::Batched(function) => function(points, t, values),
         }
-        let Some(bad) = values.iter().position(|value| !value.is_finite()) else {
-            return Ok(values);
-        };
-        let axes = ["x", "y", "z"].iter().zip(points[bad]).take(dim);
-        let position: Vec<_> = axes.map(|(name, value)| format!("{name} = {value}")).collect();
-        Err(Error::NonFiniteData {
-            what: match &self.label {
-                Some(label) => format!("{role} {label:?}"),
-                None => role.to_owned(),
-            },
-            value: values[bad],
-            place: format!("{}, t = {t}", position.join(", ")),
-        })
+    }
+
+    pub(crate) fn at(&self, point: Point, t: f64) -> f64 {
+        let mut value = [0.0];
+        self.evaluate(&[point], t, &mut value);
+        value[0]
+    }
+
+    /// The field's part in a problem, with its label.
+    pub(crate) fn name(&self, role: &str) -> String {
+        self.label.as_ref().map_or_else(|| role.to_owned(), |label| format!("{role} {label:?}"))
     }
 }
 
 impl From<f64> for Field {
     fn from(value: f64) -> Self {
-        Self { values: Values::Constant(value), label: None }
+        let values = Values::Constant(value);
+        Self { values, label: None, uses_time: None, batch_len: Self::USUAL_BATCH }
     }
 }
 

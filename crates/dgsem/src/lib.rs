@@ -24,46 +24,46 @@
 //! # Ok::<(), dgsem::Error>(())
 //! ```
 
-mod advection;
 mod assemble;
-mod buffer;
-mod element;
+mod available;
+mod basis;
+mod equations;
 mod error;
 mod field;
-mod grid;
 mod kernels;
-mod least_squares;
+mod krylov;
+mod limiter;
 pub mod limits;
-mod matrices;
+mod memory;
+mod mesh;
+mod operators;
 mod scheme;
-mod semi_discrete;
-mod sine;
 mod slab;
 mod space;
 mod system;
-mod time_grid;
+mod time;
 
-pub use advection::Advection;
-pub use element::Element;
+pub use basis::Element;
+pub use equations::{Advection, SemiDiscrete, SineProblem, Transport};
 pub use error::{Error, Result};
 pub use field::{Field, Point};
-pub use grid::Grid;
 pub use kernels::InstructionSet;
+pub use mesh::Grid;
 pub use num_complex::Complex64;
-pub use scheme::{Coarsening, Cycle, TimeTransfer};
-pub use semi_discrete::SemiDiscrete;
-pub use sine::SineProblem;
+pub use operators::transport::{Boundary, Form, Wall};
+pub use scheme::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use space::{CoarseSpace, ShiftedSolver, SpaceTransfer, SpatialOperator};
 pub use sprs;
-pub use system::System;
-pub use time_grid::TimeGrid;
+pub use system::{Measures, System};
+pub use time::TimeGrid;
 
-/// What `stmg` builds on. It exposes the memory layout, and may change in any release.
+/// The chain of slabs that `stmg` solves, and the tools that its loops share with this crate.
+/// This exposes the memory layout, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::buffer::Buffer;
-    pub use crate::kernels::{combine, dot, noise};
-    pub use crate::least_squares::LeastSquares;
-    pub use crate::slab::{Blend, SlabOperator, SlabSolver, TimeBlock};
-    pub use crate::system::Storage;
+    pub use crate::kernels::{Blend, Rhs, combine, dot, noise, norm};
+    pub use crate::krylov::{Arnoldi, Krylov};
+    pub use crate::limiter::Limiter;
+    pub use crate::memory::{Budget, Buffer, check_memory};
+    pub use crate::slab::{Chain, SlabNorms, SlabOperator, SlabSolver, Strips, Usage, Visit};
 }

@@ -1,6 +1,6 @@
 //! The ranges that settings must lie in.
 
-use std::fmt::{self, Display};
+use std::fmt;
 use std::ops::RangeInclusive;
 
 use crate::{Error, Result};
@@ -17,6 +17,10 @@ pub const SLABS: RangeInclusive<usize> = 1..=1 << 30;
 pub const CFL: RangeInclusive<f64> = 1e-9..=1e9;
 /// The length of an axis, or of the time interval.
 pub const LENGTH: RangeInclusive<f64> = 1e-50..=1e50;
+/// The diffusion of the sine problem.
+pub const DIFFUSION: RangeInclusive<f64> = 0.0..=1e9;
+/// The start time.
+pub const TIME: RangeInclusive<f64> = -1e50..=1e50;
 /// Smoothing steps before or after a coarse correction.
 pub const SMOOTHING_STEPS: RangeInclusive<usize> = 0..=100;
 
@@ -74,46 +78,5 @@ pub fn check_smoothing(pre: usize, post: usize) -> Result<()> {
     match check("pre", pre, SMOOTHING_STEPS)? + check("post", post, SMOOTHING_STEPS)? {
         0 => Err(Error::invalid("post", 0, "at least 1 when pre is 0")),
         _ => Ok(()),
-    }
-}
-
-/// Fails if `bytes` is more than the machine, or its container, has free.
-#[doc(hidden)]
-pub fn check_memory(bytes: f64) -> Result<()> {
-    // Asking the system costs more than a small solve.
-    const ALWAYS_THERE: f64 = 16e6;
-    if bytes <= ALWAYS_THERE {
-        return Ok(());
-    }
-    let available = available_memory();
-    if bytes <= available {
-        return Ok(());
-    }
-    Err(Error::OutOfMemory { needed: bytes, available })
-}
-
-pub(crate) fn available_memory() -> f64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let machine = match system.available_memory() {
-        0 => isize::MAX as u64,
-        known => known,
-    };
-    let container =
-        system.cgroup_limits().map(|group| group.total_memory.saturating_sub(group.rss));
-    container.map_or(machine, |limit| limit.min(machine)) as f64
-}
-
-/// Shows a number of bytes in decimal units.
-pub(crate) struct Bytes(pub f64);
-
-impl Display for Bytes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            bytes if bytes < 1e9 => write!(f, "{:.0} MB", bytes / 1e6),
-            bytes if bytes < 1e12 => write!(f, "{:.1} GB", bytes / 1e9),
-            bytes if bytes < 1e16 => write!(f, "{:.1} TB", bytes / 1e12),
-            bytes => write!(f, "{:.1e} TB", bytes / 1e12),
-        }
     }
 }

@@ -40,6 +40,17 @@ pub enum TimeTransfer {
     Lumped,
 }
 
+/// The relaxation of multigrid reduction in time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[non_exhaustive]
+pub enum Relaxation {
+    /// March from each C-point to the next.
+    F,
+    /// Do that, update the C-points, and do it again.
+    #[default]
+    Fcf,
+}
+
 macro_rules! names {
     ($kind:ident, $setting:literal, $expected:literal, $($variant:ident = $name:literal),+) => {
         impl fmt::Display for $kind {
@@ -64,3 +75,4 @@ macro_rules! names {
 names!(Coarsening, "coarsening", "semi or full", Semi = "semi", Full = "full");
 names!(Cycle, "cycle", "v, w or f", V = "v", W = "w", F = "f");
 names!(TimeTransfer, "time_transfer", "l2 or lumped", L2 = "l2", Lumped = "lumped");
+names!(Relaxation, "relaxation", "f or fcf", F = "f", Fcf = "fcf");

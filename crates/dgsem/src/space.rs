@@ -5,7 +5,6 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use sprs::CsMat;
 
-use crate::slab::{Decoupled, ResidualTile, SlabSolver, TimeBlock};
 use crate::{Error, Result};
 
 /// The operators `M` and `K` of `M u' + K u = f`.
@@ -13,6 +12,38 @@ use crate::{Error, Result};
 /// Implement it to solve with your own matrix-free operator; see
 /// [`SemiDiscrete::new`](crate::SemiDiscrete::new). Products are asked for a few rows at a
 /// time, so that they stay in the cache, and from several threads at once.
+///
+/// ```
+/// use dgsem::{Complex64, SemiDiscrete, ShiftedSolver, SpatialOperator, TimeGrid};
+///
+/// /// `K` is diagonal: each unknown decays at its own rate.
+/// struct Decay(Vec<f64>);
+/// struct Diagonal(Vec<Complex64>);
+///
+/// impl SpatialOperator for Decay {
+///     fn size(&self) -> usize {
+///         self.0.len()
+///     }
+///
+///     fn apply_stiffness(&self, x: &[f64], first: usize, out: &mut [f64]) {
+///         (first..).zip(out).for_each(|(row, out)| *out = self.0[row] * x[row]);
+///     }
+///
+///     fn factor(&self, shift: Complex64) -> dgsem::Result<Box<dyn ShiftedSolver>> {
+///         Ok(Box::new(Diagonal(self.0.iter().map(|rate| shift + rate).collect())))
+///     }
+/// }
+///
+/// impl ShiftedSolver for Diagonal {
+///     fn solve(&self, b: &mut [Complex64], _scratch: &mut [Complex64]) {
+///         b.iter_mut().zip(&self.0).for_each(|(b, entry)| *b /= entry);
+///     }
+/// }
+///
+/// let problem = SemiDiscrete::new(Decay(vec![1.0, 50.0])).initial(vec![1.0; 2]);
+/// assert_eq!(problem.discretize(TimeGrid::new(1.0, 10, 2)?)?.dofs(), 60);
+/// # Ok::<(), dgsem::Error>(())
+/// ```
 pub trait SpatialOperator: Send + Sync {
     /// The number of unknowns in space.
     fn size(&self) -> usize;
@@ -48,7 +79,8 @@ pub trait SpatialOperator: Send + Sync {
         None
     }
 
-    /// The operator on a coarser mesh. Without one, multigrid coarsens in time alone.
+    /// The operator on a coarser mesh, for full coarsening. From the first level that has none
+    /// on, multigrid coarsens in time alone.
     fn coarsen(&self) -> Result<Option<CoarseSpace>> {
         Ok(None)
     }
@@ -57,39 +89,18 @@ pub trait SpatialOperator: Send + Sync {
     fn matrices(&self) -> Result<[CsMat<f64>; 2]> {
         Err(Error::invalid("the operator", "matrix-free", "one that implements `matrices`"))
     }
-
-    /// Prepares about `solves` solves of a whole slab. Built-in operators have faster ways.
-    #[doc(hidden)]
-    fn factor_slab(self: Arc<Self>, time: &TimeBlock, _solves: usize) -> Result<Box<dyn SlabSolver>>
-    where
-        Self: 'static,
-    {
-        Ok(Box::new(Decoupled::new(self.clone(), time, |shift| self.factor(shift))?))
-    }
-
-    /// Computes a tile of a slab's residual in one pass, if the operator has a kernel for it.
-    #[doc(hidden)]
-    fn fused_residual(&self, _time: &TimeBlock, _tile: ResidualTile) -> bool {
-        false
-    }
-
-    /// The bytes that a slab solver for `time_nodes` nodes holds.
-    #[doc(hidden)]
-    fn slab_bytes(&self, time_nodes: usize) -> f64 {
-        time_nodes.div_ceil(2) as f64 * self.factor_bytes()
-    }
-
-    /// An upper bound on the scratch values that such a solver uses on each thread.
-    #[doc(hidden)]
-    fn slab_scratch_bound(&self, time_nodes: usize) -> f64 {
-        (time_nodes + 7) as f64 * self.size() as f64
-    }
 }
 
 /// Solves `(shift · M + K) x = b` for one shift, to round-off if it can.
 pub trait ShiftedSolver: Send + Sync {
     /// Overwrites `b` with `x`. `scratch` has [`scratch_len`](Self::scratch_len) arbitrary values.
     fn solve(&self, b: &mut [Complex64], scratch: &mut [Complex64]);
+
+    /// The same for a solver that can fail. The methods call this, and stop with its error.
+    fn try_solve(&self, b: &mut [Complex64], scratch: &mut [Complex64]) -> Result<()> {
+        self.solve(b, scratch);
+        Ok(())
+    }
 
     /// How much scratch memory a solve needs.
     fn scratch_len(&self) -> usize {
@@ -114,6 +125,12 @@ pub struct CoarseSpace {
     pub operator: Arc<dyn SpatialOperator>,
     /// The transfers between the fine and the coarse mesh.
     pub transfer: Box<dyn SpaceTransfer>,
+}
+
+impl std::fmt::Debug for CoarseSpace {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("CoarseSpace").field("size", &self.operator.size()).finish_non_exhaustive()
+    }
 }
 
 impl CoarseSpace {

@@ -1,78 +1,157 @@
 //! The discrete space-time problem.
 
 use std::fmt;
-use std::sync::Arc;
 
 use sprs::CsMat;
 
-use crate::advection::Mesh;
-use crate::slab::SlabOperator;
-use crate::{Element, Error, Grid, InstructionSet, Point, Result, SpatialOperator, TimeGrid};
-
-/// The initial values, load and exact solution of a problem, in its operator's numbering.
-pub(crate) trait Data: Send + Sync {
-    /// Adds `M u(0)`.
-    fn add_initial(&self, out: &mut [f64]) -> Result<()>;
-    /// Adds `weight · f(t)`.
-    fn add_load(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()>;
-    /// The distance of `values` from the exact solution at `t`, if that is known.
-    fn l2_error(&self, values: &[f64], t: f64) -> Result<Option<f64>>;
-}
+use crate::mesh::Mesh;
+use crate::slab::Chain;
+use crate::{Element, Error, Grid, Point, Result, TimeGrid};
 
 /// A space-time system `L u = b`, held without its matrix. Cloning is cheap.
 ///
-/// Spatial unknowns of an advection problem are numbered by cell, then by node within the
+/// Spatial unknowns of a problem on a grid are numbered by cell, then by node within the
 /// cell, both with `x` running fastest.
 #[derive(Clone)]
 pub struct System {
-    pub(crate) space: Arc<dyn SpatialOperator>,
-    pub(crate) data: Arc<dyn Data>,
-    pub(crate) time: TimeGrid,
-    pub(crate) mesh: Option<Mesh>,
+    pub(crate) chain: Chain,
     pub(crate) cfl: Option<f64>,
-    pub(crate) instruction_set: InstructionSet,
+    /// One over the time that an error lasts.
+    pub(crate) damping_rate: f64,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What is worth knowing of the values at one time.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[non_exhaustive]
+pub struct Measures {
+    /// By quadrature at the nodes, if there is a grid.
+    pub integral: Option<f64>,
+    /// The smallest value.
+    pub minimum: f64,
+    /// The largest value.
+    pub maximum: f64,
 }
 
 impl System {
     /// The number of unknowns in space and time.
     pub fn dofs(&self) -> usize {
-        self.time.slabs() * self.time.element().nodes().len() * self.space.size()
+        self.time_grid().slabs() * self.chain.operator().slab_len()
     }
 
     /// The number of unknowns at one time.
     pub fn space_dofs(&self) -> usize {
-        self.space.size()
+        self.chain.operator().size()
     }
 
     /// The slabs.
     pub fn time_grid(&self) -> &TimeGrid {
-        &self.time
+        self.chain.time()
     }
 
-    /// The grid of an advection problem.
+    /// The grid, unless the problem's space came discretised.
     pub fn grid(&self) -> Option<&Grid> {
-        self.mesh.as_ref().map(|mesh| &mesh.grid)
+        self.mesh().map(|mesh| &mesh.grid)
     }
 
-    /// The spatial element of an advection problem.
+    /// The spatial element of a problem on a grid.
     pub fn space_element(&self) -> Option<&Element> {
-        self.mesh.as_ref().map(|mesh| &mesh.element)
+        self.mesh().map(|mesh| &mesh.element)
     }
 
-    /// The position of each spatial unknown of an advection problem.
+    /// The position of each spatial unknown of a problem on a grid.
     pub fn nodes(&self) -> Option<Vec<Point>> {
-        self.mesh.as_ref().map(|mesh| mesh.unmirrored().nodes(0..mesh.cell_count()))
+        let mesh = self.mesh()?.unmirrored();
+        let mut points = Vec::with_capacity(mesh.size());
+        mesh.push_exact_points(0..mesh.cell_count(), mesh.at_nodes(), &mut points);
+        Some(points)
     }
 
-    /// The largest `|velocity| Δt / Δx` on any axis of an advection problem.
+    /// The largest `|velocity| Δt / Δx` on any axis of a problem on a grid.
     pub fn cfl(&self) -> Option<f64> {
         self.cfl
+    }
+
+    /// About how many slabs an error lasts in a problem on a grid, until it has left the box or
+    /// diffusion has damped it by `e`. This is infinite where neither is known to happen.
+    pub fn lifetime(&self) -> f64 {
+        1.0 / (self.damping_rate * self.time_grid().step())
     }
 
     /// The matrix `L` and the vector `b`, with unknowns ordered by slab, then spatial unknown,
     /// then time node. No solver needs this.
     pub fn assemble(&self) -> Result<(CsMat<f64>, Vec<f64>)> {
-        crate::assemble::system(self)
+        crate::assemble::system(&self.chain)
+    }
+
+    /// The integral and the range of the values at one time.
+    pub fn measure(&self, values: &[f64]) -> Result<Measures> {
+        self.check_len(values)?;
+        let integral = self.mesh().map(|mesh| {
+            let weights = mesh.quadrature();
+            // Summing in two stages keeps the rounding of a long sum out of a mass balance.
+            let cells = |cells: &[f64]| {
+                cells.iter().zip(weights.iter().cycle()).map(|(u, w)| u * w).sum::<f64>()
+            };
+            values.chunks(weights.len() * mesh.cell_count().isqrt()).map(cells).sum()
+        });
+        let range = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
+        let (minimum, maximum) = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), range);
+        Ok(Measures { integral, minimum, maximum })
+    }
+
+    /// The polynomials with these nodal values, at `points` of the grid's box. A point on a face
+    /// belongs to the upper cell.
+    pub fn evaluate(&self, values: &[f64], points: &[Point]) -> Result<Vec<f64>> {
+        self.check_len(values)?;
+        let no_grid = || {
+            Error::invalid("the problem", "without a grid", "on a grid to have values at points")
+        };
+        let Mesh { grid, element, .. } = self.mesh().ok_or_else(no_grid)?;
+        let at = |point: &Point| {
+            let (mut cell, mut within) = (0, [0.0; 3]);
+            for (axis, &count) in grid.cells().iter().enumerate().rev() {
+                let position = (point[axis] - grid.lower[axis]) / grid.width(axis);
+                if !(-1e-9..=count as f64 + 1e-9).contains(&position) {
+                    let expected = format!("from {} to {}", grid.lower[axis], grid.upper[axis]);
+                    return Err(Error::invalid(["x", "y", "z"][axis], point[axis], expected));
+                }
+                let index = (position as usize).min(count - 1);
+                (cell, within[axis]) =
+                    (cell * count + index, 2.0 * (position - index as f64) - 1.0);
+            }
+            let basis = element.tensor_basis_at(&within[..grid.dim()]);
+            Ok(basis.iter().zip(&values[cell * basis.len()..]).map(|(l, u)| l * u).sum())
+        };
+        points.iter().map(at).collect()
+    }
+
+    /// What was suspect when the problem was discretised.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The problem as its solvers see it.
+    #[doc(hidden)]
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The errors of stored values at the end time, by the nodes and by Gauss points.
+    #[doc(hidden)]
+    pub fn errors(&self, stored: &[f64]) -> Result<[Option<f64>; 2]> {
+        self.chain.data.errors(stored)
+    }
+
+    fn mesh(&self) -> Option<&Mesh> {
+        self.chain.mesh.as_ref()
+    }
+
+    fn check_len(&self, values: &[f64]) -> Result<()> {
+        match values.len() == self.space_dofs() {
+            true => Ok(()),
+            false => Err(Error::mismatch("the vector of values", values.len(), self.space_dofs())),
+        }
     }
 }
 
@@ -83,50 +162,13 @@ impl fmt::Debug for System {
     }
 }
 
-/// A system in its storage order: a slab is one spatial vector per time node.
-#[derive(Debug, Clone, Copy)]
-pub struct Storage<'a>(pub &'a System);
-
-impl Storage<'_> {
-    /// The operator of one slab.
-    pub fn operator(self) -> SlabOperator {
-        let System { space, time, instruction_set, .. } = self.0;
-        SlabOperator::new(space.clone(), time.element().clone(), time.step(), *instruction_set)
-    }
-
-    /// Adds a slab's right-hand side to `out`.
-    pub fn add_rhs(self, slab: usize, out: &mut [f64]) -> Result<()> {
-        let System { space, time, data, .. } = self.0;
-        if slab == 0 {
-            data.add_initial(&mut out[..space.size()])?;
-        }
-        let nodes = time.times(slab).zip(time.element().weights());
-        for ((t, weight), out) in nodes.zip(out.chunks_mut(space.size())) {
-            data.add_load(t, weight * time.step() / 2.0, out)?;
-        }
-        Ok(())
-    }
-
-    /// The error of the spatial vector `values` at the end time.
-    pub fn l2_error(self, values: &[f64]) -> Result<Option<f64>> {
-        self.0.data.l2_error(values, self.0.time.end_time())
-    }
-
-    /// Converts spatial vectors between the public order and the storage order, either way.
-    pub fn reorder(self, values: &mut [f64]) {
-        if let Some(mesh) = &self.0.mesh {
-            values.chunks_mut(mesh.size()).for_each(|vector| mesh.mirror(vector));
-        }
-    }
-}
-
 /// Fails unless a system of `space_dofs` unknowns per time can be indexed, and `bytes` are free.
 pub(crate) fn check_size(space_dofs: f64, time: &TimeGrid, bytes: f64) -> Result<()> {
+    crate::memory::check_memory(bytes)?;
     let dofs = space_dofs * (time.slabs() * time.element().nodes().len()) as f64;
-    let available = crate::limits::available_memory;
-    if dofs > (isize::MAX >> 8) as f64 || crate::limits::check_memory(bytes).is_err() {
-        // Any solve holds the solution and the right-hand side.
-        return Err(Error::OutOfMemory { needed: bytes.max(16.0 * dofs), available: available() });
+    if dofs > (isize::MAX >> 8) as f64 {
+        let available = crate::available::available_memory();
+        return Err(Error::OutOfMemory { needed: 8.0 * dofs, available });
     }
     Ok(())
 }

@@ -111,7 +111,7 @@ impl Program {
             return Err(Error::TooLarge { size, frequencies, work, limit });
         }
         let matrices = 12 * rayon::current_num_threads();
-        Ok(dgsem::limits::check_memory(16.0 * size * size * matrices as f64)?)
+        Ok(dgsem::internal::check_memory(16.0 * size * size * matrices as f64)?)
     }
 
     pub(crate) fn check_frequency(&self, theta: &[f64]) -> Result<()> {

@@ -2,48 +2,11 @@
 
 use pulp::{Simd, WithSimd};
 
+use super::cell::{BlockSweep, SweepShape};
 use super::small_sweep::SmallSweep;
 use super::{InstructionSet, add_scaled, mul_add};
-use crate::slab::Blend;
-
-/// The nodes of a space-time cell.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct SweepShape {
-    pub dim: usize,
-    pub space_nodes: usize,
-    pub time_nodes: usize,
-}
 
 impl SweepShape {
-    /// Beyond this, the inverse block outgrows the registers and the first-level cache.
-    pub(crate) const MAX_LEN: usize = 128;
-
-    #[inline(always)]
-    pub(crate) fn cell_len(self) -> usize {
-        self.face_len() * self.space_nodes
-    }
-
-    /// The nodes of a face at one time.
-    #[inline(always)]
-    pub(crate) fn face_len(self) -> usize {
-        [1, self.space_nodes, self.space_nodes * self.space_nodes][self.dim - 1]
-    }
-
-    #[inline(always)]
-    pub(crate) fn len(self) -> usize {
-        self.cell_len() * self.time_nodes
-    }
-
-    /// The room for what a cell hands on: its upper face, or all of a small cell.
-    pub(crate) fn handed_on(self) -> usize {
-        if self.len() <= 16 { Self::padded(self.len()) } else { self.len() / self.space_nodes }
-    }
-
-    /// The length of a stored column.
-    pub(crate) const fn padded(len: usize) -> usize {
-        if len <= 32 { len.next_power_of_two() } else { len.next_multiple_of(32) }
-    }
-
     /// The cell that starts at `at` in each time node's vector of `size` values.
     #[inline(always)]
     fn gather<const WIDTH: usize>(self, slab: &[f64], size: usize, at: usize) -> [f64; WIDTH] {
@@ -61,75 +24,62 @@ impl SweepShape {
             slab[t * size + at..][..len].copy_from_slice(&cell[t * len..][..len]);
         }
     }
-
-    /// The position in the cell of node `node` of the lower face on `axis`, counted over all
-    /// times, and the distance from there to the upper face.
-    #[inline(always)]
-    pub(crate) fn face_node(self, axis: usize, node: usize) -> (usize, usize) {
-        let stride = [1, self.space_nodes, self.space_nodes * self.space_nodes][axis];
-        let lower = node / stride * stride * self.space_nodes + node % stride;
-        (lower, (self.space_nodes - 1) * stride)
-    }
-}
-
-/// One exact slab solve for a constant velocity that is nowhere negative.
-pub(crate) struct BlockSweep<'a> {
-    pub shape: SweepShape,
-    pub cells: [usize; 3],
-    /// The columns of the inverse block, then its response to each node of each upwind face.
-    pub columns: &'a [f64],
-    /// Per axis and time node, the weight of the upwind neighbour's face.
-    pub inflow: [&'a [f64]; 3],
-    pub rhs: &'a [f64],
-    pub trace: Option<&'a [f64]>,
-    pub blend: Blend,
-    pub out: &'a mut [f64],
-    /// Room for what one row of cells, and one plane, hand on to the next.
-    pub faces: &'a mut [f64],
 }
 
 impl BlockSweep<'_> {
     pub(crate) fn run(self, set: InstructionSet) {
-        if self.shape.len() == 1 {
-            return set.0.dispatch(super::scan::Scan(self));
+        let shape = self.inverse.shape;
+        if set.reference {
+            return super::reference::sweep(self);
         }
-        let set = set.fitting(SweepShape::padded(self.shape.len()));
-        // Equal degrees, and twice their time nodes for complex slabs.
-        macro_rules! shapes {
-            (small: $($d:literal $s:literal $t:literal),+; large: $($dim:literal $space:literal $time:literal),+) => {
-                match (self.shape.dim, self.shape.space_nodes, self.shape.time_nodes) {
-                    $(($d, $s, $t) => {
-                        const CELL: usize = usize::pow($s, $d);
-                        set.0.dispatch(SmallSweep::<$d, $s, $t, CELL, { SweepShape::padded(CELL * $t) }>(self))
-                    })+
-                    $(($dim, $space, $time) => {
-                        const WIDTH: usize = SweepShape::padded(usize::pow($space, $dim) * $time);
-                        set.0.dispatch(Fixed::<$dim, $space, $time, WIDTH>(self))
-                    })+
-                    _ => match SweepShape::padded(self.shape.len()) {
-                        2 => set.0.dispatch(AnyShape::<2>(self)),
-                        4 => set.0.dispatch(AnyShape::<4>(self)),
-                        8 => set.0.dispatch(AnyShape::<8>(self)),
-                        16 => set.0.dispatch(AnyShape::<16>(self)),
-                        32 => set.0.dispatch(AnyShape::<32>(self)),
-                        64 => set.0.dispatch(AnyShape::<64>(self)),
-                        96 => set.0.dispatch(AnyShape::<96>(self)),
-                        _ => set.0.dispatch(AnyShape::<128>(self)),
-                    },
+        if shape.len() == 1 {
+            return set.arch.dispatch(super::scan::Scan(self));
+        }
+        let arch = set.fitting(SweepShape::padded(shape.len())).arch;
+        macro_rules! unrolled {
+            ($kernel:ident, dim = $dim:literal, space_nodes = $space:literal, time_nodes = $($time:literal)|+) => {$(
+                if (shape.dim, shape.space_nodes, shape.time_nodes) == ($dim, $space, $time) {
+                    const CELL: usize = usize::pow($space, $dim);
+                    const WIDTH: usize = SweepShape::padded(CELL * $time);
+                    return arch.dispatch($kernel::<$dim, $space, $time, CELL, WIDTH>(self));
                 }
-            };
+            )+};
         }
-        shapes!(small: 1 1 2, 1 2 2, 1 2 4, 1 3 3, 1 4 4, 2 1 2, 2 2 2, 2 2 4, 3 1 2, 3 2 2;
-                large: 1 3 6, 1 4 8, 2 3 3, 2 3 6, 2 4 4, 3 2 4, 3 3 3);
+        // Equal degrees, and twice their time nodes for complex slabs.
+        unrolled!(SmallSweep, dim = 1, space_nodes = 1, time_nodes = 2);
+        unrolled!(SmallSweep, dim = 1, space_nodes = 2, time_nodes = 2 | 4);
+        unrolled!(SmallSweep, dim = 1, space_nodes = 3, time_nodes = 3);
+        unrolled!(SmallSweep, dim = 1, space_nodes = 4, time_nodes = 4);
+        unrolled!(SmallSweep, dim = 2, space_nodes = 1, time_nodes = 2);
+        unrolled!(SmallSweep, dim = 2, space_nodes = 2, time_nodes = 2 | 4);
+        unrolled!(SmallSweep, dim = 3, space_nodes = 1, time_nodes = 2);
+        unrolled!(SmallSweep, dim = 3, space_nodes = 2, time_nodes = 2);
+        unrolled!(LargeSweep, dim = 1, space_nodes = 3, time_nodes = 6);
+        unrolled!(LargeSweep, dim = 1, space_nodes = 4, time_nodes = 8);
+        unrolled!(LargeSweep, dim = 2, space_nodes = 3, time_nodes = 3 | 6);
+        unrolled!(LargeSweep, dim = 2, space_nodes = 4, time_nodes = 4);
+        unrolled!(LargeSweep, dim = 3, space_nodes = 2, time_nodes = 4);
+        unrolled!(LargeSweep, dim = 3, space_nodes = 3, time_nodes = 3);
+        match SweepShape::padded(shape.len()) {
+            2 => arch.dispatch(AnyShape::<2>(self)),
+            4 => arch.dispatch(AnyShape::<4>(self)),
+            8 => arch.dispatch(AnyShape::<8>(self)),
+            16 => arch.dispatch(AnyShape::<16>(self)),
+            32 => arch.dispatch(AnyShape::<32>(self)),
+            64 => arch.dispatch(AnyShape::<64>(self)),
+            96 => arch.dispatch(AnyShape::<96>(self)),
+            _ => arch.dispatch(AnyShape::<128>(self)),
+        }
     }
 
     #[inline(always)]
     fn sweep<S: Simd, const WIDTH: usize>(self, simd: S, shape: SweepShape) {
-        let Self { cells: [nx, ny, nz], inflow, rhs, trace, blend, out, faces, .. } = self;
+        let Self { inverse, cells: [nx, ny, nz], rhs, trace, blend, out, faces } = self;
+        let inflow = inverse.inflow.each_ref().map(Vec::as_slice);
         let (cell_len, len) = (shape.cell_len(), shape.len());
         let face_len = shape.face_len() * shape.time_nodes;
         let size = nx * ny * nz * cell_len;
-        let columns = &self.columns.as_chunks::<WIDTH>().0[..len];
+        let columns = inverse.columns::<WIDTH>(len);
         let (row_faces, plane_faces) =
             faces.split_at_mut(if shape.dim > 1 { nx * face_len } else { 0 });
         plane_faces.fill(0.0);
@@ -138,10 +88,14 @@ impl BlockSweep<'_> {
             if row % ny == 0 {
                 row_faces.fill(0.0);
             }
-            let mut solution = [0.0; WIDTH];
+            let (mut solution, loaded) = ([0.0; WIDTH], rhs.fills_row(shape.dim, ny, row));
             for x in 0..nx {
                 let at = (row * nx + x) * cell_len;
-                let mut local = shape.gather::<WIDTH>(rhs, size, at);
+                let mut local = if loaded || x == 0 {
+                    shape.gather(rhs.values, size, at)
+                } else {
+                    [0.0; WIDTH]
+                };
                 if let Some(trace) = trace {
                     for (local, value) in local.iter_mut().zip(&trace[at..][..cell_len]) {
                         *local += value;
@@ -206,12 +160,17 @@ fn store_face(shape: SweepShape, axis: usize, solution: &[f64], face: &mut [f64]
     }
 }
 
-struct Fixed<'a, const DIM: usize, const SPACE: usize, const TIME: usize, const WIDTH: usize>(
-    BlockSweep<'a>,
-);
+struct LargeSweep<
+    'a,
+    const DIM: usize,
+    const SPACE: usize,
+    const TIME: usize,
+    const CELL: usize,
+    const WIDTH: usize,
+>(BlockSweep<'a>);
 
-impl<const DIM: usize, const SPACE: usize, const TIME: usize, const WIDTH: usize> WithSimd
-    for Fixed<'_, DIM, SPACE, TIME, WIDTH>
+impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize, const WIDTH: usize>
+    WithSimd for LargeSweep<'_, DIM, SPACE, TIME, CELL, WIDTH>
 {
     type Output = ();
 
@@ -229,7 +188,7 @@ impl<const WIDTH: usize> WithSimd for AnyShape<'_, WIDTH> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let shape = self.0.shape;
+        let shape = self.0.inverse.shape;
         self.0.sweep::<S, WIDTH>(simd, shape);
     }
 }

@@ -2,7 +2,12 @@
 //! set and for the common element sizes, which the compiler unrolls and vectorises.
 
 mod block;
+mod cell;
+mod faces;
+mod invert;
+mod operands;
 mod ordered;
+mod reference;
 mod residual;
 mod scan;
 mod small_sweep;
@@ -13,39 +18,62 @@ use std::fmt;
 
 use pulp::{Arch, Simd};
 
-pub(crate) use block::{BlockSweep, SweepShape};
-pub(crate) use ordered::{Edge, OrderedPass};
+pub(crate) use cell::{BlockSweep, CellInverse, SweepShape};
+pub(crate) use faces::FaceLines;
+pub(crate) use invert::invert;
+pub use operands::{Blend, Rhs};
+pub(crate) use operands::{ResidualTile, TimeBlock};
+pub(crate) use ordered::{Edge, OrderedPass, multiply_block};
 pub(crate) use residual::CellResidual;
-pub(crate) use tensor::{Link, Tensor};
-pub use vector::{combine, dot, noise};
+pub(crate) use tensor::{Link, Tensor, with_cells};
+pub use vector::{combine, dot, noise, norm};
 
 /// A set of vector instructions that this processor has. The default is the widest.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct InstructionSet(Arch);
+pub struct InstructionSet {
+    arch: Arch,
+    /// Whether the plain reference kernels run instead of the fast ones.
+    reference: bool,
+}
 
 impl InstructionSet {
     /// Every set that can run here, from plain code to the widest vectors.
     pub fn available() -> Vec<Self> {
-        let mut sets = vec![Self(Arch::Scalar)];
+        let mut sets = vec![Self::of(Arch::Scalar)];
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        sets.extend(pulp::x86::V3::try_new().map(|simd| Self(Arch::V3(simd))));
+        sets.extend(pulp::x86::V3::try_new().map(|simd| Self::of(Arch::V3(simd))));
         if sets.iter().all(|set| set.name() != Self::default().name()) {
             sets.push(Self::default());
         }
         sets
     }
 
+    /// The plain reference kernels, which the fast ones are tested and timed against.
+    pub fn reference() -> Self {
+        Self { arch: Arch::Scalar, reference: true }
+    }
+
+    /// Runs a kernel that is compiled for every set.
+    pub(crate) fn run<K: pulp::WithSimd>(self, kernel: K) -> K::Output {
+        self.arch.dispatch(kernel)
+    }
+
+    fn of(arch: Arch) -> Self {
+        Self { arch, reference: false }
+    }
+
     /// The widest set whose vectors `len` values can fill.
     fn fitting(self, len: usize) -> Self {
-        match self.0 {
+        match self.arch {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            Arch::V4(simd) if len < 8 => Self(Arch::V3(*simd)),
+            Arch::V4(simd) if len < 8 => Self::of(Arch::V3(*simd)),
             _ => self,
         }
     }
 
     fn name(self) -> &'static str {
-        match self.0 {
+        match self.arch {
+            _ if self.reference => "reference",
             Arch::Scalar => "scalar",
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             Arch::V3(_) => "avx2",

@@ -30,8 +30,8 @@ impl OrderedPass<'_> {
         macro_rules! sizes {
             ($($len:literal)+) => {
                 match self.local.len() {
-                    $($len => set.0.dispatch(Cells::<$len>(self)),)+
-                    _ => set.0.dispatch(Cells::<ANY>(self)),
+                    $($len => set.arch.dispatch(Cells::<$len>(self)),)+
+                    _ => set.arch.dispatch(Cells::<ANY>(self)),
                 }
             };
         }
@@ -58,14 +58,29 @@ impl<const LEN: usize> WithSimd for Cells<'_, LEN> {
                 local[edge.target - cell * len] += edge.rate * x[edge.source];
             }
             first_edge = end;
-            let block = bytemuck::cast_slice(&inverses[position * step..][..len * len]);
-            let out = &mut x[cell * len..][..len];
-            let row = multiply::<S, 32>(simd, block, local, out, 0);
-            let row = multiply::<S, 8>(simd, block, local, out, row);
-            let row = multiply::<S, 4>(simd, block, local, out, row);
-            multiply::<S, 2>(simd, block, local, out, row);
+            multiply_block(
+                simd,
+                &inverses[position * step..][..len * len],
+                local,
+                &mut x[cell * len..][..len],
+            );
         }
     }
+}
+
+/// `out = block · input`, with the block stored by columns.
+#[inline(always)]
+pub(crate) fn multiply_block<S: Simd>(
+    simd: S,
+    block: &[Complex64],
+    input: &[Complex64],
+    out: &mut [Complex64],
+) {
+    let block = bytemuck::cast_slice(block);
+    let row = multiply::<S, 32>(simd, block, input, out, 0);
+    let row = multiply::<S, 8>(simd, block, input, out, row);
+    let row = multiply::<S, 4>(simd, block, input, out, row);
+    multiply::<S, 2>(simd, block, input, out, row);
 }
 
 /// Computes `out = block · input` from `row` on, `WIDTH / 2` rows at a time, while that many

@@ -8,8 +8,10 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, SweepShape, add_products, add_scaled, prefetch, shuffle};
-use crate::slab::{ResidualTile, TimeBlock};
+use super::{
+    InstructionSet, ResidualTile, SweepShape, TimeBlock, add_products, add_scaled, prefetch,
+    shuffle,
+};
 
 pub(crate) struct CellResidual<'a> {
     pub shape: SweepShape,
@@ -24,15 +26,19 @@ pub(crate) struct CellResidual<'a> {
 impl CellResidual<'_> {
     /// Returns whether there is a kernel for the shape.
     pub(crate) fn run(self, set: InstructionSet) -> bool {
-        macro_rules! shapes {
-            ($($dim:literal, $nodes:literal, $group:literal);+) => {
-                match (self.shape.dim, self.shape.space_nodes, self.shape.time_nodes) {
-                    $(($dim, $nodes, $nodes) => set.0.dispatch(Fixed::<$dim, $nodes, $group>(self)),)+
-                    _ => return false,
-                }
-            };
+        let SweepShape { dim, space_nodes: nodes, time_nodes } = self.shape;
+        match (dim, nodes) {
+            _ if nodes != time_nodes || set.reference => return false,
+            (1, 1) => set.arch.dispatch(Fixed::<1, 1, 8>(self)),
+            (1, 2) => set.arch.dispatch(Fixed::<1, 2, 8>(self)),
+            (1, 4) => set.arch.dispatch(Fixed::<1, 4, 8>(self)),
+            (2, 1) => set.arch.dispatch(Fixed::<2, 1, 8>(self)),
+            (2, 2) => set.arch.dispatch(Fixed::<2, 2, 8>(self)),
+            (2, 4) => set.arch.dispatch(Fixed::<2, 4, 16>(self)),
+            (3, 1) => set.arch.dispatch(Fixed::<3, 1, 8>(self)),
+            (3, 2) => set.arch.dispatch(Fixed::<3, 2, 8>(self)),
+            _ => return false,
         }
-        shapes!(1, 1, 8; 1, 2, 8; 1, 4, 8; 2, 1, 8; 2, 2, 8; 2, 4, 16; 3, 1, 8; 3, 2, 8);
         true
     }
 }
@@ -233,10 +239,13 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> WithSimd
             };
             let across =
                 [upwind(1, row % ny, ny, nx * cell), upwind(2, row / ny, nz, nx * ny * cell)];
+            let loaded = rhs.is_some_and(|rhs| rhs.fills_row(DIM, ny, row));
             let mut nodes = out.chunks_exact_mut(tile_len);
             let mut run = Run::<NODES, GROUP> {
                 u: at_each_time(u, size, at, len),
-                rhs: rhs.map(|rhs| at_each_time(rhs, size, at, len)),
+                rhs: rhs
+                    .filter(|_| loaded || x == 0)
+                    .map(|rhs| at_each_time(rhs.values, size, at, len)),
                 trace: trace.map(|trace| &trace[at..][..len]),
                 across: across.map(|first| first.map(|first| at_each_time(u, size, first, len))),
                 before: [[0.0; GROUP]; NODES],
@@ -252,6 +261,9 @@ impl<const DIM: usize, const NODES: usize, const GROUP: usize> WithSimd
             for index in 0..len / GROUP {
                 run.prefetch(simd, index);
                 weights.residual::<S, false>(simd, &mut run, index);
+                if !loaded {
+                    run.rhs = None;
+                }
             }
             if len % GROUP > 0 {
                 weights.residual::<S, true>(simd, &mut run, 0);

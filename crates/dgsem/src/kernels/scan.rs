@@ -22,6 +22,8 @@ struct Weights {
 /// One row of cells in each array. The faces are empty on absent axes.
 struct Row<'a> {
     rhs: &'a [f64],
+    /// Whether `rhs` must be read beyond the first cell.
+    loaded: bool,
     trace: Option<&'a [f64]>,
     faces: [&'a mut [f64]; 2],
     out: &'a mut [f64],
@@ -32,18 +34,10 @@ impl WithSimd for Scan<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let BlockSweep {
-            shape,
-            cells: [nx, ny, _],
-            columns,
-            inflow,
-            rhs,
-            trace,
-            blend,
-            out,
-            faces,
-        } = self.0;
-        let (inverse, decay) = (columns[0], columns[1]);
+        let BlockSweep { inverse, cells: [nx, ny, _], rhs, trace, blend, out, faces } = self.0;
+        let (shape, inflow, decay) =
+            (inverse.shape, &inverse.inflow, inverse.responses::<1>(0, 1)[0][0]);
+        let inverse = inverse.entry(0, 0);
         let response = |first: usize, size: f64| -> Group {
             std::array::from_fn(|lane| {
                 lane.checked_sub(first).map_or(0.0, |cells| size * decay.powi(cells as i32))
@@ -61,13 +55,16 @@ impl WithSimd for Scan<'_> {
         let (row_faces, plane_faces) = faces.split_at_mut(if shape.dim > 1 { nx } else { 0 });
         plane_faces.fill(0.0);
 
-        for (row, (out, rhs)) in out.chunks_exact_mut(nx).zip(rhs.chunks_exact(nx)).enumerate() {
+        for (row, (out, values)) in
+            out.chunks_exact_mut(nx).zip(rhs.values.chunks_exact(nx)).enumerate()
+        {
+            let loaded = rhs.fills_row(shape.dim, ny, row);
             if row % ny == 0 {
                 row_faces.fill(0.0);
             }
             let below = plane_faces.chunks_exact_mut(nx).nth(row % ny).unwrap_or_default();
             let trace = trace.map(|trace| &trace[row * nx..][..nx]);
-            let mut row = Row { rhs, trace, faces: [&mut *row_faces, below], out };
+            let mut row = Row { rhs: values, loaded, trace, faces: [&mut *row_faces, below], out };
             let mut upwind = 0.0;
             for group in 0..nx / LANES {
                 upwind = row.solve(simd, &weights, group * LANES, LANES, upwind);
@@ -90,9 +87,12 @@ impl Row<'_> {
         len: usize,
         upwind: f64,
     ) -> f64 {
-        prefetch(simd, &self.rhs[first..][..len]);
         prefetch(simd, &self.out[first..][..len]);
-        let mut local = group(self.rhs, first, len);
+        let mut local = [0.0; LANES];
+        if self.loaded || first == 0 {
+            prefetch(simd, &self.rhs[first..][..len]);
+            local = group(self.rhs, first, len);
+        }
         if let Some(trace) = self.trace {
             prefetch(simd, &trace[first..][..len]);
             add_scaled(simd, &mut local, 1.0, &group(trace, first, len));

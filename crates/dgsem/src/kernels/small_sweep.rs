@@ -23,14 +23,18 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let BlockSweep { cells: [nx, ny, nz], columns, rhs, trace, blend, out, faces, .. } = self.0;
+        let BlockSweep { inverse, cells: [nx, ny, nz], rhs: given, trace, blend, out, faces } =
+            self.0;
         let shape = SweepShape { dim: DIM, space_nodes: SPACE, time_nodes: TIME };
         let (len, face_len) = (CELL * TIME, CELL * TIME / SPACE);
-        let columns = &columns.as_chunks::<WIDTH>().0[..len + DIM * face_len];
+        let columns = inverse.columns::<WIDTH>(len);
+        let responses =
+            |axis| inverse.responses::<WIDTH>(axis, if axis < DIM { face_len } else { 0 });
+        let (from_x, from_y, from_z) = (responses(0), responses(1), responses(2));
         let upper = |axis: usize, node: usize| {
             shape.face_node(axis, node).0 + shape.face_node(axis, node).1
         };
-        let (rhs, out) = (rhs.as_chunks::<CELL>().0, out.as_chunks_mut::<CELL>().0);
+        let (rhs, out) = (given.values.as_chunks::<CELL>().0, out.as_chunks_mut::<CELL>().0);
         let count = nx * ny * nz;
         // Keeping whole cells takes one store, and picking out their faces several.
         let (row_cells, plane_cells) =
@@ -47,13 +51,16 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
                 std::array::from_fn(|_| &mut nodes.next().unwrap_or_default()[row * nx..][..nx]);
             let trace = trace.map(|trace| &trace.as_chunks::<CELL>().0[row * nx..][..nx]);
             let below = plane_cells.chunks_exact_mut(nx).nth(row % ny).unwrap_or_default();
-            let mut solution = [0.0; WIDTH];
+            let (mut solution, loaded) = ([0.0; WIDTH], given.fills_row(DIM, ny, row));
             for x in 0..nx {
                 // Two sums halve the chains of dependent operations.
                 let mut sums = [[0.0; WIDTH]; 2];
                 for t in 0..TIME {
-                    prefetch(simd, &rhs[t][x]);
                     prefetch(simd, &out[t][x]);
+                    if !loaded && x > 0 {
+                        continue;
+                    }
+                    prefetch(simd, &rhs[t][x]);
                     for node in 0..CELL {
                         add_scaled(
                             simd,
@@ -75,7 +82,7 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
                             simd,
                             &mut sums[node % 2],
                             row_cells[x][upper(1, node)],
-                            &columns[len + face_len + node],
+                            &from_y[node],
                         );
                     }
                     if DIM > 2 {
@@ -83,18 +90,13 @@ impl<const DIM: usize, const SPACE: usize, const TIME: usize, const CELL: usize,
                             simd,
                             &mut sums[node % 2],
                             below[x][upper(2, node)],
-                            &columns[len + 2 * face_len + node],
+                            &from_z[node],
                         );
                     }
                 }
                 // The neighbour in x is what each cell waits for, so it comes last.
                 for node in 0..face_len {
-                    add_scaled(
-                        simd,
-                        &mut sums[node % 2],
-                        solution[upper(0, node)],
-                        &columns[len + node],
-                    );
+                    add_scaled(simd, &mut sums[node % 2], solution[upper(0, node)], &from_x[node]);
                 }
                 solution = sums[0];
                 add_scaled(simd, &mut solution, 1.0, &sums[1]);

@@ -21,17 +21,29 @@ pub(crate) struct Tensor {
 }
 
 impl Tensor {
+    pub(crate) fn cell_len(self) -> usize {
+        self.nodes.pow(self.dim as u32)
+    }
+
+    /// The first node of each line of a cell along `axis`.
+    pub(crate) fn lines(self, axis: usize) -> impl Iterator<Item = usize> {
+        let stride = self.nodes.pow(axis as u32);
+        (0..self.cell_len())
+            .step_by(stride * self.nodes)
+            .flat_map(move |first| first..first + stride)
+    }
+
     /// `out += matrix · input` along `axis`, in each cell of a run.
     pub(crate) fn add_along(self, axis: usize, matrix: &[f64], input: &[f64], out: &mut [f64]) {
         let input = &input[..out.len()];
         macro_rules! sizes {
             ($($nodes:literal, $stride:literal);+) => {
                 match (self.nodes, self.nodes.pow(axis as u32)) {
-                    $(($nodes, $stride) => self.set.0.dispatch(
+                    $(($nodes, $stride) => self.set.arch.dispatch(
                         Along::<$nodes, $stride, { $nodes * $stride }> { matrix, input, out }
                     ),)+
                     (nodes, stride) => {
-                        self.set.0.dispatch(AlongAnySize { nodes, stride, matrix, input, out })
+                        self.set.arch.dispatch(AlongAnySize { nodes, stride, matrix, input, out })
                     }
                 }
             };
@@ -50,7 +62,7 @@ impl Tensor {
         macro_rules! sizes {
             ($($nodes:literal, $cell:literal);+) => {
                 match (self.nodes, self.nodes.pow(self.dim as u32)) {
-                    $(($nodes, $cell) => self.set.0.dispatch(
+                    $(($nodes, $cell) => self.set.arch.dispatch(
                         Linked::<_, $nodes, $cell> { links, matrices, input, out }
                     ),)+
                     (nodes, cell) => {
@@ -64,6 +76,17 @@ impl Tensor {
             };
         }
         sizes!(1, 1; 2, 2; 2, 4; 2, 8; 3, 3; 3, 9; 4, 4; 4, 16);
+    }
+}
+
+/// Runs `work` on stack memory for a whole number of cells, at least two.
+pub(crate) fn with_cells<T>(cell_len: usize, work: impl FnOnce(&mut [f64]) -> T) -> T {
+    const USUAL: usize = 512;
+    const LARGEST_CELL: usize = (*crate::limits::DEGREE.end() + 1).pow(3);
+    if 2 * cell_len <= USUAL {
+        work(&mut [0.0; USUAL][..USUAL / cell_len * cell_len])
+    } else {
+        work(&mut [0.0; 2 * LARGEST_CELL][..2 * cell_len])
     }
 }
 

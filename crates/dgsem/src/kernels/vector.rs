@@ -29,11 +29,11 @@ type Term<'a> = (f64, &'a [f64]);
 fn combine_group(set: InstructionSet, out: &mut [f64], keep: f64, terms: &[Term]) {
     match *terms {
         [] if keep == 1.0 => {}
-        [] => set.0.dispatch(Combine(out, keep, [])),
-        [a] => set.0.dispatch(Combine(out, keep, [a])),
-        [a, b] => set.0.dispatch(Combine(out, keep, [a, b])),
-        [a, b, c] => set.0.dispatch(Combine(out, keep, [a, b, c])),
-        [a, b, c, d, ..] => set.0.dispatch(Combine(out, keep, [a, b, c, d])),
+        [] => set.arch.dispatch(Combine(out, keep, [])),
+        [a] => set.arch.dispatch(Combine(out, keep, [a])),
+        [a, b] => set.arch.dispatch(Combine(out, keep, [a, b])),
+        [a, b, c] => set.arch.dispatch(Combine(out, keep, [a, b, c])),
+        [a, b, c, d, ..] => set.arch.dispatch(Combine(out, keep, [a, b, c, d])),
     }
 }
 
@@ -60,7 +60,7 @@ impl<const N: usize> WithSimd for Combine<'_, N> {
 
 /// The inner product, summed in an order that depends on the length alone.
 pub fn dot(set: InstructionSet, a: &[f64], b: &[f64]) -> f64 {
-    set.0.dispatch(Dot(a, &b[..a.len()]))
+    set.arch.dispatch(Dot(a, &b[..a.len()]))
 }
 
 struct Dot<'a>(&'a [f64], &'a [f64]);
@@ -81,6 +81,20 @@ impl WithSimd for Dot<'_> {
         let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
         sums.iter().sum::<f64>() + rest
     }
+}
+
+/// The 2-norm, also of values whose squares leave the range of `f64`.
+pub fn norm(set: InstructionSet, values: &[f64]) -> f64 {
+    let scale = match dot(set, values, values) {
+        f64::INFINITY => 2.0_f64.powi(-600),
+        squares if squares < 1e-250 => 2.0_f64.powi(600),
+        squares => return squares.sqrt(),
+    };
+    let mut sums = [0.0; 8];
+    for chunk in values.chunks(sums.len()) {
+        sums.iter_mut().zip(chunk).for_each(|(sum, value)| *sum += (scale * value).powi(2));
+    }
+    sums.iter().sum::<f64>().sqrt() / scale
 }
 
 /// A fixed, irregular sequence in `[-1, 1)`, for probes that must be the same in every run.

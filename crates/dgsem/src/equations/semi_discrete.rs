@@ -1,0 +1,222 @@
+//! Problems whose space is already discretised.
+
+use std::sync::Arc;
+
+use sprs::CsMat;
+
+use crate::mesh::{Cells, show_number, with_batch};
+use crate::operators::adapter::Adapter;
+use crate::operators::peak::{self, Peak};
+use crate::operators::sparse::Matrices;
+use crate::slab::{Chain, Data, Load};
+use crate::system::check_size;
+use crate::{Error, InstructionSet, Result, SpatialOperator, System, TimeGrid};
+
+type VectorOfTime = Arc<dyn Fn(f64, &mut [f64]) + Send + Sync>;
+
+/// The problem `M u' + K u = f(t)`. The initial values and `f` are zero unless set.
+///
+/// ```
+/// use dgsem::sprs::CsMat;
+/// use dgsem::{SemiDiscrete, TimeGrid};
+///
+/// // u' + u = cos t, for three unknowns.
+/// let system = SemiDiscrete::from_matrices(&CsMat::eye(3), &CsMat::eye(3))?
+///     .initial(vec![1.0, 2.0, 3.0])
+///     .load(|t, f| f.fill(t.cos()))
+///     .discretize(TimeGrid::new(1.0, 10, 2)?)?;
+/// assert_eq!(system.dofs(), 3 * 10 * 3);
+/// # Ok::<(), dgsem::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct SemiDiscrete {
+    space: Arc<dyn SpatialOperator>,
+    /// The same operator, if it is made of matrices.
+    matrices: Option<Arc<Matrices>>,
+    initial: Option<Vec<f64>>,
+    /// Each with its name.
+    loads: Vec<(String, VectorOfTime)>,
+    exact: Option<VectorOfTime>,
+}
+
+impl SemiDiscrete {
+    /// The problem for your own operator.
+    pub fn new(operator: impl SpatialOperator + 'static) -> Self {
+        Self {
+            space: Arc::new(operator),
+            matrices: None,
+            initial: None,
+            loads: Vec::new(),
+            exact: None,
+        }
+    }
+
+    /// The problem for sparse matrices. Slabs are solved by sparse LU.
+    ///
+    /// Both must be square and of one size, and `mass` must be regular. If the rows of
+    /// `|M| + Δt |K|` differ in size by more than 10⁴, the system scales each to about 1.
+    pub fn from_matrices(mass: &CsMat<f64>, stiffness: &CsMat<f64>) -> Result<Self> {
+        let space = Arc::new(Matrices::new(mass, stiffness)?);
+        Ok(Self {
+            matrices: Some(space.clone()),
+            space,
+            initial: None,
+            loads: Vec::new(),
+            exact: None,
+        })
+    }
+
+    /// Sets `u` at the start time.
+    pub fn initial(self, values: Vec<f64>) -> Self {
+        Self { initial: Some(values), ..self }
+    }
+
+    /// Sets `f`: `load(t, f)` fills a vector of zeros.
+    pub fn load(self, load: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self { loads: Vec::new(), ..self }.add_load("the load", load)
+    }
+
+    /// Adds one more term to `f`. Errors and warnings call it `name`.
+    pub fn add_load(
+        mut self,
+        name: impl Into<String>,
+        load: impl Fn(f64, &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        self.loads.push((name.into(), Arc::new(load)));
+        self
+    }
+
+    /// Sets the exact solution in the same way. Errors are then measured as `√(eᵀ M e)`.
+    pub fn exact(self, exact: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self { exact: Some(Arc::new(exact)), ..self }
+    }
+
+    /// The space-time system on these slabs.
+    pub fn discretize(&self, time: TimeGrid) -> Result<System> {
+        let size = self.space.size();
+        check_size(size as f64, &time, 0.0)?;
+        if let Some(initial) = &self.initial {
+            if initial.len() != size {
+                return Err(Error::mismatch("the initial vector", initial.len(), size));
+            }
+            check_finite("the initial vector", initial, time.start_time())?;
+        }
+        let (matrices, row_factors) =
+            self.matrices.as_ref().and_then(|matrices| matrices.balanced(time.step())).unzip();
+        let operator = matrices.map_or(self.space.clone(), |matrices| Arc::new(matrices));
+        let space = Arc::new(Adapter::new(operator, "the operator's size")?);
+        let peaks = self.loads.iter().map(|_| Peak::new()).collect();
+        let data = Vectors(Arc::new(ScaledData {
+            problem: self.clone(),
+            time: time.clone(),
+            row_factors,
+            peaks,
+        }));
+        let chain = Chain::new(space, Arc::new(data), time, None, InstructionSet::default())?;
+        Ok(System { chain, cfl: None, damping_rate: 0.0, warnings: Vec::new() })
+    }
+
+    fn sample(
+        &self,
+        what: &str,
+        vector: &VectorOfTime,
+        t: f64,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        values.clear();
+        values.resize(self.space.size(), 0.0);
+        vector(t, values);
+        check_finite(what, values, t)
+    }
+}
+
+impl std::fmt::Debug for SemiDiscrete {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("SemiDiscrete").field("size", &self.space.size()).finish_non_exhaustive()
+    }
+}
+
+/// A problem's data, for equations that may be scaled row by row.
+struct ScaledData {
+    problem: SemiDiscrete,
+    time: TimeGrid,
+    row_factors: Option<Vec<f64>>,
+    /// One for each load.
+    peaks: Vec<Peak<usize>>,
+}
+
+impl Load for ScaledData {
+    fn rows(&self) -> Option<&[usize]> {
+        self.problem.loads.is_empty().then_some(&[])
+    }
+
+    fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
+        self.problem.loads.iter().zip(&self.peaks).try_for_each(|((name, load), peak)| {
+            with_batch(|_, values| {
+                self.problem.sample(name, load, t, values)?;
+                peak.note(values, t, |entry| entry);
+                values
+                    .iter_mut()
+                    .zip(self.row_factors.iter().flatten())
+                    .for_each(|(row, factor)| *row *= factor);
+                out.iter_mut().zip(values).for_each(|(out, row)| *out += weight * *row);
+                Ok(())
+            })
+        })
+    }
+}
+
+struct Vectors(Arc<ScaledData>);
+
+impl Data for Vectors {
+    fn initial(&self, out: &mut [f64]) -> Result<()> {
+        self.0.problem.initial.iter().for_each(|initial| out.copy_from_slice(initial));
+        Ok(())
+    }
+
+    fn load(&self, _: Option<&Cells>) -> Result<Arc<dyn Load>> {
+        Ok(self.0.clone())
+    }
+
+    fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]> {
+        let (ScaledData { problem, time, .. }, mut error) = (&*self.0, Vec::new());
+        let Some(exact) = &problem.exact else { return Ok([None; 2]) };
+        problem.sample("the exact solution", exact, time.end_time(), &mut error)?;
+        error.iter_mut().zip(values).for_each(|(error, value)| *error -= value);
+        let mut product = vec![0.0; error.len()];
+        problem.space.apply_mass(&error, 0, &mut product);
+        let square: f64 = error.iter().zip(product).map(|(a, b)| a * b).sum();
+        Ok([Some(square.abs().sqrt()), None])
+    }
+
+    fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {
+        let ScaledData { problem, time, peaks, .. } = &*self.0;
+        let survey = |((name, load), peak): (&(String, VectorOfTime), &Peak<usize>)| {
+            let Some((size, entry, t)) = peak.get() else { return (-1.0, None) };
+            let at = |t| {
+                with_batch(|_, values| {
+                    problem.sample(name, load, t, values).map_or(f64::NAN, |()| values[entry])
+                })
+            };
+            let warning = match size {
+                0.0 => Some(peak::zero_warning(name)),
+                _ => peak::is_spike_in_time(size, t, time, at)
+                    .then(|| peak::spike_warning(name, size, &format!("t = {}", show_number(t)))),
+            };
+            (size, warning)
+        };
+        Ok(problem.loads.iter().zip(peaks).map(survey).collect())
+    }
+}
+
+fn check_finite(what: &str, values: &[f64], t: f64) -> Result<()> {
+    match values.iter().position(|value| !value.is_finite()) {
+        None => Ok(()),
+        Some(at) => Err(Error::non_finite(
+            what,
+            values[at],
+            format!("entry {} (from 1), t = {}", at + 1, show_number(t)),
+        )),
+    }
+}

@@ -1,0 +1,277 @@
+//! Linear transport on a box.
+
+use std::sync::Arc;
+
+use crate::limiter::Limiter;
+use crate::mesh::Mesh;
+use crate::operators::transport::{
+    Boundary, Coefficients, Form, Given, Initial, TransportData, Velocity, Wall, Walls, discretise,
+};
+use crate::slab::Chain;
+use crate::system::check_size;
+use crate::{Element, Error, Field, Grid, InstructionSet, Result, System, TimeGrid, limits};
+
+/// The name for an [`Advection`] problem that has more than advection.
+pub type Transport = Advection;
+
+/// The problem `u_t + div(velocity u) − div(diffusion grad u) + reaction u = source` on a grid,
+/// with upwind fluxes and symmetric interior penalty.
+///
+/// Whatever is not set is zero, except that `initial` and `inflow` default to `exact`.
+///
+/// ```
+/// use dgsem::{Boundary, Field, Grid, TimeGrid, Transport, Wall};
+///
+/// // A plate that is heated from the left and stirred.
+/// let system = Transport::new(Grid::new(&[0.0, 0.0], &[1.0, 1.0], &[8, 8])?, 2)
+///     .stream_function([Field::new(|[x, y, _], t| x * (1.0 - x) * y * (1.0 - y) * t.cos())])
+///     .diffusion(0.01)
+///     .wall(Wall::XLower, Boundary::Value(1.0.into()))
+///     .bounds(0.0, 1.0)
+///     .discretize(TimeGrid::new(1.0, 10, 2)?)?;
+/// assert_eq!(system.space_dofs(), 8 * 8 * 9);
+/// # Ok::<(), dgsem::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Advection {
+    grid: Grid,
+    degree: usize,
+    velocity: Option<Vec<Field>>,
+    stream_function: Option<Vec<Field>>,
+    form: Form,
+    diffusion: Option<Field>,
+    reaction: Option<Field>,
+    given: Given,
+    instruction_set: InstructionSet,
+}
+
+impl Advection {
+    /// The problem on `grid`, with elements of `degree` in space.
+    pub fn new(grid: Grid, degree: usize) -> Self {
+        Self {
+            grid,
+            degree,
+            velocity: None,
+            stream_function: None,
+            form: Form::default(),
+            diffusion: None,
+            reaction: None,
+            given: Given::default(),
+            instruction_set: InstructionSet::default(),
+        }
+    }
+
+    /// Sets one velocity component per axis. Plain numbers solve fastest, and a velocity that
+    /// changes in time slowest; see [`Field::uses_time`].
+    pub fn velocity(self, components: impl IntoIterator<Item = impl Into<Field>>) -> Self {
+        Self { velocity: Some(components.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Sets the velocity to `(∂ψ/∂y, −∂ψ/∂x)` of one continuous field in 2D, or to the curl of
+    /// three in 3D. That keeps constants and the integral to round-off, and is stable.
+    pub fn stream_function(self, components: impl IntoIterator<Item = impl Into<Field>>) -> Self {
+        Self { stream_function: Some(components.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Sets the form of the advection term. With a stream function the two are the same.
+    pub fn form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// Sets the diffusion, which is at least 0 and does not change in time.
+    pub fn diffusion(self, field: impl Into<Field>) -> Self {
+        Self { diffusion: Some(field.into()), ..self }
+    }
+
+    /// Sets the rate of reaction, which does not change in time.
+    pub fn reaction(self, field: impl Into<Field>) -> Self {
+        Self { reaction: Some(field.into()), ..self }
+    }
+
+    /// Sets the values at the start time.
+    pub fn initial(mut self, field: impl Into<Field>) -> Self {
+        self.given.initial = Some(Initial::Field(field.into()));
+        self
+    }
+
+    /// Sets them node by node, in the order of [`System::nodes`], to go on from an earlier run.
+    pub fn initial_values(mut self, values: Vec<f64>) -> Self {
+        self.given.initial = Some(Initial::Values(values.into()));
+        self
+    }
+
+    /// Sets the values wherever the velocity points into the box.
+    pub fn inflow(mut self, field: impl Into<Field>) -> Self {
+        self.given.inflow = Some(field.into());
+        self
+    }
+
+    /// Sets what holds on one wall. With diffusion, a wall that is not set has the value `exact`
+    /// if that is set, and otherwise `inflow` where the flow enters and no flux elsewhere.
+    pub fn wall(mut self, wall: Wall, boundary: Boundary) -> Self {
+        self.given.walls[wall as usize] = Some(boundary);
+        self
+    }
+
+    /// Sets the source term.
+    pub fn source(mut self, field: impl Into<Field>) -> Self {
+        self.given.source = Some(field.into());
+        self
+    }
+
+    /// Sets the exact solution, against which errors are measured.
+    pub fn exact(mut self, field: impl Into<Field>) -> Self {
+        self.given.exact = Some(field.into());
+        self
+    }
+
+    /// Keeps the nodal values between `lower` and `upper`, one of which may be infinite, without
+    /// changing their integral. Marching does so after each slab, other methods after each window.
+    pub fn bounds(mut self, lower: f64, upper: f64) -> Self {
+        self.given.bounds = Some([lower, upper]);
+        self
+    }
+
+    /// Makes the kernels use these instructions instead of the widest.
+    pub fn instruction_set(self, instruction_set: InstructionSet) -> Self {
+        Self { instruction_set, ..self }
+    }
+
+    /// The space-time system on these slabs.
+    pub fn discretize(&self, time: TimeGrid) -> Result<System> {
+        let mut coefficients = self.coefficients(&time)?;
+        let discretised = discretise(&mut coefficients, &time)?;
+        let cfl = discretised.crossing_rate * time.step();
+        if cfl > 2.0 * limits::CFL.end() {
+            let expected = format!("at most {:e}; use more slabs", limits::CFL.end());
+            return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
+        }
+        let mesh = coefficients.mesh.clone();
+        let limiter =
+            self.given.bounds.map(|bounds| Limiter::new(mesh.clone(), bounds)).transpose()?;
+        let data = Arc::new(TransportData::new(coefficients, &self.given, time.clone())?);
+        let mut chain =
+            Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
+        chain.limiter = limiter;
+        Ok(System {
+            chain,
+            cfl: Some(cfl),
+            damping_rate: discretised.damping_rate,
+            warnings: discretised.warnings,
+        })
+    }
+
+    fn flow(&self) -> Result<Velocity> {
+        let dim = self.grid.dim();
+        match (&self.velocity, &self.stream_function) {
+            (Some(_), Some(_)) => Err(Error::invalid(
+                "stream_function",
+                "given",
+                "left out, since `velocity` is given too",
+            )),
+            (None, Some(potential)) if [(2, 1), (3, 3)].contains(&(dim, potential.len())) => {
+                Ok(Velocity::Stream(potential.clone()))
+            }
+            (None, Some(potential)) => {
+                let found = format!("a list of {} in {dim}D", potential.len());
+                Err(Error::invalid("stream_function", found, "one formula in 2D, or three in 3D"))
+            }
+            (components, None) => {
+                let components = components.clone().unwrap_or_else(|| vec![0.0.into(); dim]);
+                self.grid
+                    .check_axes("velocity", components.len())
+                    .map(|()| Velocity::Components(components))
+            }
+        }
+    }
+
+    fn check_walls(&self, diffuses: bool) -> Result<()> {
+        for (wall, boundary) in Wall::ALL.into_iter().zip(&self.given.walls) {
+            let expected = match boundary {
+                None => continue,
+                Some(_) if wall.axis() >= self.grid.dim() => {
+                    "left out, since the box has no such axis"
+                }
+                Some(_) if self.grid.periodic[wall.axis()] => {
+                    "left out, since its axis is periodic"
+                }
+                Some(Boundary::Flux(flux)) if !diffuses && flux.as_constant() != Some(0.0) => {
+                    "a value, or a flux of 0, since there is no diffusion"
+                }
+                Some(_) => continue,
+            };
+            let given = if matches!(boundary, Some(Boundary::Flux(_))) {
+                "given a flux"
+            } else {
+                "given a value"
+            };
+            return Err(Error::invalid(wall.name(), given, expected));
+        }
+        Ok(())
+    }
+
+    fn coefficients(&self, time: &TimeGrid) -> Result<Coefficients> {
+        let unless_zero =
+            |field: &Option<Field>| field.clone().filter(|field| field.as_constant() != Some(0.0));
+        let (velocity, diffusion) = (self.flow()?, unless_zero(&self.diffusion));
+        self.check_walls(diffusion.is_some())?;
+        let element = Element::new(limits::check("space_degree", self.degree, limits::DEGREE)?)?;
+        let mut coefficients = Coefficients {
+            mesh: Mesh::new(self.grid.clone(), element),
+            conservative: match (&velocity, self.form) {
+                (Velocity::Stream(_), _) => 0.5,
+                (_, Form::Conservative) => 1.0,
+                (_, Form::Advective) => 0.0,
+            },
+            velocity,
+            unsteady: false,
+            diffusion,
+            reaction: unless_zero(&self.reaction),
+            walls: Walls::new(&self.given.walls, self.given.exact.is_some()),
+            still: 0.0,
+            start: time.start_time(),
+            set: self.instruction_set,
+        };
+        let (dim, nodes) = (self.grid.dim(), self.degree + 1);
+        let size: f64 = self.grid.cells().iter().map(|&cells| (cells * nodes) as f64).product();
+        let constant = coefficients.as_constant();
+        // Any solve holds two traces.
+        let sampled =
+            if constant.is_some() { 0.0 } else { 2.0 * Coefficients::sampled_bytes(dim, nodes) };
+        check_size(size, time, size * (16.0 + sampled))?;
+
+        let Coefficients { mesh, velocity, diffusion, reaction, unsteady, .. } = &mut coefficients;
+        if let Some((speeds, _)) = constant {
+            // Numbering cells along a constant velocity leaves the kernels one direction to handle.
+            for (axis, field) in velocity.fields().iter().enumerate() {
+                mesh.sample(
+                    "velocity",
+                    field,
+                    &[self.grid.lower],
+                    time.start_time(),
+                    &mut Vec::new(),
+                )?;
+                mesh.mirrored[axis] = speeds[axis] < 0.0;
+            }
+            *velocity =
+                Velocity::Components(speeds.iter().map(|speed| speed.abs().into()).collect());
+        }
+        for field in velocity.fields() {
+            *unsteady = *unsteady || Coefficients::changes(mesh, "velocity", field, time)?;
+        }
+        for (name, field) in [("diffusion", &*diffusion), ("reaction", &*reaction)] {
+            if field
+                .as_ref()
+                .map_or(Ok(false), |field| Coefficients::changes(mesh, name, field, time))?
+            {
+                return Err(Error::invalid(
+                    name,
+                    "changing in time",
+                    "a function of position alone",
+                ));
+            }
+        }
+        Ok(coefficients)
+    }
+}

@@ -1,0 +1,291 @@
+//! Where the nodes lie and how they are numbered.
+
+mod grid;
+mod sample;
+
+use crate::{Element, Point};
+pub use grid::Grid;
+pub(crate) use sample::{Cells, show_number, with_batch};
+
+/// A grid with an element in each cell. A mirrored axis is numbered from its upper end, and
+/// "lower" and "upper" below refer to the numbering.
+#[derive(Debug, Clone)]
+pub(crate) struct Mesh {
+    pub grid: Grid,
+    pub element: Element,
+    pub mirrored: [bool; 3],
+}
+
+/// One of the two faces of a cell on an axis.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Side {
+    Lower,
+    Upper,
+}
+
+impl Side {
+    pub(crate) const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
+
+    /// The outward normal.
+    pub(crate) fn sign(self) -> f64 {
+        if self == Self::Lower { -1.0 } else { 1.0 }
+    }
+
+    pub(crate) fn opposite(self) -> Self {
+        if self == Self::Lower { Self::Upper } else { Self::Lower }
+    }
+}
+
+impl Mesh {
+    pub(crate) fn new(grid: Grid, element: Element) -> Self {
+        Self { grid, element, mirrored: [false; 3] }
+    }
+
+    pub(crate) fn unmirrored(&self) -> Self {
+        Self::new(self.grid.clone(), self.element.clone())
+    }
+
+    pub(crate) fn dim(&self) -> usize {
+        self.grid.dim
+    }
+
+    /// The nodes of a cell on one axis.
+    pub(crate) fn axis_nodes(&self) -> usize {
+        self.element.nodes().len()
+    }
+
+    pub(crate) fn cell_len(&self) -> usize {
+        self.node_stride(self.dim())
+    }
+
+    /// The nodes of a cell's face.
+    pub(crate) fn face_len(&self) -> usize {
+        self.node_stride(self.dim() - 1)
+    }
+
+    pub(crate) fn cell_count(&self) -> usize {
+        self.cell_stride(3)
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.cell_count() * self.cell_len()
+    }
+
+    pub(crate) fn node_stride(&self, axis: usize) -> usize {
+        self.axis_nodes().pow(axis as u32)
+    }
+
+    pub(crate) fn cell_stride(&self, axis: usize) -> usize {
+        self.grid.cells[..axis].iter().product()
+    }
+
+    /// A node's index on one axis of its cell.
+    pub(crate) fn node_index(&self, node: usize, axis: usize) -> usize {
+        node / self.node_stride(axis) % self.axis_nodes()
+    }
+
+    /// A cell's index on one axis.
+    pub(crate) fn cell_index(&self, cell: usize, axis: usize) -> usize {
+        cell / self.cell_stride(axis) % self.grid.cells[axis]
+    }
+
+    /// A cell's index on each axis.
+    pub(crate) fn cell_indices(&self, cell: usize) -> [usize; 3] {
+        let [nx, ny, _] = self.grid.cells;
+        [cell % nx, cell / nx % ny, cell / nx / ny]
+    }
+
+    /// Every face of a cell.
+    pub(crate) fn faces(&self) -> impl Iterator<Item = (usize, Side)> + use<> {
+        (0..self.dim()).flat_map(|axis| Side::BOTH.map(|side| (axis, side)))
+    }
+
+    /// The cell behind a face, unless that face is a wall.
+    pub(crate) fn neighbour(&self, cell: usize, axis: usize, side: Side) -> Option<usize> {
+        let (stride, last) = (self.cell_stride(axis), self.grid.cells[axis] - 1);
+        match (side, self.cell_index(cell, axis)) {
+            (Side::Lower, 0) => self.grid.periodic[axis].then(|| cell + last * stride),
+            (Side::Lower, _) => Some(cell - stride),
+            (Side::Upper, at) if at == last => {
+                self.grid.periodic[axis].then(|| cell - last * stride)
+            }
+            (Side::Upper, _) => Some(cell + stride),
+        }
+    }
+
+    /// The same for every face, by axis and side.
+    #[inline]
+    pub(crate) fn neighbours(&self, cell: usize) -> [[Option<usize>; 2]; 3] {
+        let (index, mut stride, mut all) = (self.cell_indices(cell), 1, [[None; 2]; 3]);
+        for axis in 0..self.dim() {
+            let (last, periodic) = (self.grid.cells[axis] - 1, self.grid.periodic[axis]);
+            all[axis] = [
+                if index[axis] > 0 {
+                    Some(cell - stride)
+                } else {
+                    periodic.then(|| cell + last * stride)
+                },
+                if index[axis] < last {
+                    Some(cell + stride)
+                } else {
+                    periodic.then(|| cell - last * stride)
+                },
+            ];
+            stride *= last + 1;
+        }
+        all
+    }
+
+    /// The place of a cell among the [`end_cells`](Self::end_cells) of `axis`.
+    pub(crate) fn place_on_wall(&self, cell: usize, axis: usize) -> usize {
+        let stride = self.cell_stride(axis);
+        cell / (stride * self.grid.cells[axis]) * stride + cell % stride
+    }
+
+    /// The cells that touch one end of an axis.
+    pub(crate) fn end_cells(&self, axis: usize, side: Side) -> impl Iterator<Item = usize> + use<> {
+        let (stride, cells) = (self.cell_stride(axis), self.grid.cells[axis]);
+        let offset = if side == Side::Lower { 0 } else { (cells - 1) * stride };
+        (0..self.cell_count() / cells)
+            .map(move |i| i / stride * stride * cells + i % stride + offset)
+    }
+
+    /// The nodes of a cell's face, each with the node of the neighbour that it touches.
+    pub(crate) fn face_nodes(&self, axis: usize, side: Side) -> Vec<(usize, usize)> {
+        let across = self.element.degree() * self.node_stride(axis);
+        let lower = (0..self.cell_len()).filter(|&node| self.node_index(node, axis) == 0);
+        lower.map(|n| if side == Side::Lower { (n, n + across) } else { (n + across, n) }).collect()
+    }
+
+    /// The factor that turns a flux through a face into a rate at its node.
+    pub(crate) fn lift(&self, axis: usize) -> f64 {
+        2.0 / (self.grid.width(axis) * self.element.weights()[0])
+    }
+
+    /// The point `cells` cells from the start of an axis. Both ends are exact.
+    fn coordinate(&self, axis: usize, cells: f64) -> f64 {
+        let count = self.grid.cells[axis] as f64;
+        let fraction = if self.mirrored[axis] { count - cells } else { cells } / count;
+        (1.0 - fraction) * self.grid.lower[axis] + fraction * self.grid.upper[axis]
+    }
+
+    /// More than rounding can move a point on `axis`, and far less than a cell.
+    fn inset(&self, axis: usize) -> f64 {
+        let extent = self.grid.lower[axis].abs().max(self.grid.upper[axis].abs());
+        (8.0 * f64::EPSILON * extent).min(1e-3 * self.grid.width(axis))
+    }
+
+    /// Where data are sampled for the point `within` (−1 to 1) of cell number `index` on an axis:
+    /// just inside if that is a face, so that each cell sees its own side of a jump.
+    pub(crate) fn sample_coordinate(&self, axis: usize, index: usize, within: f64) -> f64 {
+        let x = self.coordinate(axis, index as f64 + (within + 1.0) / 2.0);
+        let inwards = if self.mirrored[axis] { within } else { -within };
+        if within.abs() == 1.0 { x + inwards * self.inset(axis) } else { x }
+    }
+
+    /// The nodes on each axis of a cell, as [`push_points`](Self::push_points) takes them.
+    pub(crate) fn at_nodes(&self) -> [&[f64]; 3] {
+        [self.element.nodes(); 3]
+    }
+
+    /// The nodes of one face, which at degree 0 are no nodes of the cell.
+    pub(crate) fn at_face(&self, axis: usize, side: Side) -> [&[f64]; 3] {
+        let mut within = self.at_nodes();
+        within[axis] = if side == Side::Lower { &[-1.0] } else { &[1.0] };
+        within
+    }
+
+    /// Appends the sampling points of `cells`, which lie at `within` on each axis.
+    pub(crate) fn push_points(
+        &self,
+        cells: impl Iterator<Item = usize>,
+        within: [&[f64]; 3],
+        points: &mut Vec<Point>,
+    ) {
+        self.push_grid(cells, within, points, Self::sample_coordinate);
+    }
+
+    /// The same points where they really are.
+    pub(crate) fn push_exact_points(
+        &self,
+        cells: impl Iterator<Item = usize>,
+        within: [&[f64]; 3],
+        points: &mut Vec<Point>,
+    ) {
+        self.push_grid(cells, within, points, |mesh, axis, index, within| {
+            mesh.coordinate(axis, index as f64 + (within + 1.0) / 2.0)
+        });
+    }
+
+    fn push_grid(
+        &self,
+        cells: impl Iterator<Item = usize>,
+        within: [&[f64]; 3],
+        points: &mut Vec<Point>,
+        coordinate: impl Fn(&Self, usize, usize, f64) -> f64,
+    ) {
+        const MOST_POINTS: usize = *crate::limits::DEGREE.end() + 4;
+        let (mut lines, mut known) = ([[0.0; MOST_POINTS]; 3], [usize::MAX; 3]);
+        let [nx, ny, nz] =
+            [0, 1, 2].map(|axis| if axis < self.dim() { within[axis].len() } else { 1 });
+        for cell in cells {
+            for (axis, index) in self.cell_indices(cell).into_iter().enumerate().take(self.dim()) {
+                if std::mem::replace(&mut known[axis], index) != index {
+                    for (x, &within) in lines[axis].iter_mut().zip(within[axis]) {
+                        *x = coordinate(self, axis, index, within);
+                    }
+                }
+            }
+            for &z in &lines[2][..nz] {
+                for &y in &lines[1][..ny] {
+                    points.extend(lines[0][..nx].iter().map(|&x| [x, y, z]));
+                }
+            }
+        }
+    }
+
+    pub(crate) fn all_cells(&self) -> Cells {
+        Cells::Range(0..self.cell_count())
+    }
+
+    /// `matrix`, of the element's size, divided by the mass of a cell on `axis` and times `factor`.
+    pub(crate) fn over_mass(&self, matrix: &[f64], axis: usize, factor: f64) -> Vec<f64> {
+        let rows = matrix.chunks(self.axis_nodes()).zip(self.element.weights());
+        let rate = 2.0 * factor / self.grid.width(axis);
+        rows.flat_map(|(row, weight)| row.iter().map(move |x| x * rate / weight)).collect()
+    }
+
+    /// The mesh with half as many cells on the axes that `halve` picks, rounding up.
+    pub(crate) fn coarsened(&self, halve: impl Fn(usize) -> bool) -> Self {
+        let mut coarse = self.clone();
+        for axis in (0..self.dim()).filter(|&axis| halve(axis)) {
+            coarse.grid.cells[axis] = self.grid.cells[axis].div_ceil(2);
+        }
+        coarse
+    }
+
+    /// The quadrature weight of each node of a cell.
+    pub(crate) fn quadrature(&self) -> Vec<f64> {
+        let on_axis = |node, axis| {
+            self.element.weights()[self.node_index(node, axis)] * self.grid.width(axis) / 2.0
+        };
+        let weight = |node| (0..self.dim()).map(|axis| on_axis(node, axis)).product();
+        (0..self.cell_len()).map(weight).collect()
+    }
+
+    /// Reverses a vector along the mirrored axes. Doing so twice restores it.
+    pub(crate) fn mirror(&self, values: &mut [f64]) {
+        for axis in (0..self.dim()).filter(|&axis| self.mirrored[axis]) {
+            reverse(values, self.grid.cells[axis], self.cell_stride(axis) * self.cell_len());
+            reverse(values, self.axis_nodes(), self.node_stride(axis));
+        }
+    }
+}
+
+/// Reverses each group of `count` blocks of `len` values.
+fn reverse(values: &mut [f64], count: usize, len: usize) {
+    for group in values.chunks_mut(count * len) {
+        group.reverse();
+        group.chunks_mut(len).for_each(<[f64]>::reverse);
+    }
+}

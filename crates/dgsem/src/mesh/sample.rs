@@ -1,0 +1,125 @@
+//! The values of a field on a mesh, with errors that name the place.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use super::Mesh;
+use crate::{Error, Field, Point, Result};
+
+/// Some of a mesh's cells, in the order in which their values are stored.
+#[derive(Debug, Clone)]
+pub(crate) enum Cells {
+    Range(Range<usize>),
+    List(std::sync::Arc<[usize]>),
+}
+
+impl Cells {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Range(range) => range.len(),
+            Self::List(list) => list.len(),
+        }
+    }
+
+    pub(crate) fn get(&self, index: usize) -> usize {
+        match self {
+            Self::Range(range) => range.start + index,
+            Self::List(list) => list[index],
+        }
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = usize> + Clone + '_ {
+        (0..self.len()).map(|index| self.get(index))
+    }
+}
+
+thread_local! {
+    /// Kept between calls, so that sampling a slab allocates nothing.
+    static BATCH: Cell<(Vec<Point>, Vec<f64>)> = const { Cell::new((Vec::new(), Vec::new())) };
+}
+
+/// Lends this thread's room for points, emptied, and for values.
+pub(crate) fn with_batch<T>(work: impl FnOnce(&mut Vec<Point>, &mut Vec<f64>) -> T) -> T {
+    let (mut points, mut values) = BATCH.take();
+    points.clear();
+    let result = work(&mut points, &mut values);
+    BATCH.set((points, values));
+    result
+}
+
+/// A number to twelve digits, which hides the step from a face into its element.
+pub(crate) fn show_number(t: f64) -> String {
+    let rounded: f64 = format!("{t:.11e}").parse().unwrap_or(t);
+    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+impl Mesh {
+    /// Fills `values` with the field at `points`, where it must be finite.
+    pub(crate) fn sample(
+        &self,
+        role: &str,
+        field: &Field,
+        points: &[Point],
+        t: f64,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        values.clear();
+        values.resize(points.len(), 0.0);
+        field.evaluate(points, t, values);
+        match values.iter().position(|value| !value.is_finite()) {
+            None => Ok(()),
+            Some(bad) => {
+                Err(Error::non_finite(field.name(role), values[bad], self.place(points[bad], t)))
+            }
+        }
+    }
+
+    /// The field at the nodes of `cells`, or with `within` at those points of each axis of a cell.
+    pub(crate) fn sample_cells(
+        &self,
+        role: &str,
+        field: &Field,
+        cells: &Cells,
+        within: [&[f64]; 3],
+        t: f64,
+    ) -> Result<Vec<f64>> {
+        let per_cell: usize = within[..self.dim()].iter().map(|points| points.len()).product();
+        let mut all = Vec::with_capacity(cells.len() * per_cell);
+        if let Some(value) = field.as_constant().filter(|value| value.is_finite()) {
+            all.resize(cells.len() * per_cell, value);
+            return Ok(all);
+        }
+        let batch = field.batch_len().div_ceil(per_cell);
+        for first in (0..cells.len()).step_by(batch) {
+            with_batch(|points, values| {
+                self.push_points(
+                    (first..cells.len().min(first + batch)).map(|at| cells.get(at)),
+                    within,
+                    points,
+                );
+                self.sample(role, field, points, t, values).map(|()| all.extend(&*values))
+            })?;
+        }
+        Ok(all)
+    }
+
+    /// The node that a sampling point stands for.
+    pub(crate) fn rounded(&self, mut point: Point) -> Point {
+        for (axis, x) in point.iter_mut().enumerate().take(self.dim()) {
+            let digits = (-(64.0 * self.inset(axis)).log10()).floor().max(0.0) as usize;
+            *x = format!("{x:.digits$}").parse().unwrap_or(*x) + 0.0;
+        }
+        point
+    }
+
+    /// A point and a time, for messages.
+    pub(crate) fn place(&self, point: Point, t: f64) -> String {
+        let axes = ["x", "y", "z"].iter().zip(self.rounded(point)).take(self.dim());
+        let position: String = axes.map(|(name, value)| format!("{name} = {value}, ")).collect();
+        format!("{position}t = {}", show_number(t))
+    }
+}

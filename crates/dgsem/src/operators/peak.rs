@@ -1,0 +1,84 @@
+//! The largest value that a datum has shown. Data are only ever sampled, so this is what tells
+//! whether the nodes have missed them, or have hit a spike.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use crate::{Element, TimeGrid};
+
+/// A node dominates if the values one node away are smaller by this factor.
+const DOMINANCE: f64 = 1e3;
+
+/// The size of the largest sample, and its place `P` and time.
+pub(crate) struct Peak<P> {
+    size: AtomicU64,
+    place: Mutex<Option<(f64, P, f64)>>,
+}
+
+impl<P: Copy> Peak<P> {
+    pub(crate) fn new() -> Self {
+        Self { size: AtomicU64::new(0), place: Mutex::new(None) }
+    }
+
+    /// Takes note of finite `values` at time `t`, where `place(index)` says where each lies.
+    pub(crate) fn note(&self, values: &[f64], t: f64, place: impl Fn(usize) -> P) {
+        // The bits of sizes are ordered as the sizes are. One more tells zeros from nothing.
+        let bits = |value: &f64| value.abs().to_bits() + 1;
+        let largest = values.iter().map(bits).max().unwrap_or(0);
+        if largest <= self.size.load(Relaxed) {
+            return;
+        }
+        let mut known = self.place.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.size.fetch_max(largest, Relaxed) < largest {
+            let index = values.iter().position(|value| bits(value) == largest);
+            *known = index.map(|index| (values[index].abs(), place(index), t));
+        }
+    }
+
+    pub(crate) fn get(&self) -> Option<(f64, P, f64)> {
+        *self.place.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Almost the least distance between nodes in an element of length `width`. At degree 0 it stays
+/// within the element, whose single value stands for all of it.
+pub(crate) fn reach(element: &Element, width: f64) -> f64 {
+    0.495 * width * element.nodes().get(1).map_or(1.0, |second| second + 1.0)
+}
+
+/// Whether `value` is far below `size` at `reach` on either side of `at`, within `range`.
+pub(crate) fn is_spike(
+    size: f64,
+    at: f64,
+    reach: f64,
+    range: [f64; 2],
+    value: impl Fn(f64) -> f64,
+) -> bool {
+    let mut sides =
+        [at - reach, at + reach].into_iter().filter(|x| range[0] < *x && *x < range[1]).peekable();
+    sides.peek().is_some() && sides.all(|x| DOMINANCE * value(x).abs() < size)
+}
+
+/// The same along time.
+pub(crate) fn is_spike_in_time(
+    size: f64,
+    t: f64,
+    time: &TimeGrid,
+    value: impl Fn(f64) -> f64,
+) -> bool {
+    let range = [time.start_time(), time.end_time()];
+    time.element().degree() > 0
+        && is_spike(size, t, reach(time.element(), time.step()), range, value)
+}
+
+pub(crate) fn zero_warning(name: &str) -> String {
+    format!("{name} is zero at every node; if it should act between them, use more slabs or cells")
+}
+
+pub(crate) fn spike_warning(name: &str, size: f64, place: &str) -> String {
+    format!(
+        "{name} is dominated by one node: its size is {size:.3e} at {place}, over {DOMINANCE} times \
+         that at the nodes beside it, so the result depends on where the nodes lie; smooth it, \
+         or resolve it with more slabs or cells"
+    )
+}

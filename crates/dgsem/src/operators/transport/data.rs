@@ -1,0 +1,305 @@
+//! Initial values, source, walls and exact solution, sampled at the nodes.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::coefficients::Coefficients;
+use super::datum::{Datum, check_bounds};
+use super::wall_load::{Term, WallData};
+use super::walls::{Boundary, Wall};
+use crate::basis::gauss_rule;
+use crate::kernels::{combine, norm};
+use crate::mesh::{Cells, Mesh, with_batch};
+use crate::slab::{Data, Load};
+use crate::{Error, Field, Result, TimeGrid};
+
+#[derive(Debug, Clone)]
+pub(crate) enum Initial {
+    Field(Field),
+    /// At the nodes, in the public order.
+    Values(Arc<[f64]>),
+}
+
+/// The data as the user states them.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Given {
+    pub initial: Option<Initial>,
+    pub inflow: Option<Field>,
+    pub source: Option<Field>,
+    pub exact: Option<Field>,
+    pub walls: [Option<Boundary>; 6],
+    pub bounds: Option<[f64; 2]>,
+}
+
+pub(crate) struct TransportData {
+    coefficients: Arc<Coefficients>,
+    time: TimeGrid,
+    exact: Option<Field>,
+    initial: Datum,
+    values: Option<Arc<[f64]>>,
+    source: Option<Arc<Datum>>,
+    walls: Vec<Arc<WallData>>,
+}
+
+impl TransportData {
+    pub(crate) fn new(coefficients: Coefficients, given: &Given, time: TimeGrid) -> Result<Self> {
+        let (mesh, Given { exact, bounds, .. }) = (&coefficients.mesh, given);
+        let or_exact = |role, field: Option<&Field>| {
+            Datum::new(
+                role,
+                field.or(exact.as_ref()).cloned().unwrap_or(0.0.into()),
+                field.is_some(),
+                *bounds,
+            )
+        };
+        let (initial, values) = match &given.initial {
+            Some(Initial::Values(values)) => (None, Some(checked(mesh, values.clone(), *bounds)?)),
+            Some(Initial::Field(field)) => (Some(field), None),
+            None => (None, None),
+        };
+        // With diffusion the exact solution holds on the whole wall, so the inflow must be the same.
+        let inflow =
+            given.inflow.as_ref().filter(|_| exact.is_none() || coefficients.diffusion.is_none());
+        let inflow = Arc::new(or_exact("inflow", inflow));
+        let wall = |(axis, side): (usize, crate::mesh::Side)| {
+            let wall = Wall::of(axis, if mesh.mirrored[axis] { side.opposite() } else { side });
+            let datum = |kind, field: &Field, bounds| {
+                Arc::new(Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds))
+            };
+            let (value, flux) = match &given.walls[wall as usize] {
+                Some(Boundary::Value(field)) => (datum("value", field, *bounds), None),
+                Some(Boundary::Flux(field)) => (inflow.clone(), Some(datum("flux", field, None))),
+                None => (inflow.clone(), None),
+            };
+            Arc::new(WallData { axis, side, value, flux })
+        };
+        let walls = mesh.faces().filter(|face| !mesh.grid.periodic[face.0]).map(wall);
+        let source =
+            given.source.clone().map(|field| Arc::new(Datum::new("source", field, true, None)));
+        Ok(Self {
+            initial: or_exact("initial", initial),
+            source: source.filter(|source| !source.is_zero()),
+            walls: walls.filter(|wall| !wall.is_zero()).collect(),
+            exact: exact.clone(),
+            coefficients: Arc::new(coefficients),
+            values,
+            time,
+        })
+    }
+
+    /// The L2 distance from `exact` by the rule `(points, weights)` on each axis of a cell.
+    fn error(
+        &self,
+        exact: &Field,
+        values: &[f64],
+        (within, weights): (&[f64], &[f64]),
+    ) -> Result<f64> {
+        let Coefficients { mesh, set, .. } = &*self.coefficients;
+        let (n, count) = (mesh.axis_nodes(), within.len().pow(mesh.dim() as u32));
+        let basis: Vec<f64> = within.iter().flat_map(|&x| mesh.element.basis_at(x)).collect();
+        let weight = |point: usize, axis| {
+            weights[point / within.len().pow(axis as u32) % within.len()] * mesh.grid.width(axis)
+                / 2.0
+        };
+        let roots: Vec<f64> = (0..count)
+            .map(|point| (0..mesh.dim()).map(|axis| weight(point, axis)).product::<f64>().sqrt())
+            .collect();
+        let batch = exact.batch_len().div_ceil(count);
+        let batch_error = |(index, values): (usize, &[f64])| {
+            with_batch(|points, errors| {
+                mesh.push_points(
+                    index * batch..index * batch + values.len() / mesh.cell_len(),
+                    [within; 3],
+                    points,
+                );
+                mesh.sample("exact", exact, points, self.time.end_time(), errors)?;
+                let mut there = values.to_vec();
+                for axis in (0..mesh.dim()).filter(|_| within != mesh.element.nodes()) {
+                    there = interpolate(&basis, n, within.len().pow(axis as u32), &there);
+                }
+                for ((error, value), root) in errors.iter_mut().zip(there).zip(roots.iter().cycle())
+                {
+                    *error = (*error - value) * root;
+                }
+                Ok(norm(*set, errors))
+            })
+        };
+        let errors: Vec<Result<f64>> =
+            values.par_chunks(batch * mesh.cell_len()).enumerate().map(batch_error).collect();
+        errors.into_iter().try_fold(0.0, |sum: f64, error| Ok(sum.hypot(error?)))
+    }
+}
+
+/// Applies `basis`, whose rows have `n` entries, along the axis whose nodes lie `stride` apart.
+fn interpolate(basis: &[f64], n: usize, stride: usize, values: &[f64]) -> Vec<f64> {
+    let mut out = Vec::with_capacity(values.len() / n * (basis.len() / n));
+    for lines in values.chunks_exact(n * stride) {
+        for row in basis.chunks_exact(n) {
+            out.extend(
+                (0..stride)
+                    .map(|line| (0..n).map(|j| row[j] * lines[j * stride + line]).sum::<f64>()),
+            );
+        }
+    }
+    out
+}
+
+fn checked(mesh: &Mesh, values: Arc<[f64]>, bounds: Option<[f64; 2]>) -> Result<Arc<[f64]>> {
+    let place = |index: usize| format!("node {} (from 1)", index + 1);
+    if values.len() != mesh.size() {
+        return Err(Error::mismatch("the initial vector", values.len(), mesh.size()));
+    }
+    if let Some(bad) = values.iter().position(|value| !value.is_finite()) {
+        return Err(Error::non_finite("the initial vector", values[bad], place(bad)));
+    }
+    check_bounds(bounds, || "initial".into(), &values, place).map(|()| values)
+}
+
+/// Adds `weight` times a datum at the nodes of `cells`, on all threads if `spread`.
+fn add_sampled(
+    coefficients: &Coefficients,
+    datum: &Datum,
+    cells: &Cells,
+    (t, weight): (f64, f64),
+    spread: bool,
+    out: &mut [f64],
+) -> Result<()> {
+    let Coefficients { mesh, set, .. } = coefficients;
+    let (len, batch) = (mesh.cell_len(), datum.field.batch_len().div_ceil(mesh.cell_len()));
+    let failure = |(index, out): (usize, &mut [f64])| {
+        let places: Range<usize> = index * batch..index * batch + out.len() / len;
+        with_batch(|points, values| {
+            mesh.push_points(places.map(|place| cells.get(place)), mesh.at_nodes(), points);
+            datum
+                .sample(mesh, points, t, values)
+                .map(|()| combine(*set, out, 1.0, [(weight, &values[..])]))
+                .err()
+        })
+    };
+    let failure = match spread {
+        true => out.par_chunks_mut(batch * len).enumerate().with_min_len(8).find_map_first(failure),
+        false => out.chunks_mut(batch * len).enumerate().find_map(failure),
+    };
+    failure.map_or(Ok(()), Err)
+}
+
+impl Data for TransportData {
+    fn initial(&self, out: &mut [f64]) -> Result<()> {
+        let mesh = &self.coefficients.mesh;
+        match &self.values {
+            Some(values) => {
+                out.copy_from_slice(values);
+                mesh.mirror(out);
+                Ok(())
+            }
+            None if self.initial.is_zero() => Ok(()),
+            None => add_sampled(
+                &self.coefficients,
+                &self.initial,
+                &mesh.all_cells(),
+                (self.time.start_time(), 1.0),
+                true,
+                out,
+            ),
+        }
+    }
+
+    fn load(&self, strip: Option<&Cells>) -> Result<Arc<dyn Load>> {
+        let mesh = &self.coefficients.mesh;
+        let cells = strip.cloned().unwrap_or_else(|| mesh.all_cells());
+        let walls = self.walls.iter().map(|wall| (wall.clone(), wall.touching(mesh, &cells)));
+        let mut load = TransportLoad {
+            walls: walls.filter(|(_, places)| !places.is_empty()).collect(),
+            coefficients: self.coefficients.clone(),
+            source: self.source.clone(),
+            whole: strip.is_none(),
+            cells,
+            terms: None,
+            rows: Vec::new(),
+        };
+        if self.coefficients.unsteady {
+            let places = load.walls.iter().flat_map(|(_, places)| places);
+            load.rows = places
+                .flat_map(|place| place * mesh.cell_len()..(place + 1) * mesh.cell_len())
+                .collect();
+        } else {
+            let terms = load.terms_at(self.time.start_time())?;
+            load.rows = terms.iter().flat_map(|term| &term.edges).map(|edge| edge.target).collect();
+            load.terms = Some(terms);
+        }
+        load.rows.sort_unstable();
+        load.rows.dedup();
+        Ok(Arc::new(load))
+    }
+
+    fn batch_len(&self) -> usize {
+        let data = self.source.iter().chain(self.walls.iter().map(|wall| &wall.value));
+        data.map(|datum| datum.field.batch_len())
+            .filter(|&len| len > Field::USUAL_BATCH)
+            .max()
+            .unwrap_or(0)
+    }
+
+    fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]> {
+        let Some(exact) = &self.exact else { return Ok([None; 2]) };
+        let element = &self.coefficients.mesh.element;
+        let nodal = self.error(exact, values, (element.nodes(), element.weights()))?;
+        // Two more points than the degree integrate the leading term of the error exactly.
+        let (points, weights) = gauss_rule(element.degree() + 2);
+        Ok([Some(nodal), self.error(exact, values, (&points, &weights)).ok()])
+    }
+
+    fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {
+        let mut in_time: Vec<&Arc<Datum>> = self.source.iter().collect();
+        for datum in self.walls.iter().flat_map(|wall| wall.flux.iter().chain([&wall.value])) {
+            if !in_time.iter().any(|known| Arc::ptr_eq(known, datum)) {
+                in_time.push(datum);
+            }
+        }
+        let mesh = &self.coefficients.mesh;
+        let in_time = in_time.into_iter().map(|datum| datum.survey(mesh, Some(&self.time)));
+        [self.initial.survey(mesh, None)].into_iter().chain(in_time).collect()
+    }
+}
+
+struct TransportLoad {
+    coefficients: Arc<Coefficients>,
+    cells: Cells,
+    /// Strips are spread over the threads already.
+    whole: bool,
+    source: Option<Arc<Datum>>,
+    /// Each with the places in `cells` that touch it.
+    walls: Vec<(Arc<WallData>, Vec<usize>)>,
+    /// Those of the walls, unless the flow changes.
+    terms: Option<Vec<Term>>,
+    rows: Vec<usize>,
+}
+
+impl TransportLoad {
+    fn terms_at(&self, t: f64) -> Result<Vec<Term>> {
+        let mut terms = Vec::new();
+        for (wall, places) in &self.walls {
+            wall.push_terms(&self.coefficients, &self.cells, places, t, &mut terms)?;
+        }
+        Ok(terms)
+    }
+}
+
+impl Load for TransportLoad {
+    fn rows(&self) -> Option<&[usize]> {
+        self.source.is_none().then_some(&self.rows)
+    }
+
+    fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
+        let changed = if self.terms.is_none() { self.terms_at(t)? } else { Vec::new() };
+        for term in self.terms.as_ref().unwrap_or(&changed) {
+            term.add(&self.coefficients.mesh, t, weight, out)?;
+        }
+        let add = |source: &Arc<Datum>| {
+            add_sampled(&self.coefficients, source, &self.cells, (t, weight), self.whole, out)
+        };
+        self.source.iter().try_for_each(add)
+    }
+}

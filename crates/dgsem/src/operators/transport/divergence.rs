@@ -1,0 +1,68 @@
+//! The warning that sampling has given a flow a divergence that its formula lacks.
+
+use super::coefficients::Coefficients;
+use super::velocity::{Speeds, Velocity};
+use crate::TimeGrid;
+use crate::kernels::Tensor;
+use crate::mesh::Side;
+
+/// The change of a constant over the whole run that is worth a warning.
+const DRIFT: f64 = 0.01;
+/// The cells in which the formula's own divergence is estimated.
+const PROBED_CELLS: usize = 1024;
+
+pub(super) fn warning(
+    coefficients: &Coefficients,
+    speeds: &Speeds,
+    t: f64,
+    time: &TimeGrid,
+) -> Option<String> {
+    let Coefficients {
+        mesh,
+        velocity: Velocity::Components(components),
+        conservative: 1.0,
+        set,
+        ..
+    } = coefficients
+    else {
+        return None;
+    };
+    let tensor = Tensor { set: *set, nodes: mesh.axis_nodes(), dim: mesh.dim() };
+    let mut sampled = vec![0.0; mesh.size()];
+    for axis in 0..mesh.dim() {
+        let width = mesh.grid.width(axis);
+        let matrix: Vec<f64> = mesh.element.derivative().iter().map(|d| 2.0 * d / width).collect();
+        tensor.add_along(axis, &matrix, &speeds.nodes[axis], &mut sampled);
+        for (cell, sampled) in sampled.iter_mut().enumerate().filter(|_| tensor.nodes == 1) {
+            *sampled +=
+                Side::BOTH.iter().map(|&side| speeds.outward(axis, side, cell)).sum::<f64>()
+                    / width;
+        }
+    }
+    let (worst, largest) =
+        sampled.iter().map(|d| d.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    if largest * (time.end_time() - time.start_time()) < DRIFT {
+        return None;
+    }
+
+    // Central differences, at points inside the cells, since the velocity may jump on faces.
+    let cells = (0..mesh.cell_count()).step_by(mesh.cell_count().div_ceil(PROBED_CELLS));
+    let mut points = Vec::new();
+    mesh.push_points(cells.chain([worst / mesh.cell_len()]), [&[-0.7, 0.1, 0.8]; 3], &mut points);
+    let (mut own, mut values) = (vec![0.0; points.len()], vec![0.0; points.len()]);
+    for (axis, side) in mesh.faces() {
+        let step = side.sign() * 1e-3 * mesh.grid.width(axis);
+        let mut moved = points.clone();
+        moved.iter_mut().for_each(|point| point[axis] += step);
+        components[axis].evaluate(&moved, t, &mut values);
+        own.iter_mut().zip(&values).for_each(|(own, value)| *own += value / (2.0 * step));
+    }
+    let own = own.iter().fold(0.0, |most: f64, d| most.max(d.abs()));
+    (largest > 10.0 * own).then(|| {
+        format!(
+            "the sampled velocity has a divergence of up to {largest:.1e}, but its formula only {own:.1e}, \
+             so constants will drift; give a stream_function, or form = \"advective\", or use more cells \
+             or a higher degree"
+        )
+    })
+}

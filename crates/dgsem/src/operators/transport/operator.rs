@@ -1,0 +1,89 @@
+//! `K` at one time, with coefficients that are given node by node.
+
+use std::sync::Arc;
+
+use super::advective::Advective;
+use super::coefficients::Coefficients;
+use super::diffusive::{Conductivity, Diffusive};
+use super::velocity::Speeds;
+use crate::Result;
+use crate::mesh::Mesh;
+
+/// The coefficients that never change in time, at the nodes of a mesh.
+#[derive(Clone)]
+pub(super) struct Medium {
+    pub coefficients: Coefficients,
+    conductivity: Option<Arc<Conductivity>>,
+    reaction: Option<Arc<Vec<f64>>>,
+}
+
+pub(super) struct Operator {
+    pub mesh: Mesh,
+    pub flow: Arc<Advective>,
+    pub diffusive: Option<Diffusive>,
+}
+
+impl Medium {
+    pub(super) fn new(coefficients: Coefficients) -> Result<Self> {
+        let mesh = &coefficients.mesh;
+        let diffusion = coefficients.diffusion_in(&mesh.all_cells())?;
+        let conductivity = diffusion.map(|values| Arc::new(Conductivity::new(mesh, values)));
+        Ok(Self { conductivity, reaction: coefficients.reaction()?.map(Arc::new), coefficients })
+    }
+
+    pub(super) fn largest_diffusion(&self) -> f64 {
+        self.conductivity
+            .iter()
+            .flat_map(|conductivity| &conductivity.values)
+            .copied()
+            .fold(0.0, f64::max)
+    }
+
+    /// The operator for this velocity.
+    pub(super) fn with(&self, speeds: Speeds) -> Result<Operator> {
+        let Coefficients { mesh, conservative, walls, still, set, .. } = &self.coefficients;
+        let crossing_rate = speeds.crossing_rate(mesh);
+        speeds.check_seams(mesh, crossing_rate)?;
+        let (mut held, mut fed_back) = (vec![Vec::new(); 2 * mesh.dim()], Vec::new());
+        for ((axis, side), held) in mesh.faces().zip(&mut held) {
+            let Some(conductivity) =
+                self.conductivity.as_ref().filter(|_| !mesh.grid.periodic[axis])
+            else {
+                continue;
+            };
+            let nodes = mesh.face_nodes(axis, side);
+            for cell in mesh.end_cells(axis, side) {
+                for (at, &(node, _)) in nodes.iter().enumerate() {
+                    let row = cell * mesh.cell_len() + node;
+                    let (outward, value) = (
+                        speeds.outward(axis, side, cell * nodes.len() + at),
+                        conductivity.values[row],
+                    );
+                    let wall = walls.at(axis, side, outward, value, *still);
+                    held.push(if wall.held { value } else { 0.0 });
+                    fed_back.extend(
+                        (wall.free && outward < 0.0).then(|| (row, outward * mesh.lift(axis))),
+                    );
+                }
+            }
+        }
+        let mut flow = Advective::new(mesh, speeds, *conservative, crossing_rate, *set);
+        fed_back.into_iter().for_each(|(row, rate)| flow.diagonal[row] += rate);
+        if let Some(reaction) = &self.reaction {
+            flow.diagonal.iter_mut().zip(reaction.iter()).for_each(|(entry, rate)| *entry += rate);
+        }
+        let diffusive =
+            self.conductivity.clone().map(|conductivity| Diffusive { conductivity, walls: held });
+        Ok(Operator { mesh: mesh.clone(), flow: Arc::new(flow), diffusive })
+    }
+}
+
+impl Operator {
+    /// Writes the rows of `K x` from `first` on.
+    pub(super) fn apply(&self, x: &[f64], first: usize, out: &mut [f64]) {
+        self.flow.apply(x, first, out);
+        if let Some(diffusive) = &self.diffusive {
+            diffusive.add_product(&self.mesh, self.flow.tensor, x, first, out);
+        }
+    }
+}

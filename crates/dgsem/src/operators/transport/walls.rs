@@ -1,0 +1,103 @@
+//! What holds at the ends of an axis that is not periodic.
+
+use std::fmt;
+
+use crate::Field;
+use crate::mesh::Side;
+
+/// One side of the box.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "the names say it")]
+pub enum Wall {
+    XLower,
+    XUpper,
+    YLower,
+    YUpper,
+    ZLower,
+    ZUpper,
+}
+
+impl Wall {
+    /// All six, in the order of their axes.
+    pub const ALL: [Self; 6] =
+        [Self::XLower, Self::XUpper, Self::YLower, Self::YUpper, Self::ZLower, Self::ZUpper];
+
+    /// The axis that it ends, from 0.
+    pub fn axis(self) -> usize {
+        self as usize / 2
+    }
+
+    /// Its key in a problem file, such as `x_lower`.
+    pub fn name(self) -> &'static str {
+        ["x_lower", "x_upper", "y_lower", "y_upper", "z_lower", "z_upper"][self as usize]
+    }
+
+    pub(super) fn of(axis: usize, side: Side) -> Self {
+        Self::ALL[2 * axis + side as usize]
+    }
+}
+
+impl fmt::Display for Wall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// What is given on a wall.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Boundary {
+    /// The value of `u`. Without diffusion it acts only where the flow enters.
+    Value(Field),
+    /// `diffusion · ∂u/∂n`, with the normal pointing outwards.
+    Flux(Field),
+}
+
+/// How each wall enters the operator.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Walls(pub [WallKind; 6]);
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum WallKind {
+    /// A value where the flow enters, and no diffusive flux elsewhere.
+    #[default]
+    Open,
+    Value,
+    Flux,
+}
+
+impl Walls {
+    /// A wall that is not given has a value if there is one to fall back on.
+    pub(crate) fn new(given: &[Option<Boundary>; 6], has_fallback_value: bool) -> Self {
+        Self(given.each_ref().map(|boundary| match boundary {
+            Some(Boundary::Flux(_)) => WallKind::Flux,
+            None if !has_fallback_value => WallKind::Open,
+            _ => WallKind::Value,
+        }))
+    }
+
+    /// How a wall treats a node with this outward speed and diffusion. `still` is a speed that
+    /// counts as none.
+    pub(super) fn at(
+        self,
+        axis: usize,
+        side: Side,
+        outward: f64,
+        diffusion: f64,
+        still: f64,
+    ) -> WallNode {
+        let kind = self.0[Wall::of(axis, side) as usize];
+        WallNode {
+            held: kind == WallKind::Value || kind == WallKind::Open && outward < -still,
+            free: kind == WallKind::Flux && diffusion > 0.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct WallNode {
+    /// Whether diffusion sees a given value.
+    pub held: bool,
+    /// Whether what flows in carries the node's own value, since only a flux is given.
+    pub free: bool,
+}

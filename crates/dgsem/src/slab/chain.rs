@@ -1,0 +1,137 @@
+//! The slabs of a problem with their data, in the order of storage.
+
+use std::sync::Arc;
+
+use super::operator::SlabOperator;
+use super::space::Space;
+use crate::limiter::Limiter;
+use crate::mesh::{Cells, Mesh};
+use crate::{InstructionSet, Result, TimeGrid};
+
+/// The load `f(t)` on all of a space, or on a strip of it.
+pub(crate) trait Load: Send + Sync {
+    /// The only rows that it can reach, ascending, unless it may reach any.
+    fn rows(&self) -> Option<&[usize]>;
+
+    /// Adds `weight · f(t)`.
+    fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()>;
+}
+
+/// The initial values and the load of a problem, in its operator's numbering.
+pub(crate) trait Data: Send + Sync {
+    /// Overwrites zeros with the initial values.
+    fn initial(&self, out: &mut [f64]) -> Result<()>;
+
+    /// The load on `cells`, or on everything.
+    fn load(&self, cells: Option<&Cells>) -> Result<Arc<dyn Load>>;
+
+    /// The fewest values that the load likes to be asked for at once.
+    fn batch_len(&self) -> usize {
+        0
+    }
+
+    /// The distance of `values` from the exact solution at the end time, if that is known: by
+    /// the nodes, and by Gauss points if there is a mesh.
+    fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]>;
+
+    /// For each given datum, the largest size sampled so far, and what is suspect if that is
+    /// the largest anywhere.
+    fn survey(&self) -> Result<Vec<(f64, Option<String>)>>;
+}
+
+/// A problem as its solvers see it. Cloning is cheap.
+#[derive(Clone)]
+pub struct Chain {
+    operator: SlabOperator,
+    pub(crate) data: Arc<dyn Data>,
+    pub(super) load: Arc<dyn Load>,
+    pub(crate) mesh: Option<Mesh>,
+    pub(crate) limiter: Option<Limiter>,
+}
+
+impl std::fmt::Debug for Chain {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Chain").field("operator", &self.operator).finish_non_exhaustive()
+    }
+}
+
+impl Chain {
+    pub(crate) fn new(
+        space: Arc<dyn Space>,
+        data: Arc<dyn Data>,
+        time: TimeGrid,
+        mesh: Option<Mesh>,
+        set: InstructionSet,
+    ) -> Result<Self> {
+        let element = time.element().clone();
+        Ok(Self {
+            operator: SlabOperator::new(space, time, element, 1, set),
+            load: data.load(None)?,
+            data,
+            mesh,
+            limiter: None,
+        })
+    }
+
+    /// The operator of the finest level.
+    pub fn operator(&self) -> &SlabOperator {
+        &self.operator
+    }
+
+    /// What keeps the solution within its bounds, if it has any.
+    pub fn limiter(&self) -> Option<&Limiter> {
+        self.limiter.as_ref()
+    }
+
+    /// The slabs.
+    pub fn time(&self) -> &TimeGrid {
+        &self.operator.time.grid
+    }
+
+    pub(crate) fn space(&self) -> &dyn Space {
+        &*self.operator.space
+    }
+
+    /// Overwrites zeros with the initial values, which are the trace before slab 0.
+    pub fn initial(&self, out: &mut [f64]) -> Result<()> {
+        self.data.initial(out)
+    }
+
+    /// The only rows of a spatial vector that the load can reach, unless it may reach any.
+    pub fn load_rows(&self) -> Option<&[usize]> {
+        self.load.rows()
+    }
+
+    /// Adds a slab's load to `out`.
+    pub fn add_load(&self, slab: usize, out: &mut [f64]) -> Result<()> {
+        add_load(&self.operator, &*self.load, slab, out)
+    }
+
+    /// For each given datum, the largest size sampled so far, and what is suspect if no other
+    /// process has seen a larger one.
+    pub fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {
+        self.data.survey()
+    }
+
+    /// Converts spatial vectors between the public order and the storage order, either way.
+    pub fn reorder(&self, values: &mut [f64]) {
+        if let Some(mesh) = &self.mesh {
+            values.chunks_mut(mesh.size()).for_each(|vector| mesh.mirror(vector));
+        }
+    }
+}
+
+pub(super) fn add_load(
+    operator: &SlabOperator,
+    load: &dyn Load,
+    slab: usize,
+    out: &mut [f64],
+) -> Result<()> {
+    if load.rows().is_some_and(<[usize]>::is_empty) {
+        return Ok(());
+    }
+    let nodes = operator.time.sample_times(slab).zip(&operator.time.block.mass);
+    nodes
+        .zip(out.chunks_mut(operator.size()))
+        .try_for_each(|((t, &weight), out)| load.add(t, weight, out))
+}

@@ -1,0 +1,187 @@
+//! What a discretisation in space gives to the chain of slabs.
+
+use std::sync::Arc;
+
+use sprs::CsMat;
+
+use crate::kernels::{Blend, Edge, ResidualTile, Rhs, TimeBlock, combine};
+use crate::mesh::Cells;
+use crate::{Element, Result, SpaceTransfer, SpatialOperator, TimeGrid};
+
+/// Solves the slabs of one level.
+pub trait SlabSolver: Send + Sync {
+    /// Blends `A⁻¹ (rhs + C previous)` of slab `slab` into `u`, where `trace` ends the previous.
+    fn solve(
+        &self,
+        slab: usize,
+        rhs: Rhs,
+        trace: Option<&[f64]>,
+        blend: Blend,
+        u: &mut [f64],
+        scratch: &mut [f64],
+    ) -> Result<()>;
+
+    /// The length that `scratch` must have at least.
+    fn scratch_len(&self) -> usize;
+
+    /// The iterations of all its solves so far, if it iterates.
+    fn iterations(&self) -> usize {
+        0
+    }
+}
+
+/// What a slab solver is wanted for.
+#[derive(Debug, Clone, Copy)]
+pub struct Usage {
+    /// About how many solves will follow, which decides how much set-up pays.
+    pub solves: usize,
+    /// The relative residual that will do for an iterative solver; 0 asks for round-off.
+    pub tolerance: f64,
+}
+
+/// The slabs of one level.
+#[derive(Debug, Clone)]
+pub(crate) struct SlabTime {
+    pub block: TimeBlock,
+    pub grid: TimeGrid,
+    pub element: Element,
+    /// How many of the grid's slabs each one covers.
+    pub span: usize,
+}
+
+impl SlabTime {
+    /// The times at which the data of a slab are sampled.
+    pub(crate) fn sample_times(&self, slab: usize) -> impl Iterator<Item = f64> + '_ {
+        self.grid.sample_times(&self.element, slab, self.span)
+    }
+}
+
+/// The mass matrix: that of an operator, or else the identity.
+#[derive(Clone, Default)]
+pub(crate) struct Mass(pub Option<Arc<dyn SpatialOperator>>);
+
+impl Mass {
+    /// `M x`, which is written to `room` unless it is `x`.
+    pub(crate) fn times<'a>(&self, x: &'a [f64], room: &'a mut [f64]) -> &'a [f64] {
+        self.rows(x, 0, &mut room[..x.len()])
+    }
+
+    /// The same for as many rows as `room` holds, from `first` on.
+    pub(crate) fn rows<'a>(&self, x: &'a [f64], first: usize, room: &'a mut [f64]) -> &'a [f64] {
+        let Some(operator) = &self.0 else { return &x[first..][..room.len()] };
+        operator.apply_mass(x, first, room);
+        room
+    }
+}
+
+/// A coarser space, and the way to it.
+pub(crate) type Coarser = (Arc<dyn Space>, Box<dyn SpaceTransfer>);
+
+/// A space cut into strips of cells, each of which needs only those before it.
+pub(crate) struct Split {
+    pub parts: Vec<SplitPart>,
+    /// The values at one time that strips hand on to later ones.
+    pub carry_len: usize,
+}
+
+pub(crate) struct SplitPart {
+    /// The strip on its own, with nothing flowing in.
+    pub space: Arc<dyn Space>,
+    pub cells: Cells,
+    /// From the carried values to the strip's rows.
+    pub incoming: Arc<[Edge]>,
+    /// Each row that is handed on, with its place among the carried values.
+    pub outgoing: Arc<[(usize, usize)]>,
+}
+
+/// `M` and `K(t)` of `M u' + K u = f`, with the best ways that they have to treat a slab.
+pub(crate) trait Space: Send + Sync {
+    fn size(&self) -> usize;
+
+    /// Tiles start and end at multiples of this number.
+    fn block_size(&self) -> usize;
+
+    fn mass(&self) -> Mass {
+        Mass::default()
+    }
+
+    /// The cells on each axis, if the mesh is a grid.
+    fn cells(&self) -> Option<&[usize]>;
+
+    /// A tile of the residual of a slab. `scratch` holds one tile more than it has time nodes.
+    fn residual(
+        &self,
+        time: &SlabTime,
+        slab: usize,
+        tile: ResidualTile,
+        scratch: &mut [f64],
+    ) -> Result<()>;
+
+    fn factor(self: Arc<Self>, time: &SlabTime, usage: Usage) -> Result<Box<dyn SlabSolver>>;
+
+    /// The most that a solver for slabs of `time_nodes` nodes holds.
+    fn factor_bytes(&self, time_nodes: usize) -> f64;
+
+    /// Whether making a solver costs no more than some dozens of solves with it.
+    fn factors_quickly(&self) -> bool {
+        false
+    }
+
+    /// Whether no solution can grow without a load.
+    fn is_dissipative(&self) -> bool {
+        false
+    }
+
+    fn coarsen(&self) -> Result<Option<Coarser>>;
+
+    /// `M` and `K(t)` in the public numbering.
+    fn matrices(&self, t: f64) -> Result<[CsMat<f64>; 2]>;
+
+    /// Strips of about `cells` cells, if the flow has a direction.
+    fn split(&self, _cells: usize) -> Result<Option<Split>> {
+        Ok(None)
+    }
+
+    /// The mean of `K(t)` over a range of the grid's slabs, if it changes in time.
+    fn mean_over(&self, _slabs: std::ops::Range<usize>) -> Result<Option<Arc<dyn Space>>> {
+        Ok(None)
+    }
+
+    fn is_steady(&self) -> bool {
+        true
+    }
+}
+
+/// A tile of a residual, one term after the other. `stiffness(time node, x, first, out)` writes
+/// rows of `K x`.
+pub(crate) fn residual_by_terms(
+    time: &TimeBlock,
+    mass: &Mass,
+    tile: ResidualTile,
+    scratch: &mut [f64],
+    stiffness: impl Fn(usize, &[f64], usize, &mut [f64]),
+) {
+    let ResidualTile { first, rhs, trace, u, out } = tile;
+    let nodes = time.mass.len();
+    let (size, len) = (u.len() / nodes, out.len() / nodes);
+    if let Some(operator) = &mass.0 {
+        for (vector, product) in u.chunks(size).chain(trace).zip(scratch.chunks_mut(len)) {
+            operator.apply_mass(vector, first, product);
+        }
+    }
+    let with_mass = |node: usize, vector| -> &[f64] {
+        if mass.0.is_some() { &scratch[node * len..][..len] } else { rows(vector, first, len) }
+    };
+    for (node, out) in out.chunks_mut(len).enumerate() {
+        stiffness(node, &u[node * size..][..size], first, out);
+        let load = rhs.map(|rhs| (1.0, rows(rhs.values, node * size + first, len)));
+        let inflow = trace.filter(|_| node == 0).map(|trace| (1.0, with_mass(nodes, trace)));
+        let derivative = (u.chunks(size).enumerate())
+            .map(|(j, vector)| (-time.stiffness[(node, j)], with_mass(j, vector)));
+        combine(time.set, out, -time.mass[node], derivative.chain(inflow).chain(load));
+    }
+}
+
+fn rows(vector: &[f64], first: usize, len: usize) -> &[f64] {
+    &vector[first..][..len]
+}

@@ -1,0 +1,116 @@
+//! The slabs.
+
+use crate::{Element, Error, Result, limits};
+
+/// A time interval, cut into equal slabs with one element each.
+#[derive(Debug, Clone, PartialEq)]
+pub struct TimeGrid {
+    start_time: f64,
+    end_time: f64,
+    slabs: usize,
+    element: Element,
+}
+
+impl TimeGrid {
+    /// `slabs` slabs of polynomial degree `degree` from 0 to `end_time`.
+    pub fn new(end_time: f64, slabs: usize, degree: usize) -> Result<Self> {
+        Self::between(0.0, end_time, slabs, degree)
+    }
+
+    /// The same from `start_time`, at which the initial values then hold.
+    pub fn between(start_time: f64, end_time: f64, slabs: usize, degree: usize) -> Result<Self> {
+        limits::check("slabs", slabs, limits::SLABS)?;
+        limits::check("start_time", start_time, limits::TIME)?;
+        if start_time == 0.0 {
+            limits::check("end_time", end_time, limits::LENGTH)?;
+        }
+        // Any shorter, and rounding would move the nodes of a slab visibly.
+        let shortest = (1e-11 * start_time.abs() * slabs as f64).max(*limits::LENGTH.start());
+        if !(shortest..=*limits::LENGTH.end()).contains(&(end_time - start_time)) {
+            let expected =
+                format!("after the start time {start_time:?}, by {shortest:.0e} or more");
+            return Err(Error::invalid("end_time", format!("{end_time:?}"), expected));
+        }
+        let element = Element::new(limits::check("time_degree", degree, limits::DEGREE)?)?;
+        Ok(Self { start_time, end_time, slabs, element })
+    }
+
+    /// The time at which the first slab starts.
+    pub fn start_time(&self) -> f64 {
+        self.start_time
+    }
+
+    /// The time at which the last slab ends.
+    pub fn end_time(&self) -> f64 {
+        self.end_time
+    }
+
+    /// The number of slabs.
+    pub fn slabs(&self) -> usize {
+        self.slabs
+    }
+
+    /// The length `Δt` of a slab.
+    pub fn step(&self) -> f64 {
+        (self.end_time - self.start_time) / self.slabs as f64
+    }
+
+    /// The element of every slab.
+    pub fn element(&self) -> &Element {
+        &self.element
+    }
+
+    /// The times of a slab's nodes. The node of degree 0 lies at the slab's end.
+    pub fn times(&self, slab: usize) -> impl Iterator<Item = f64> + '_ {
+        fractions(&self.element).map(move |within| self.at(slab as f64 + within))
+    }
+
+    /// The slab that holds the time `t`, and where in it, from −1 to 1. A time at which two
+    /// slabs meet belongs to the earlier one. Outside the interval there is none.
+    pub fn locate(&self, t: f64) -> Option<(usize, f64)> {
+        let (position, slabs) = ((t - self.start_time) / self.step(), self.slabs as f64);
+        let on_face = (position - position.round()).abs() * self.step() <= self.inset(t);
+        let position = if on_face { position.round() } else { position };
+        let slab = (position.ceil() - 1.0).max(0.0);
+        (0.0..=slabs).contains(&position).then_some((slab as usize, 2.0 * (position - slab) - 1.0))
+    }
+
+    /// The time `position` slabs after the start.
+    pub(crate) fn at(&self, position: f64) -> f64 {
+        match position / self.slabs as f64 {
+            1.0 => self.end_time,
+            fraction => self.start_time + fraction * (self.end_time - self.start_time),
+        }
+    }
+
+    /// Where data are sampled for an `element` that covers `len` slabs from `slab` on: at its
+    /// nodes, but just inside its ends, so that it sees its own side of a jump.
+    pub(crate) fn sample_times<'a>(
+        &'a self,
+        element: &'a Element,
+        slab: usize,
+        len: usize,
+    ) -> impl Iterator<Item = f64> + 'a {
+        fractions(element).map(move |within| {
+            // A coarse slab may reach past the end, where data need not exist.
+            let position = (slab as f64 + within * len as f64).min(self.slabs as f64);
+            let t = self.at(position);
+            match within {
+                0.0 => t + self.inset(t),
+                _ if position.fract() == 0.0 => t - self.inset(t),
+                _ => t,
+            }
+        })
+    }
+
+    /// More than rounding can move the time `t`.
+    fn inset(&self, t: f64) -> f64 {
+        8.0 * f64::EPSILON * t.abs().max(self.start_time.abs()).max(self.step())
+    }
+}
+
+/// The nodes of a slab, from 0 to 1.
+fn fractions(element: &Element) -> impl Iterator<Item = f64> + '_ {
+    let single = element.degree() == 0;
+    element.nodes().iter().map(move |node| if single { 1.0 } else { (node + 1.0) / 2.0 })
+}
