@@ -1,13 +1,13 @@
-//! Why a solve could not start. How a started one ended is a [`Stop`](crate::Stop).
+//! Why a solve could not start or go on. How a finished one ended is a [`Stop`](crate::Stop).
 
 /// The result of a fallible step in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Bad input, here or on another rank.
+/// Bad input or a failed step, here or on another rank.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A setting, the problem's data or its size.
+    /// A setting, the problem's data or its size, or a slab that could not be solved.
     #[error(transparent)]
     Input(#[from] dgsem::Error),
     /// Another rank met an error, so this one stops too.
@@ -18,5 +18,21 @@ pub enum Error {
         rank: usize,
         /// What it reported.
         message: String,
+        /// Whether its input was at fault.
+        bad_input: bool,
     },
+    /// The flag of [`Stream::interrupt`](crate::Stream::interrupt) was set.
+    #[error("the solve was interrupted")]
+    Interrupted,
+}
+
+impl Error {
+    /// Whether the input is at fault, rather than the work on it.
+    pub fn is_bad_input(&self) -> bool {
+        match self {
+            Self::Input(error) => !matches!(error, dgsem::Error::SlabFailed { .. }),
+            Self::OtherRank { bad_input, .. } => *bad_input,
+            Self::Interrupted => false,
+        }
+    }
 }

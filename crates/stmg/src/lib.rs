@@ -1,5 +1,8 @@
-//! How it is solved: space-time multigrid, the α-circulant iteration and plain marching for
-//! the DG-SEM systems of the [`dgsem`] crate.
+//! How it is solved: marching, space-time multigrid, multigrid reduction in time and the
+//! α-circulant iteration, for the DG-SEM systems of the [`dgsem`] crate.
+//!
+//! [`Solver::solve`] keeps the whole solution. A [`Stepper`] goes through time window by window,
+//! and keeps only what its [`Sink`] asks for.
 //!
 //! Work runs on the current rayon pool, and results do not depend on its size. With a
 //! [`Communicator`], the slabs are also spread over processes.
@@ -19,42 +22,50 @@
 //! # Ok::<(), stmg::Error>(())
 //! ```
 
+mod choice;
 mod circulant;
-mod communicator;
-mod damping;
 mod error;
-mod gmres;
-mod hierarchy;
-mod level;
-mod method;
-mod monitor;
-#[cfg(feature = "mpi")]
-mod mpi_communicator;
-mod partition;
-mod plan;
+mod frames;
+mod iteration;
+mod march;
+mod methods;
+mod mgrit;
+mod multigrid;
+mod parallel;
 mod probe;
 mod rate;
+mod report;
+mod settings;
 mod solution;
 mod solver;
-mod transfer;
-mod workers;
+mod start;
+mod stepper;
+mod stopping;
+mod traces;
+mod window;
 
-pub use communicator::{Communicator, Serial};
-pub use dgsem::{self, Coarsening, Cycle, TimeTransfer};
+pub use choice::{Choice, choose};
+pub use dgsem::{self, Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use error::{Error, Result};
-pub use method::{Circulant, CoarseSolver, Method, Multigrid};
-pub use monitor::Stop;
-pub use plan::LevelSize;
-pub use rate::{MeasuredRate, measure_rate};
+pub use frames::{Frame, Sink, Times};
+pub use parallel::{Communicator, Serial};
+pub use rate::{MeasuredRate, measure_mgrit_rate, measure_rate};
+pub use report::Report;
+pub use settings::{Circulant, CoarseSolver, Method, Mgrit, Multigrid};
 pub use solution::Solution;
 pub use solver::Solver;
+pub use stepper::{Stepper, Stream};
+pub use stopping::Stop;
+pub use window::LevelSize;
 #[cfg(feature = "mpi")]
-pub use {mpi, mpi_communicator::MpiCommunicator};
+pub use {mpi, parallel::MpiCommunicator};
 
 /// What the command line and the benchmarks build on. This may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::communicator::first_failure;
-    pub use crate::monitor::DEFAULT_TOLERANCE;
+    pub use crate::parallel::{Fault, first_fault};
     pub use crate::probe::Probe;
+    pub use crate::settings::{
+        ALPHA, DEFAULT_MAX_ITERATIONS, DEFAULT_RESTART, DEFAULT_TOLERANCE, FACTOR, RESTART,
+    };
 }

@@ -1,53 +1,106 @@
-//! Single steps of a cycle on the finest level, for benchmarks.
+//! Single steps of a method, for benchmarks and for measuring its rate.
 
 use dgsem::System;
-use dgsem::internal::Buffer;
+use dgsem::internal::Budget;
 
-use crate::hierarchy::{Guess, Hierarchy, Role};
-use crate::{Method, Result, Serial};
+use crate::circulant::{self, CirculantSolver};
+use crate::iteration::{Iterated, Iteration};
+use crate::multigrid::Hierarchy;
+use crate::parallel::{Interrupt, Parallel};
+use crate::settings::Rules;
+use crate::traces::Traces;
+use crate::window::{Keep, Setup, Window};
+use crate::{Circulant, Method, Multigrid, Result, Serial};
 
-/// A method set up on a system, after one cycle, so that all its memory is resident.
-pub struct Probe {
-    hierarchy: Hierarchy<'static>,
-    u: Buffer,
-    b: Buffer,
+/// A method that has taken up all slabs as one window, in one process.
+pub(crate) fn one_window<I: Iteration>(
+    system: &System,
+    settings: Method,
+    method: impl FnOnce(&mut Setup) -> dgsem::Result<I>,
+) -> Result<Iterated<I>> {
+    let (rules, slabs, budget) =
+        (&Rules::new(settings), system.time_grid().slabs(), &mut Budget::new(1));
+    rules.check()?;
+    let mut state = budget.zeros(1, system.space_dofs());
+    let (threads, interrupt) = (rayon::current_num_threads(), &Interrupt::default());
+    let mut method = Iterated::new(
+        &mut Setup {
+            system,
+            rules,
+            slabs,
+            keep: Keep::None,
+            ranks: &Serial,
+            threads,
+            interrupt,
+            budget,
+        },
+        method,
+    )?;
+    system.chain().initial(&mut state)?;
+    method
+        .begin(&Window { slabs: 0..slabs, state: &mut state, wanted: &[], start: None }, &Serial)?;
+    Ok(method)
+}
+
+pub(crate) fn with_workers<I>(method: &mut Iterated<I>, work: impl FnOnce(&mut I, &mut Parallel)) {
+    work(&mut method.method, &mut Parallel { ranks: &Serial, workers: &mut method.workers });
+}
+
+/// A method set up on a system, after one iteration, so that all its memory is resident.
+pub struct Probe(Probed);
+
+enum Probed {
+    Multigrid(Box<Iterated<Hierarchy>>),
+    Circulant(Box<Iterated<Traces<CirculantSolver>>>),
 }
 
 impl Probe {
-    /// Sets up the method.
-    pub fn new(system: &System, method: impl Into<Method>) -> Result<Self> {
-        let hierarchy = Hierarchy::new(system, &method.into().as_multigrid(), 2, &Serial)?;
-        let mut probe = Self { u: hierarchy.vector()?, b: hierarchy.rhs(system)?, hierarchy };
-        // Untouched pages all map to one page of zeros, which would flatter the timings.
-        probe.b.iter_mut().for_each(|value| *value += 1e-3);
-        probe.cycle();
-        Ok(probe)
+    /// Sets up multigrid.
+    pub fn multigrid(system: &System, settings: &Multigrid) -> Result<Self> {
+        let set_up =
+            |setup: &mut Setup| Hierarchy::new(setup, settings, settings.depth(setup.slabs)?);
+        Self(Probed::Multigrid(Box::new(one_window(system, settings.clone().into(), set_up)?)))
+            .warmed()
+    }
+
+    /// Sets up the circulant method.
+    pub fn circulant(system: &System, settings: Circulant) -> Result<Self> {
+        let set_up = |setup: &mut Setup| circulant::set_up(setup, settings);
+        Self(Probed::Circulant(Box::new(one_window(system, settings.into(), set_up)?))).warmed()
+    }
+
+    fn warmed(mut self) -> Result<Self> {
+        self.cycle().map(|_| self)
     }
 
     /// One iteration with its residual norm.
-    pub fn cycle(&mut self) -> f64 {
-        self.hierarchy.cycle(Guess::Given, &mut self.u, &self.b);
+    pub fn cycle(&mut self) -> Result<f64> {
+        match &mut self.0 {
+            Probed::Multigrid(method) => with_workers(method, Iteration::improve),
+            Probed::Circulant(method) => with_workers(method, Iteration::improve),
+        }
         self.residual_norm()
     }
 
     /// One application of the operator.
-    pub fn residual_norm(&mut self) -> f64 {
-        self.hierarchy.residual_norm(&self.u, &self.b)
+    pub fn residual_norm(&mut self) -> Result<f64> {
+        match &mut self.0 {
+            Probed::Multigrid(method) => method.residual_norm(&Serial),
+            Probed::Circulant(method) => method.residual_norm(&Serial),
+        }
     }
 
     /// One smoothing step, if the method has a smoother.
     pub fn smooth(&mut self) {
-        let Hierarchy { team, finest, smoothing, .. } = &mut self.hierarchy;
-        if let Role::Smoothed(solver, _) = &finest.role {
-            finest.level.smooth(team, &**solver, smoothing.omega, &mut self.u, &self.b);
+        if let Probed::Multigrid(method) = &mut self.0 {
+            with_workers(method, Hierarchy::smooth);
         }
     }
 
     /// The restriction of the residual and a prolongation, if the method has a coarser level.
     pub fn transfer(&mut self) {
-        let Hierarchy { team, finest, .. } = &mut self.hierarchy;
-        if let Role::Smoothed(_, coarser) = &mut finest.role {
-            coarser.correct(&mut finest.level, team, None, &mut self.u, &self.b, |_, _, _, _| {});
+        if let Probed::Multigrid(method) = &mut self.0 {
+            with_workers(method, Hierarchy::transfer);
         }
     }
 }

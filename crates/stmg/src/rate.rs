@@ -2,8 +2,11 @@
 
 use dgsem::{System, limits};
 
-use crate::hierarchy::{Guess, Hierarchy};
-use crate::{Method, Multigrid, Result, Serial};
+use crate::iteration::{Iterated, Iteration};
+use crate::multigrid::Hierarchy;
+use crate::parallel::Parallel;
+use crate::probe::{one_window, with_workers};
+use crate::{Mgrit, Multigrid, Result, Serial, mgrit};
 
 /// How much each cycle reduced the residual.
 #[derive(Debug, Clone, PartialEq)]
@@ -35,24 +38,58 @@ pub fn measure_rate(
     system: &System,
     settings: &Multigrid,
     cycles: usize,
-    mut progress: impl FnMut(usize),
+    progress: impl FnMut(usize),
 ) -> Result<MeasuredRate> {
     limits::check("cycles", cycles, 2..=100_000)?;
-    let mut hierarchy = Hierarchy::new(system, settings, 2, &Serial)?;
-    let (mut error, mut b) = (hierarchy.vector()?, hierarchy.rhs(system)?);
-    Hierarchy::new(system, &Method::March.as_multigrid(), 0, &Serial)?.cycle(
-        Guess::Zero,
-        &mut error,
-        &b,
-    );
-    b.fill(0.0);
+    let mut method = one_window(system, settings.clone().into(), |setup| {
+        Hierarchy::new(setup, settings, settings.depth(setup.slabs)?)
+    })?;
+    with_workers(&mut method, Hierarchy::solve_exactly);
+    measure(&mut method, cycles, progress, |method, parallel, factor| {
+        method.rescale_error(parallel, factor)
+    })
+}
 
-    let mut ratios = Vec::with_capacity(cycles);
-    let mut norm = hierarchy.residual_norm(&error, &b);
+/// The same for MGRIT, on two levels or more. The first ratio refers to the residual at the
+/// C-points after F-relaxation of the zero start.
+pub fn measure_mgrit_rate(
+    system: &System,
+    settings: &Mgrit,
+    cycles: usize,
+    progress: impl FnMut(usize),
+) -> Result<MeasuredRate> {
+    limits::check("cycles", cycles, 2..=100_000)?;
+    let mut method = one_window(system, settings.clone().into(), |setup| {
+        match settings.depth(setup.slabs)? {
+            1 => Err(dgsem::Error::invalid(
+                "levels",
+                1,
+                format!("at least 2, which takes {} slabs or more", settings.factor),
+            )),
+            depth => mgrit::set_up(setup, settings, depth),
+        }
+    })?;
+    with_workers(&mut method, |method, parallel| {
+        parallel.workers.alone(|worker| method.solve_exactly(worker))
+    });
+    measure(&mut method, cycles, progress, |method, _, factor| method.rescale_error(factor))
+}
+
+/// The method's iterate is the solution, which is the error of the zero start.
+fn measure<I: Iteration>(
+    method: &mut Iterated<I>,
+    cycles: usize,
+    mut progress: impl FnMut(usize),
+    rescale: impl Fn(&mut I, &mut Parallel, f64),
+) -> Result<MeasuredRate> {
+    with_workers(method, |method, parallel| rescale(method, parallel, 1.0));
+    let (mut ratios, mut norm) = (Vec::with_capacity(cycles), method.residual_norm(&Serial)?);
     while ratios.len() < cycles && norm.is_normal() {
-        hierarchy.finest.level.combine(&mut hierarchy.team, &mut error, 1.0 / norm, []);
-        hierarchy.cycle(Guess::Given, &mut error, &b);
-        norm = hierarchy.residual_norm(&error, &b);
+        with_workers(method, |method, parallel| {
+            rescale(method, parallel, 1.0 / norm);
+            method.improve(parallel);
+        });
+        norm = method.residual_norm(&Serial)?;
         ratios.push(norm);
         progress(ratios.len());
     }

@@ -1,6 +1,21 @@
 //! The methods and their settings.
 
-use dgsem::{Coarsening, Cycle, TimeTransfer};
+use std::ops::RangeInclusive;
+
+use dgsem::{Coarsening, Cycle, Relaxation, TimeTransfer, limits};
+
+/// The residual to reach, relative to the first, unless the caller sets another.
+pub const DEFAULT_TOLERANCE: f64 = 1e-10;
+/// The most iterations in a window, likewise.
+pub const DEFAULT_MAX_ITERATIONS: usize = 500;
+/// The iterations between restarts, where GMRES is not asked for but needed.
+pub const DEFAULT_RESTART: usize = 20;
+/// The iterations between restarts that can be asked for.
+pub const RESTART: RangeInclusive<usize> = 1..=1000;
+/// The weights with which the circulant method can couple the last slab to the first.
+pub const ALPHA: RangeInclusive<f64> = 1e-12..=0.4;
+/// The slabs that an interval of MGRIT can have.
+pub const FACTOR: RangeInclusive<usize> = 2..=1 << 30;
 
 /// A way to solve a space-time system.
 #[derive(Debug, Clone, PartialEq)]
@@ -8,10 +23,19 @@ use dgsem::{Coarsening, Cycle, TimeTransfer};
 pub enum Method {
     /// Space-time multigrid with a block Jacobi smoother.
     Multigrid(Multigrid),
-    /// Exact time stepping. It is sequential, and the fastest method on a few cores.
+    /// Exact time stepping. Where the flow has no cycles, threads and ranks work on successive
+    /// slabs at once. It is the fastest method on a few cores.
     March,
     /// The α-circulant iteration.
     Circulant(Circulant),
+    /// Multigrid reduction in time.
+    Mgrit(Mgrit),
+}
+
+impl From<Mgrit> for Method {
+    fn from(settings: Mgrit) -> Self {
+        Self::Mgrit(settings)
+    }
 }
 
 impl From<Multigrid> for Method {
@@ -26,7 +50,7 @@ impl From<Circulant> for Method {
     }
 }
 
-/// How multigrid solves its coarsest level.
+/// How multigrid or MGRIT solves its coarsest level.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum CoarseSolver {
@@ -41,7 +65,7 @@ pub enum CoarseSolver {
 ///
 /// It couples the last slab to the first with weight α. An FFT over the slabs then leaves
 /// independent complex slabs. Each iteration gains a factor of about α, and amplifies
-/// round-off by 1/α.
+/// round-off by 1/α. If the velocity changes in time, it takes the window's mean, and runs in GMRES.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[must_use]
 pub struct Circulant {
@@ -134,6 +158,11 @@ impl Multigrid {
     pub fn coarse_solver(self, coarse_solver: CoarseSolver) -> Self {
         Self { coarse_solver, ..self }
     }
+
+    /// The number of levels for a window of `slabs` slabs.
+    pub(crate) fn depth(&self, slabs: usize) -> dgsem::Result<usize> {
+        limits::check_levels(self.levels.unwrap_or(limits::most_levels(slabs)), 1, slabs)
+    }
 }
 
 impl Default for Multigrid {
@@ -142,15 +171,138 @@ impl Default for Multigrid {
     }
 }
 
-impl Method {
-    /// Marching and the circulant iteration are multigrid with nothing but a coarsest level.
-    pub(crate) fn as_multigrid(&self) -> Multigrid {
-        // Without a smoother, there is no damping to choose or to give up.
-        let single = Multigrid::new().levels(1).omega(1.0);
-        match self {
-            Self::Multigrid(settings) => settings.clone(),
-            Self::March => single,
-            Self::Circulant(settings) => single.coarse_solver(CoarseSolver::Circulant(*settings)),
+/// The settings of multigrid reduction in time (MGRIT), which stores only every `factor`-th trace.
+///
+/// Two levels with F-relaxation are Parareal.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Mgrit {
+    pub(crate) factor: usize,
+    pub(crate) relaxation: Relaxation,
+    pub(crate) levels: Option<usize>,
+    pub(crate) cycle: Cycle,
+    pub(crate) coarse_degree: Option<usize>,
+    pub(crate) coarse_solver: CoarseSolver,
+}
+
+impl Mgrit {
+    /// V-cycles on all levels, with the factor 8 and FCF-relaxation.
+    pub fn new() -> Self {
+        Self {
+            factor: 8,
+            relaxation: Relaxation::Fcf,
+            levels: None,
+            cycle: Cycle::V,
+            coarse_degree: None,
+            coarse_solver: CoarseSolver::March,
+        }
+    }
+
+    /// Sets how many slabs make one of the next level, at least 2. A rest stays on its level.
+    pub fn factor(self, factor: usize) -> Self {
+        Self { factor, ..self }
+    }
+
+    /// Sets the relaxation.
+    pub fn relaxation(self, relaxation: Relaxation) -> Self {
+        Self { relaxation, ..self }
+    }
+
+    /// Sets the number of levels, the finest included.
+    pub fn levels(self, levels: usize) -> Self {
+        Self { levels: Some(levels), ..self }
+    }
+
+    /// Sets the shape of the cycle.
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Sets the degree in time on all coarse levels, which is otherwise the finest level's.
+    pub fn coarse_degree(self, degree: usize) -> Self {
+        Self { coarse_degree: Some(degree), ..self }
+    }
+
+    /// Sets the solver of the coarsest level.
+    pub fn coarse_solver(self, coarse_solver: CoarseSolver) -> Self {
+        Self { coarse_solver, ..self }
+    }
+
+    /// The levels that have a slab, for a window of `slabs` slabs.
+    pub(crate) fn most_levels(&self, slabs: usize) -> usize {
+        1 + slabs.ilog(self.factor) as usize
+    }
+
+    pub(crate) fn depth(&self, slabs: usize) -> dgsem::Result<usize> {
+        let most = self.most_levels(slabs);
+        match self.levels.unwrap_or(most) {
+            levels if (1..=most).contains(&levels) => Ok(levels),
+            levels => Err(dgsem::Error::invalid(
+                "levels",
+                levels,
+                format!("from 1 to {most} for {slabs} slabs and the factor {}", self.factor),
+            )),
+        }
+    }
+}
+
+impl Default for Mgrit {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// A method with its stopping rule.
+#[derive(Debug, Clone)]
+pub(crate) struct Rules {
+    pub method: Method,
+    pub tolerance: Option<f64>,
+    pub max_iterations: usize,
+    pub nested: bool,
+    pub restart: Option<usize>,
+}
+
+impl Rules {
+    pub(crate) fn new(method: Method) -> Self {
+        Self {
+            method,
+            tolerance: None,
+            max_iterations: DEFAULT_MAX_ITERATIONS,
+            nested: false,
+            restart: None,
+        }
+    }
+
+    pub(crate) fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+
+    /// Checks all that does not depend on the number of slabs.
+    pub(crate) fn check(&self) -> dgsem::Result<()> {
+        self.tolerance.map(limits::check_tolerance).transpose()?;
+        self.restart.map(|restart| limits::check("restart", restart, RESTART)).transpose()?;
+        let coarsest = match &self.method {
+            Method::March => CoarseSolver::March,
+            Method::Circulant(settings) => CoarseSolver::Circulant(*settings),
+            Method::Multigrid(settings) => {
+                limits::check_smoothing(settings.pre, settings.post)?;
+                settings.omega.map(limits::check_omega).transpose()?;
+                settings.coarse_solver
+            }
+            Method::Mgrit(settings) => {
+                limits::check("factor", settings.factor, FACTOR)?;
+                settings
+                    .coarse_degree
+                    .map(|degree| limits::check("coarse_degree", degree, limits::DEGREE))
+                    .transpose()?;
+                settings.coarse_solver
+            }
+        };
+        match coarsest {
+            CoarseSolver::Circulant(settings) => {
+                limits::check("alpha", settings.alpha, ALPHA).map(drop)
+            }
+            CoarseSolver::March => Ok(()),
         }
     }
 }

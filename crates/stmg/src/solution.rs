@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use dgsem::System;
-use dgsem::internal::{Buffer, Storage};
+use dgsem::internal::Buffer;
 
-use crate::communicator::agree;
-use crate::partition::Partition;
-use crate::{Communicator, LevelSize, Result, Stop};
+use crate::parallel::Partition;
+use crate::{Communicator, LevelSize, Report, Stop};
 
 /// The last iterate and how it came about. In a distributed solve, each rank holds its own
 /// slabs and all of the history.
@@ -16,60 +15,74 @@ pub struct Solution {
     pub(crate) system: System,
     pub(crate) slabs: Partition,
     pub(crate) values: Buffer,
-    pub(crate) stop: Stop,
-    pub(crate) residuals: Vec<f64>,
-    pub(crate) hierarchy: Vec<LevelSize>,
-    pub(crate) omega: Option<f64>,
-    pub(crate) l2_error: Option<f64>,
-    pub(crate) setup_seconds: f64,
-    pub(crate) solve_seconds: f64,
+    pub(crate) report: Report,
+}
+
+impl Clone for Solution {
+    fn clone(&self) -> Self {
+        let mut values = Buffer::zeros(self.values.len()).unwrap_or_else(|_| {
+            std::alloc::handle_alloc_error(std::alloc::Layout::for_value(&*self.values))
+        });
+        values.copy_from_slice(&self.values);
+        Self {
+            system: self.system.clone(),
+            slabs: self.slabs.clone(),
+            values,
+            report: self.report.clone(),
+        }
+    }
 }
 
 impl Solution {
+    /// Everything but the values, such as the warnings and the integral.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
     /// Why the iteration stopped.
     pub fn stop(&self) -> Stop {
-        self.stop
+        self.report.stop
     }
 
     /// Whether it stopped with an answer.
     pub fn converged(&self) -> bool {
-        self.stop == Stop::Converged
+        self.report.stop == Stop::Converged
     }
 
     /// The number of iterations.
     pub fn iterations(&self) -> usize {
-        self.residuals.len() - 1
+        self.report.residuals.len() - 1
     }
 
     /// `‖b − L u‖₂` for the start and after each iteration. Between restarts, GMRES gives its
     /// running estimate; the last entry is always computed from the returned values.
     pub fn residuals(&self) -> &[f64] {
-        &self.residuals
+        &self.report.residuals
     }
 
     /// The levels used, finest first.
     pub fn hierarchy(&self) -> &[LevelSize] {
-        &self.hierarchy
+        &self.report.hierarchy
     }
 
     /// The damping of the last cycle, if there was a smoother.
     pub fn omega(&self) -> Option<f64> {
-        self.omega
+        self.report.omega
     }
 
     /// The error at the end time in the spatial quadrature norm, if the exact solution is known.
     pub fn l2_error(&self) -> Option<f64> {
-        self.l2_error
+        self.report.l2_error
     }
 
-    /// The time taken to set up the method and sample the data.
+    /// The time taken to set up the method and sample the initial values.
     pub fn setup_seconds(&self) -> f64 {
-        self.setup_seconds
+        self.report.setup_seconds
     }
 
     /// The time taken to iterate.
     pub fn solve_seconds(&self) -> f64 {
-        self.solve_seconds
+        self.report.solve_seconds
     }
 
     /// The slabs that this rank holds: all of them, unless the solve was distributed.
@@ -80,7 +93,21 @@ impl Solution {
     /// The values at one time node, in the order of [`System::nodes`], if this rank holds them.
     pub fn values(&self, slab: usize, time_node: usize) -> Option<Vec<f64>> {
         let mut values = self.stored(slab, time_node)?.to_vec();
-        Storage(&self.system).reorder(&mut values);
+        self.system.chain().reorder(&mut values);
+        Some(values)
+    }
+
+    /// The values at time `t`, from the polynomial of its slab, if this rank holds that.
+    pub fn values_at(&self, t: f64) -> Option<Vec<f64>> {
+        let (grid, mut values) = (self.system.time_grid(), vec![0.0; self.system.space_dofs()]);
+        let (slab, within) = grid.locate(t)?;
+        for (node, weight) in grid.element().basis_at(within).into_iter().enumerate() {
+            values
+                .iter_mut()
+                .zip(self.stored(slab, node)?)
+                .for_each(|(value, stored)| *value += weight * stored);
+        }
+        self.system.chain().reorder(&mut values);
         Some(values)
     }
 
@@ -136,14 +163,5 @@ impl Solution {
         let index = (local.contains(&slab) && time_node < nodes)
             .then(|| (slab - local.start) * nodes + time_node);
         self.values.chunks(self.system.space_dofs()).nth(index?)
-    }
-
-    pub(crate) fn measure_error(&mut self, ranks: &dyn Communicator) -> Result<()> {
-        let last = self.stored(self.slabs.total() - 1, self.time_nodes() - 1);
-        let error = last.map_or(Ok(None), |values| Storage(&self.system).l2_error(values));
-        let mut shared = agree(ranks, error)?.map_or([0.0; 2], |error| [1.0, error]);
-        ranks.sum(&mut shared);
-        self.l2_error = (shared[0] > 0.0).then_some(shared[1]);
-        Ok(())
     }
 }

@@ -1,37 +1,27 @@
 //! Running a method until it has an answer.
 
-use std::time::Instant;
+use dgsem::System;
 
-use dgsem::internal::Storage;
-use dgsem::{System, limits};
-
-use crate::communicator::agree;
-use crate::gmres::Gmres;
-use crate::hierarchy::{Guess, Hierarchy};
-use crate::monitor::{Monitor, ROUND_OFF_MARGIN};
-use crate::{Communicator, Method, Result, Serial, Solution, Stop, damping};
-
-type StartValues<'a> = dyn Fn(usize, usize, &mut [f64]) + Sync + 'a;
-
-#[derive(Clone, Copy)]
-enum Start<'a> {
-    Zero,
-    Nested,
-    Vector(&'a [f64]),
-    Function(&'a StartValues<'a>),
-}
+use crate::parallel::{agree, check_rank, move_values};
+use crate::settings::Rules;
+use crate::start::Start;
+use crate::window::Outcome;
+use crate::{Communicator, Method, Result, Serial, Solution, Stepper, Stop, Stream};
 
 /// A method, with its start and its stopping rule.
 #[derive(Clone)]
 #[must_use]
 pub struct Solver<'a> {
-    method: Method,
-    tolerance: Option<f64>,
-    max_iterations: usize,
-    start: Start<'a>,
-    restart: Option<usize>,
+    rules: Rules,
+    start: Option<Start<'a>>,
     ranks: &'a dyn Communicator,
     progress: Option<&'a dyn Fn(usize, f64)>,
+}
+
+impl std::fmt::Debug for Solver<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Solver").field("rules", &self.rules).finish_non_exhaustive()
+    }
 }
 
 impl<'a> Solver<'a> {
@@ -40,48 +30,40 @@ impl<'a> Solver<'a> {
     /// Marching is a direct solve. Unless a tolerance is set, it also counts as converged where
     /// round-off in a stiff system leaves more than that, up to 1e-6.
     pub fn new(method: impl Into<Method>) -> Self {
-        Self {
-            method: method.into(),
-            tolerance: None,
-            max_iterations: 500,
-            start: Start::Zero,
-            restart: None,
-            ranks: &Serial,
-            progress: None,
-        }
+        Self { rules: Rules::new(method.into()), start: None, ranks: &Serial, progress: None }
     }
 
     /// Sets the residual to reach, relative to the first: above 0 and below 1.
     pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self { rules: Rules { tolerance: Some(tolerance), ..self.rules }, ..self }
     }
 
     /// Sets the most iterations.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations, ..self }
+        Self { rules: Rules { max_iterations, ..self.rules }, ..self }
     }
 
-    /// Starts with nested iteration. That pass counts as the first iteration, so the tolerance
+    /// Starts multigrid with nested iteration. That pass counts as the first iteration, so the tolerance
     /// stays relative to the residual of zero.
     pub fn nested(self) -> Self {
-        Self { start: Start::Nested, ..self }
+        Self { rules: Rules { nested: true, ..self.rules }, start: None, ..self }
     }
 
     /// Starts from a whole solution, in the order of [`Solution::to_vector`].
     pub fn start_from(self, values: &'a [f64]) -> Self {
-        Self { start: Start::Vector(values), ..self }
+        Self { start: Some(Start::Vector(values)), ..self }
     }
 
     /// Starts from the spatial vectors that `fill(slab, time node, values)` writes.
     /// Each rank asks for its own slabs only.
     pub fn start_with(self, fill: &'a (dyn Fn(usize, usize, &mut [f64]) + Sync)) -> Self {
-        Self { start: Start::Function(fill), ..self }
+        Self { start: Some(Start::Function(fill)), ..self }
     }
 
     /// Wraps the method in GMRES, restarted after `restart` iterations (1 to 1000).
-    /// Each of them adds a vector, 8 bytes per unknown.
+    /// Each of them adds a vector of what the method stores. Marching needs none, and ignores it.
     pub fn gmres(self, restart: usize) -> Self {
-        Self { restart: Some(restart), ..self }
+        Self { rules: Rules { restart: Some(restart), ..self.rules }, ..self }
     }
 
     /// Spreads the slabs over these ranks. All of them must then solve the same problem.
@@ -94,129 +76,75 @@ impl<'a> Solver<'a> {
         Self { progress: Some(progress), ..self }
     }
 
-    /// Solves the system. Bad input is an error, but failing to converge is not: ask
-    /// [`Solution::stop`].
+    /// Solves the system in one window, and keeps every slab. Bad input is an error, but failing
+    /// to converge is not: ask [`Solution::stop`].
     pub fn solve(&self, system: &System) -> Result<Solution> {
-        let clock = Instant::now();
-        agree(self.ranks, self.check(system))?;
-        let settings = self.method.as_multigrid();
-        let vectors = 2 + self.restart.map_or(0, Gmres::vectors);
-        let mut hierarchy = Hierarchy::new(system, &settings, vectors, self.ranks)?;
-        let mut gmres = self.restart.map(|restart| Gmres::new(&hierarchy, restart)).transpose()?;
-        let b = hierarchy.rhs(system)?;
-        let mut u = hierarchy.vector()?;
-        self.fill_start(&hierarchy, system, &mut u)?;
-        let setup_seconds = clock.elapsed().as_secs_f64();
-
-        let (stop, residuals) = self.iterate(system, &mut hierarchy, gmres.as_mut(), &mut u, &b)?;
-        let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
-
-        let Hierarchy { finest, sizes, smoothing, .. } = hierarchy;
-        let mut solution = Solution {
-            system: system.clone(),
-            slabs: finest.level.slabs,
-            values: u,
-            stop,
-            residuals,
-            omega: (sizes.len() > 1).then_some(smoothing.omega),
-            hierarchy: sizes,
-            l2_error: None,
-            setup_seconds,
-            solve_seconds,
-        };
-        solution.measure_error(self.ranks)?;
-        Ok(solution)
-    }
-
-    fn check(&self, system: &System) -> dgsem::Result<()> {
-        self.tolerance.map(limits::check_tolerance).transpose()?;
-        self.restart.map(|restart| limits::check("restart", restart, 1..=1000)).transpose()?;
-        match self.start {
-            Start::Vector(values) if values.len() != system.dofs() => {
-                Err(dgsem::Error::mismatch("the start", values.len(), system.dofs()))
+        let ranks = self.ranks;
+        let mut stepper = Stepper::new(system, &self.rules, Stream::new(), true, ranks)?;
+        let (slabs, values, state) = stepper.whole();
+        let last = slabs.total() - 1;
+        let mut first = None;
+        if self.start.is_some() || self.rules.max_iterations == 0 {
+            agree(ranks, self.start.map_or(Ok(()), |start| start.fill(system, &slabs, values)))?;
+            first = Some(crate::start::assess(system, &slabs, values, state, ranks)?);
+        }
+        let ending = first.and_then(|first| match first {
+            _ if !first.residual.is_finite() => Some(Stop::NonFinite),
+            _ if first.is_exact() => Some(Stop::Converged),
+            _ if self.rules.max_iterations > 0 => None,
+            _ if first.residual <= self.rules.tolerance() * first.data => Some(Stop::Converged),
+            _ => Some(Stop::IterationLimit),
+        });
+        if let Some((stop, first)) = ending.zip(first) {
+            if slabs.local().contains(&last) {
+                state.copy_from_slice(&values[values.len() - state.len()..]);
             }
-            _ => Ok(()),
+            move_values(ranks, slabs.owner(last), 0, state);
+            let outcome =
+                Outcome { omega: stepper.omega(), ..Outcome::new(stop, vec![first.residual]) };
+            stepper.close_window(slabs.total(), outcome)?;
+        } else {
+            let mut progress = |iteration, residual| {
+                self.progress.iter().for_each(|tell| tell(iteration, residual))
+            };
+            stepper.solve_window(first.map(|first| first.residual), &mut progress)?;
         }
+        let mut values = std::mem::take(stepper.whole().1);
+        if let Some((limiter, end)) =
+            system.chain().limiter().zip(values.rchunks_mut(system.space_dofs()).next())
+        {
+            slabs.local().contains(&last).then(|| limiter.apply(end));
+        }
+        Ok(Solution { system: system.clone(), slabs, values, report: stepper.report().clone() })
     }
 
-    /// Writes the caller's start, if there is one, into `u`.
-    fn fill_start(&self, hierarchy: &Hierarchy, system: &System, u: &mut [f64]) -> Result<()> {
-        let (size, nodes) = (system.space_dofs(), system.time_grid().element().nodes().len());
-        let mut filled = |fill: &StartValues| {
-            hierarchy.fill(u, |slab, values| {
-                values.fill(0.0);
-                values
-                    .chunks_mut(size)
-                    .enumerate()
-                    .for_each(|(node, at_node)| fill(slab, node, at_node));
-                if let Some(&bad) = values.iter().find(|value| !value.is_finite()) {
-                    return Err(dgsem::Error::non_finite("the start", bad, format!("slab {slab}")));
-                }
-                Storage(system).reorder(values);
-                Ok(())
-            })
-        };
-        match self.start {
-            Start::Zero | Start::Nested => Ok(()),
-            Start::Function(fill) => filled(fill),
-            Start::Vector(all) => filled(&|slab, node, values| {
-                let given = all[slab * size * nodes + node..].iter().step_by(nodes);
-                values.iter_mut().zip(given).for_each(|(value, given)| *value = *given);
-            }),
+    /// Sets the method up to go through time window by window, in one process. A start, a
+    /// communicator and a callback are for [`solve`](Self::solve): the stepper owns all it uses.
+    pub fn stepper(&self, system: &System, stream: Stream) -> Result<Stepper> {
+        if self.ranks.size() > 1 {
+            let expected = "left out; pass it to `stepper_on` instead";
+            return Err(dgsem::Error::invalid(
+                "the communicator",
+                format!("of {} ranks", self.ranks.size()),
+                expected,
+            )
+            .into());
         }
+        self.stepper_on(system, stream, Serial)
     }
 
-    fn iterate(
+    /// The same on several ranks, all of which must call this. A reference is a communicator too.
+    pub fn stepper_on<C: Communicator>(
         &self,
         system: &System,
-        hierarchy: &mut Hierarchy,
-        mut gmres: Option<&mut Gmres>,
-        u: &mut [f64],
-        b: &[f64],
-    ) -> Result<(Stop, Vec<f64>)> {
-        let from_zero = matches!(self.start, Start::Zero | Start::Nested);
-        let first = match from_zero {
-            true => hierarchy.finest.level.norm(&mut hierarchy.team, b),
-            false => hierarchy.residual_norm(u, b),
-        };
-        if !from_zero && first.is_finite() && first <= ROUND_OFF_MARGIN * hierarchy.round_off(u) {
-            return Ok((Stop::Converged, vec![first]));
-        }
-        let patience = if gmres.is_some() { 1 } else { 4 };
-        let mut monitor =
-            Monitor::new(first, self.tolerance, self.max_iterations, patience, self.progress);
-        let mut guess = if from_zero { Guess::Zero } else { Guess::Given };
-        loop {
-            if hierarchy.is_direct() && gmres.is_none() && monitor.iterations() > 0 {
-                let stop = monitor.direct_verdict(|| hierarchy.round_off(u));
-                return Ok((stop, monitor.residuals));
-            }
-            let verdict = monitor.verdict(|| hierarchy.round_off(u));
-            let may_go_on = matches!(verdict, None | Some(Stop::Diverged))
-                && monitor.iterations() < self.max_iterations;
-            let failed = hierarchy
-                .automatic
-                .is_some_and(|choice| verdict.is_some() || choice.has_failed(&monitor.residuals));
-            if failed && may_go_on && hierarchy.smoothing.omega > damping::SAFE {
-                hierarchy.smoothing.omega = damping::SAFE;
-                if monitor.latest() > first && gmres.is_none() {
-                    self.fill_start(hierarchy, system, u)?;
-                    guess = if from_zero { Guess::Zero } else { Guess::Given };
-                }
-            } else if let Some(stop) = verdict {
-                return Ok((stop, monitor.residuals));
-            }
-
-            let this_guess = std::mem::replace(&mut guess, Guess::Given);
-            if this_guess == Guess::Zero && matches!(self.start, Start::Nested) {
-                hierarchy.nested(u, b);
-            } else if let Some(gmres) = &mut gmres {
-                gmres.run(hierarchy, &mut monitor, u, b);
-                continue;
-            } else {
-                hierarchy.cycle(this_guess, u, b);
-            }
-            monitor.record(hierarchy.residual_norm(u, b));
-        }
+        stream: Stream,
+        ranks: C,
+    ) -> Result<Stepper<C>> {
+        check_rank(&ranks)?;
+        let refused = self.start.map(|_| {
+            dgsem::Error::invalid("the start", "given", "left out, since windows start from zero")
+        });
+        agree(&ranks, refused.map_or(Ok(()), Err))?;
+        Stepper::new(system, &self.rules, stream, false, ranks)
     }
 }

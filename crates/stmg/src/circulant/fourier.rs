@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use dgsem::Complex64;
-use dgsem::internal::Buffer;
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
 use rustfft::{Fft, FftPlanner};
+
+use crate::parallel::Worker;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Direction {
@@ -27,6 +28,11 @@ pub(super) struct Fourier {
 }
 
 impl Fourier {
+    /// About what the two plans hold, at a length that needs Bluestein's algorithm.
+    pub(super) fn bytes(slabs: usize) -> f64 {
+        256.0 * slabs as f64
+    }
+
     pub(super) fn new(slabs: usize) -> Self {
         let mut planner = FftPlanner::new();
         let (forward, backward) =
@@ -50,7 +56,7 @@ impl Fourier {
         &self,
         direction: Direction,
         values: &mut [f64],
-        workers: &mut [Buffer],
+        workers: &mut [Worker],
     ) {
         let width = values.len() / self.rows();
         // Transposed, so that a row of ours is one of faer's contiguous columns.
@@ -61,7 +67,7 @@ impl Fourier {
         );
     }
 
-    fn share(&self, direction: Direction, mut block: MatMut<f64>, workers: &mut [Buffer]) {
+    fn share(&self, direction: Direction, mut block: MatMut<f64>, workers: &mut [Worker]) {
         let batches = block.nrows().div_ceil(self.batch);
         if workers.len() > 1 && batches > 1 {
             let split = (batches * (workers.len() / 2) / workers.len()).max(1) * self.batch;
@@ -71,7 +77,7 @@ impl Fourier {
             return;
         }
         let scratch: &mut [Complex64] =
-            bytemuck::cast_slice_mut(&mut workers[0][..self.scratch_len()]);
+            bytemuck::cast_slice_mut(&mut workers[0].scratch[..self.scratch_len()]);
         for first in (0..block.nrows()).step_by(self.batch) {
             let width = self.batch.min(block.nrows() - first);
             let (signals, scratch) = scratch.split_at_mut(width.div_ceil(2) * self.slabs);

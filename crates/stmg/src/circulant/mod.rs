@@ -1,119 +1,247 @@
-//! The α-circulant iteration: `u ← u + L_α⁻¹ (b − L u)`.
+//! The α-circulant iteration (Gander and Wu's ParaDiag), on traces.
 //!
-//! `L_α` is `L` with the last slab feeding the first at weight α. Scaling slab `n` of `N` by
-//! `α^(n/N)` makes it block circulant, and a Fourier transform over the slabs leaves the
-//! independent systems `A − λₖ C` with `λₖ = α^(1/N) e^(−2πik/N)`. Real data need `k ≤ N/2` only.
+//! With the last of `N` traces feeding the first at weight α, and trace `n` scaled by `α^(n/N)`,
+//! the system `uₙ = Φ uₙ₋₁ + rₙ` is block circulant. A Fourier transform over `n` leaves the
+//! independent systems `(I − λₖ Φ) û = r̂` with `λₖ = α^(1/N) e^(−2πik/N)`, whose solution is
+//! `r̂ + λₖ` times the trace of `(A − λₖ C)⁻¹ C r̂`. Real data need `k ≤ N/2` only.
 
+mod all_to_all;
 mod fourier;
 mod transpose;
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use dgsem::Complex64;
-use dgsem::internal::{Blend, Buffer, SlabOperator, SlabSolver, combine};
+use dgsem::internal::{Blend, Buffer, Rhs, SlabOperator, SlabSolver, Strips, Usage, combine};
 use rayon::prelude::*;
 
-use crate::Communicator;
-use crate::hierarchy::Guess;
-use crate::level::{Level, Team};
-use crate::partition::Partition;
+use crate::Circulant;
+use crate::parallel::{Memory, Parallel, Partition, Worker};
+use crate::traces::{Intervals, TracePreconditioner, Traces};
+use crate::window::Setup;
 use fourier::Direction;
 use transpose::Transposer;
 
-pub(crate) struct CirculantSolver {
-    alpha: f64,
-    /// One for each of this rank's frequencies.
-    solvers: Vec<Box<dyn SlabSolver>>,
-    /// This rank's slabs, or else the real and the imaginary part of each of its frequencies.
-    rows: Buffer,
-    slab_len: usize,
-    transposer: Transposer,
+/// The usual number of iterations, and so of solves per frequency and window.
+const ITERATIONS: usize = 2;
+/// Solvers that are quick to make are not stored beyond this many bytes, if they serve so seldom.
+const STORED_BYTES: f64 = 32e6;
+
+pub(crate) fn set_up(
+    setup: &mut Setup,
+    settings: Circulant,
+) -> dgsem::Result<Traces<CirculantSolver>> {
+    Traces::new(setup, 1, ITERATIONS + 1, |setup, fine| {
+        let operator = setup.system.chain().operator();
+        let visits = if operator.is_steady() && setup.rules.restart.is_none() {
+            ITERATIONS
+        } else {
+            8 * ITERATIONS
+        };
+        CirculantSolver::new(setup, operator, fine.points(), settings, visits)
+    })
 }
 
-fn frequencies(slabs: &Partition, ranks: &dyn Communicator) -> Partition {
-    Partition::even(slabs.total() / 2 + 1, ranks.size(), ranks.rank())
+pub(crate) struct CirculantSolver {
+    operator: SlabOperator,
+    /// The same with its coefficients fixed at their mean over the window.
+    frozen: SlabOperator,
+    alpha: f64,
+    usage: Usage,
+    /// One for each of this rank's frequencies, unless each is made when it is needed.
+    solvers: Option<Vec<Box<dyn SlabSolver>>>,
+    /// This rank's traces, or else the real and the imaginary part of each of its frequencies.
+    rows: Buffer,
+    transposer: Transposer,
+    /// The scratch of a slab solver, where it is known beforehand.
+    solver_scratch: usize,
 }
 
 impl CirculantSolver {
-    /// The memory of the solver, and of each worker.
-    pub(crate) fn bytes(
-        operator: &SlabOperator,
-        slabs: &Partition,
-        ranks: &dyn Communicator,
-    ) -> (f64, f64) {
-        let (space, nodes) = (operator.space(), 2 * operator.time_nodes());
-        let local = frequencies(slabs, ranks).local().len();
-        let rows = slabs.local().len().max(2 * local) as f64 * operator.slab_len() as f64;
-        let fourier = 16.0 * slabs.total() as f64;
-        let scratch = space.slab_scratch_bound(nodes) + 2.0 * operator.slab_len() as f64 + fourier;
-        (8.0 * (rows + fourier) + local as f64 * space.slab_bytes(nodes), 8.0 * scratch)
-    }
-
+    /// For the slabs of `operator`, and about `visits` calls per window.
     pub(crate) fn new(
-        level: &Level,
-        alpha: f64,
+        setup: &mut Setup,
+        operator: &SlabOperator,
+        slabs: Partition,
+        settings: Circulant,
         visits: usize,
-        ranks: &dyn Communicator,
     ) -> dgsem::Result<Self> {
-        let Level { operator, slabs, .. } = level;
-        let (frequencies, total) = (frequencies(slabs, ranks), slabs.total());
-        let factor = |k: usize| {
-            let mut shift = Complex64::from_polar(
-                alpha.powf(1.0 / total as f64),
-                -TAU * k as f64 / total as f64,
-            );
-            if 2 * k == total {
-                shift.im = 0.0;
-            }
-            operator.factor_shifted(shift, 2 * visits)
+        let frequencies = setup.partition(slabs.total() / 2 + 1);
+        let (local, windows) =
+            (frequencies.local().len(), setup.system.time_grid().slabs().div_ceil(setup.slabs));
+        let solves = if operator.is_steady() { visits * windows } else { visits };
+        let rows = setup.budget.zeros(slabs.local().len().max(2 * local), operator.size());
+        let transposer =
+            Transposer::new(slabs, frequencies, operator.size(), setup.ranks.size(), setup.budget)?;
+        let frozen = operator.frozen(0..setup.slabs)?;
+        let bytes = local as f64 * frozen.shifted_bytes();
+        let seldom = solves <= ITERATIONS && frozen.factors_quickly() && bytes > STORED_BYTES;
+        let stores = !seldom && setup.budget.has_room(1.5 * bytes);
+        let at_once = if stores { local } else { local.min(rayon::current_num_threads()) };
+        setup.budget.reserve(at_once as f64 * frozen.shifted_bytes())?;
+        // The round-off of the transform is amplified by 1/α, and so is any other error.
+        let usage = Usage { solves: if stores { solves } else { 1 }, tolerance: 0.0 };
+        let mut solver = Self {
+            operator: operator.clone(),
+            frozen,
+            alpha: settings.alpha,
+            usage,
+            solvers: None,
+            rows,
+            transposer,
+            solver_scratch: 0,
         };
-        let solvers: Vec<_> = frequencies.local().into_par_iter().map(factor).collect();
-        let slab_len = operator.slab_len();
-        Ok(Self {
-            alpha,
-            rows: Buffer::zeros(slabs.local().len().max(2 * solvers.len()) * slab_len)?,
-            solvers: solvers.into_iter().collect::<dgsem::Result<_>>()?,
-            slab_len,
-            transposer: Transposer::new(slabs.clone(), frequencies, slab_len, ranks.size())?,
-        })
-    }
-
-    pub(crate) fn scratch_len(&self) -> usize {
-        let solve = self.solvers.iter().map(|solver| solver.scratch_len()).max().unwrap_or(0);
-        (2 * self.slab_len + solve).max(self.transposer.fourier.scratch_len())
-    }
-
-    pub(crate) fn improve(
-        &mut self,
-        level: &mut Level,
-        team: &mut Team,
-        guess: Guess,
-        u: &mut [f64],
-        b: &[f64],
-    ) {
-        let Self { alpha, solvers, rows, slab_len, transposer } = self;
-        let (len, set) = (*slab_len, level.operator.instruction_set());
-        let (first, total) = (level.slabs.local().start, level.slabs.total() as f64);
-        let scale = |slab: usize| alpha.powf((first + slab) as f64 / total);
-        match guess {
-            Guess::Given => level.store_residual(team, (u, Some(b)), scale, &mut rows[..b.len()]),
-            Guess::Zero => team.workers.for_each(&mut rows[..b.len()], len, len, |slab, row, _| {
-                combine(set, row, 0.0, [(scale(slab), &b[slab * len..])]);
-            }),
+        if stores {
+            let solvers = solver.factor_all()?;
+            solver.solver_scratch =
+                solvers.iter().map(|solver| solver.scratch_len()).max().unwrap_or(0);
+            solver.solvers = Some(solvers);
         }
+        Ok(solver)
+    }
 
-        transposer.transform(team, Direction::Forward, rows);
-        let spectrum = &mut rows[..2 * solvers.len() * len];
-        team.workers.for_each(spectrum, 2 * len, 2 * len, |k, slab, scratch| {
-            let (rhs, scratch) = scratch.split_at_mut(2 * len);
-            rhs.copy_from_slice(slab);
-            solvers[k].solve(rhs, None, Blend::REPLACE, slab, scratch);
-        });
-        transposer.transform(team, Direction::Backward, rows);
+    fn shift(&self, local: usize) -> Complex64 {
+        let (k, total) =
+            (self.transposer.frequencies.local().start + local, self.transposer.slabs.total());
+        let shift = Complex64::from_polar(
+            self.alpha.powf(1.0 / total as f64),
+            -TAU * k as f64 / total as f64,
+        );
+        if 2 * k == total { shift.re.into() } else { shift }
+    }
 
-        let keep = if guess == Guess::Zero { 0.0 } else { 1.0 };
-        team.workers.for_each(u, len, len, |slab, u, _| {
-            combine(set, u, keep, [(1.0 / (total * scale(slab)), &rows[slab * len..])]);
+    fn factor(&self, local: usize) -> dgsem::Result<Box<dyn SlabSolver>> {
+        self.frozen.factor_shifted(self.shift(local), self.usage)
+    }
+
+    fn factor_all(&self) -> dgsem::Result<Vec<Box<dyn SlabSolver>>> {
+        let count = self.transposer.frequencies.local().len();
+        (0..count)
+            .into_par_iter()
+            .map(|local| self.factor(local))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect()
+    }
+
+    /// Solves for one frequency in place. `strips` gives the order of its two traces.
+    fn solve_frequency(
+        &self,
+        local: usize,
+        traces: &mut [f64],
+        strips: Option<&Strips>,
+        worker: &mut Worker,
+    ) -> dgsem::Result<()> {
+        let (size, len, set) =
+            (self.frozen.size(), self.frozen.slab_len(), self.frozen.instruction_set());
+        let (made, mut own_scratch);
+        let solver = match &self.solvers {
+            Some(solvers) => &solvers[local],
+            None => {
+                made = self.factor(local)?;
+                &made
+            }
+        };
+        let (u, mut scratch) = worker.scratch.split_at_mut(2 * len);
+        if scratch.len() < solver.scratch_len() {
+            own_scratch = Buffer::zeros(solver.scratch_len())?;
+            scratch = &mut own_scratch;
+        }
+        let rhs = &mut worker.zeros[..2 * len];
+        for (rhs, trace) in rhs.chunks_mut(len).zip(traces.chunks(size)) {
+            match strips {
+                Some(strips) => strips.scatter(trace, &mut rhs[..size]),
+                None => rhs[..size].copy_from_slice(self.frozen.times_mass(trace, u)),
+            }
+        }
+        let solved = solver.solve(0, Rhs::dense(rhs), None, Blend::REPLACE, u, scratch);
+        let mut ends = [&u[len - size..len], &u[2 * len - size..]];
+        for (end, room) in ends.iter_mut().zip(rhs.chunks_mut(len)) {
+            if let Some(strips) = strips {
+                strips.gather(end, &mut room[..size]);
+                *end = &room[..size];
+            }
+        }
+        let (shift, (real, imaginary)) = (self.shift(local), traces.split_at_mut(size));
+        combine(set, real, 1.0, [(shift.re, ends[0]), (-shift.im, ends[1])]);
+        combine(set, imaginary, 1.0, [(shift.im, ends[0]), (shift.re, ends[1])]);
+        rhs.chunks_mut(len).for_each(|rhs| rhs[..size].fill(0.0));
+        solved
+    }
+
+    /// Turns this rank's `r` into `u`. `strips` gives the order of the traces, unless it is the stored one.
+    pub(crate) fn solve(
+        &mut self,
+        parallel: &mut Parallel,
+        values: &mut [f64],
+        strips: Option<&Strips>,
+    ) {
+        let (size, set, strips) = (
+            self.frozen.size(),
+            self.frozen.instruction_set(),
+            strips.filter(|strips| strips.reorders()),
+        );
+        let (slabs, mut rows) = (&self.transposer.slabs, std::mem::take(&mut self.rows));
+        let (first, total, alpha) = (slabs.local().start, slabs.total() as f64, self.alpha);
+        let scale = |slab: usize| alpha.powf((first + slab) as f64 / total);
+        parallel.workers.for_each(&mut rows[..values.len()], size, size, |slab, row, _| {
+            combine(set, row, 0.0, [(scale(slab), &values[slab * size..])]);
+            Ok(())
         });
+        self.transposer.transform(parallel, Direction::Forward, &mut rows);
+        let (this, spectrum) =
+            (&*self, &mut rows[..2 * self.transposer.frequencies.local().len() * size]);
+        parallel.workers.for_each(
+            spectrum,
+            2 * size,
+            2 * self.frozen.slab_len(),
+            |local, traces, worker| this.solve_frequency(local, traces, strips, worker),
+        );
+        self.transposer.transform(parallel, Direction::Backward, &mut rows);
+        parallel.workers.for_each(values, size, size, |slab, trace, _| {
+            combine(set, trace, 0.0, [(1.0 / (total * scale(slab)), &rows[slab * size..])]);
+            Ok(())
+        });
+        self.rows = rows;
+    }
+}
+
+impl TracePreconditioner for CirculantSolver {
+    fn worker_memory(&self) -> Memory {
+        let len = 2 * self.frozen.slab_len();
+        Memory {
+            scratch: (len + self.solver_scratch).max(self.transposer.fourier.scratch_len()),
+            zeros: len,
+        }
+    }
+
+    fn start_window(&mut self, parallel: &mut Parallel, slabs: Range<usize>) {
+        if slabs.start == 0 || self.operator.is_steady() {
+            return;
+        }
+        parallel.workers.alone(|_| {
+            self.frozen = self.operator.frozen(slabs)?;
+            if self.solvers.take().is_some() {
+                self.solvers = Some(self.factor_all()?);
+            }
+            Ok(())
+        });
+    }
+
+    fn apply(&mut self, parallel: &mut Parallel, fine: &mut Intervals, values: &mut [f64]) {
+        self.solve(parallel, values, Some(&fine.steps.strips));
+    }
+
+    fn reach(&self) -> usize {
+        0
+    }
+
+    fn needs_gmres(&self) -> bool {
+        !self.operator.is_steady()
+    }
+
+    fn coarse_levels(&self) -> Vec<usize> {
+        Vec::new()
     }
 }

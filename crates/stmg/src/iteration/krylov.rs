@@ -1,76 +1,96 @@
-//! Restarted GMRES, preconditioned from the right by one cycle, so that it minimises the
-//! same residual that every other method reports.
+//! Restarted GMRES around any iteration. It is preconditioned from the right, so that it
+//! minimises the same residual that every method reports.
 
 use dgsem::Complex64;
-use dgsem::internal::{Buffer, LeastSquares};
+use dgsem::internal::{Arnoldi, Budget, Buffer, Krylov, combine};
 
-use crate::Result;
-use crate::hierarchy::{Guess, Hierarchy};
-use crate::monitor::Monitor;
+use super::interface::Iteration;
+use crate::parallel::Parallel;
 
-pub(crate) struct Gmres {
-    basis: Vec<Buffer>,
-    preconditioned: Buffer,
-    small: Vec<Complex64>,
+pub(super) struct Gmres {
+    arnoldi: Arnoldi,
+    storage: Buffer,
+    /// One for each item of a vector.
+    terms: Buffer,
+}
+
+struct Vectors<'a, 'b, I> {
+    method: &'a mut I,
+    parallel: &'a mut Parallel<'b>,
+    terms: &'a mut [f64],
 }
 
 impl Gmres {
-    /// The vectors held for a restart length.
-    pub(crate) fn vectors(restart: usize) -> usize {
-        restart + 2
-    }
-
-    pub(crate) fn new(hierarchy: &Hierarchy, restart: usize) -> Result<Self> {
-        Ok(Self {
-            basis: (0..=restart).map(|_| hierarchy.vector()).collect::<Result<_>>()?,
-            preconditioned: hierarchy.vector()?,
-            small: vec![Complex64::ZERO; LeastSquares::storage_len(restart)],
-        })
-    }
-
-    /// Iterates until the next restart, and leaves the true residual as the latest.
-    pub(crate) fn run(
-        &mut self,
-        hierarchy: &mut Hierarchy,
-        monitor: &mut Monitor,
-        u: &mut [f64],
-        b: &[f64],
-    ) {
-        let Self { basis, preconditioned, small } = self;
-        let (restart, norm) = (basis.len() - 1, monitor.latest());
-        let Hierarchy { team, finest, .. } = hierarchy;
-        finest.level.store_residual(team, (u, Some(b)), |_| 1.0 / norm, &mut basis[0]);
-        let mut least_squares = LeastSquares::new(small, restart, norm);
-        let mut len = 0;
-        while len < restart {
-            len += 1;
-            let (known, rest) = basis.split_at_mut(len);
-            let next = &mut *rest[0];
-            hierarchy.cycle(Guess::Zero, preconditioned, &known[len - 1]);
-            let (team, level) = (&mut hierarchy.team, &mut hierarchy.finest.level);
-            level.store_residual(team, (preconditioned, None), |_| -1.0, next);
-
-            let column = least_squares.next_column();
-            for (entry, vector) in column.iter_mut().zip(&*known) {
-                entry.re = level.dot(team, vector, next);
-                level.combine(team, next, 1.0, [(-entry.re, &**vector)]);
-            }
-            let length = level.norm(team, next);
-            // Next to nothing is left when the Krylov space already holds the solution.
-            let exhausted = length <= 1e-14 * column[len - 1].re.abs();
-            column[len].re = length;
-            monitor.record(least_squares.push());
-            if exhausted || monitor.plain_verdict().is_some() {
-                break;
-            }
-            level.combine(team, next, 1.0 / length, []);
+    pub(super) fn new(method: &impl Iteration, restart: usize, budget: &mut Budget) -> Self {
+        let [items, len] = method.vector_shape();
+        let arnoldi = Arnoldi { len: items * len, restart, passes: 1 };
+        Self {
+            storage: budget.zeros(1, arnoldi.storage_len()),
+            terms: budget.zeros(items, 1),
+            arnoldi,
         }
+    }
 
-        let (known, rest) = basis.split_at_mut(len);
-        let terms = least_squares.solve().iter().zip(&*known).map(|(y, vector)| (y.re, &**vector));
-        hierarchy.finest.level.combine(&mut hierarchy.team, &mut rest[0], 0.0, terms);
-        hierarchy.cycle(Guess::Zero, preconditioned, &rest[0]);
-        hierarchy.finest.level.combine(&mut hierarchy.team, u, 1.0, [(1.0, &**preconditioned)]);
-        monitor.correct(hierarchy.residual_norm(u, b));
+    /// Iterates until the next restart, or until `go_on` refuses an estimate of the residual.
+    pub(super) fn run(
+        &mut self,
+        method: &mut impl Iteration,
+        parallel: &mut Parallel,
+        mut go_on: impl FnMut(f64) -> bool,
+    ) {
+        let Self { arnoldi, storage, terms } = self;
+        method.store_residual(parallel, &mut storage[..arnoldi.len]);
+        let mut vectors = Vectors { method, parallel, terms };
+        let norm = vectors.norm(&storage[..arnoldi.len]);
+        if !norm.is_normal() {
+            go_on(norm);
+            return;
+        }
+        let step = arnoldi.run(&mut vectors, storage, norm, |vectors, estimate| {
+            go_on(estimate) && vectors.parallel.check().is_ok()
+        });
+        vectors.method.precondition(vectors.parallel, step, None);
+    }
+}
+
+impl<I: Iteration> Vectors<'_, '_, I> {
+    fn measure(&mut self, a: &[f64], b: Option<&[f64]>) {
+        let (method, [_, len]) = (&*self.method, self.method.vector_shape());
+        self.parallel.workers.for_each(self.terms, 1, len, |item, term, worker| {
+            term[0] = method.measure(
+                &a[item * len..][..len],
+                b.map(|b| &b[item * len..][..len]),
+                &mut worker.scratch,
+            );
+            Ok(())
+        });
+    }
+}
+
+impl<I: Iteration> Krylov for Vectors<'_, '_, I> {
+    fn apply(&mut self, x: &[f64], out: &mut [f64]) {
+        self.method.precondition(self.parallel, x, Some(out));
+    }
+
+    fn dot(&mut self, a: &[f64], b: &[f64]) -> Complex64 {
+        self.measure(a, Some(b));
+        self.parallel.sum(self.terms).into()
+    }
+
+    fn norm(&mut self, x: &[f64]) -> f64 {
+        self.measure(x, None);
+        self.parallel.norm(self.terms)
+    }
+
+    fn update(&mut self, out: &mut [f64], keep: f64, term: Option<(Complex64, &[f64])>) {
+        let [_, len] = self.method.vector_shape();
+        self.parallel.workers.for_each_share(out, len, len, |first, out, _| {
+            combine(
+                Default::default(),
+                out,
+                keep,
+                term.map(|(factor, x)| (factor.re, &x[first * len..])),
+            );
+        });
     }
 }

@@ -6,12 +6,13 @@
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, SlabOperator, combine};
+use dgsem::internal::{Budget, Buffer, Rhs, SlabOperator, combine};
 use dgsem::{SpaceTransfer, TimeTransfer};
 
-use crate::level::{Level, Residual, Team};
+use super::level::{Level, Residual};
+use crate::parallel::{Parallel, Worker};
 
-pub(crate) struct Transfer {
+pub(super) struct Transfer {
     maps: Maps,
     /// This rank's fine slabs.
     fine: Range<usize>,
@@ -29,43 +30,52 @@ struct Maps {
 }
 
 impl Transfer {
-    pub(crate) fn new(
+    pub(super) fn new(
         fine: &Level,
         coarse: &SlabOperator,
         time: TimeTransfer,
         space: Option<Box<dyn SpaceTransfer>>,
-    ) -> dgsem::Result<Self> {
+        budget: &mut Budget,
+    ) -> Self {
         let local = fine.slabs.local();
-        let shared = |rank: Option<usize>, border: usize| {
-            let rank = rank.filter(|_| border % 2 == 1);
-            rank.map(|rank| Ok::<_, dgsem::Error>((rank, Buffer::zeros(coarse.slab_len())?)))
-                .transpose()
+        let mut shared = |rank: Option<usize>, border: usize| {
+            rank.filter(|_| border % 2 == 1).map(|rank| (rank, budget.zeros(1, coarse.slab_len())))
         };
-        let halves = coarse.element().prolongation(time);
-        Ok(Self {
-            maps: Maps { halves, space, coarse_size: coarse.space().size() },
-            earlier: shared(fine.slabs.previous(), local.start)?,
-            later: shared(fine.slabs.next(), local.end)?,
+        Self {
+            maps: Maps {
+                halves: coarse.element().prolongation(time),
+                space,
+                coarse_size: coarse.size(),
+            },
+            earlier: shared(fine.slabs.previous(), local.start),
+            later: shared(fine.slabs.next(), local.end),
             fine: local,
-        })
+        }
     }
 
-    pub(crate) fn scratch_len(fine: &SlabOperator) -> usize {
+    pub(super) fn scratch_len(fine: &SlabOperator) -> usize {
         fine.residual_scratch_len() + fine.time_nodes() * fine.tile_len()
     }
 
     /// `coarse ← R residual`.
-    pub(crate) fn restrict(&mut self, team: &mut Team, residual: Residual, coarse: &mut [f64]) {
+    pub(super) fn restrict(
+        &mut self,
+        parallel: &mut Parallel,
+        residual: Residual,
+        coarse: &mut [f64],
+    ) {
         let Self { maps, fine, earlier, later } = self;
-        let (operator, first) = (residual.operator, fine.start.div_ceil(2));
+        let (operator, first) = (&residual.level.operator, fine.start.div_ceil(2));
         let len = operator.time_nodes() * maps.coarse_size;
-        team.workers.for_each(coarse, len, 2 * operator.slab_len(), |slab, out, scratch| {
-            maps.restrict_slab(residual, fine, first + slab, out, scratch);
+        parallel.workers.for_each(coarse, len, 2 * operator.slab_len(), |slab, out, worker| {
+            maps.restrict_slab(residual, fine, first + slab, out, worker)
         });
         if let Some((_, part)) = earlier {
-            maps.restrict_slab(residual, fine, first - 1, part, &mut team.workers.scratch[0]);
+            parallel
+                .workers
+                .alone(|worker| maps.restrict_slab(residual, fine, first - 1, part, worker));
         }
-        team.ranks.exchange(
+        parallel.ranks.exchange(
             earlier.as_ref().map(|(rank, part)| (*rank, &**part)),
             later.as_mut().map(|(rank, part)| (*rank, &mut **part)),
         );
@@ -75,30 +85,31 @@ impl Transfer {
     }
 
     /// `u ← u + P coarse`.
-    pub(crate) fn prolong(
+    pub(super) fn prolong(
         &mut self,
-        team: &mut Team,
+        parallel: &mut Parallel,
         operator: &SlabOperator,
         coarse: &[f64],
         u: &mut [f64],
     ) {
         let Self { maps, fine, earlier, later } = self;
         let len = operator.time_nodes() * maps.coarse_size;
-        team.ranks.exchange(
+        parallel.ranks.exchange(
             later.as_ref().map(|(rank, _)| *rank).zip(coarse.rchunks(len).next()),
             earlier.as_mut().map(|(rank, slab)| (*rank, &mut **slab)),
         );
         let fine_len = operator.slab_len();
         let (second_half, pairs) = u.split_at_mut(if earlier.is_some() { fine_len } else { 0 });
         if let Some((_, slab)) = earlier {
-            maps.prolong_slab(operator, slab, 1, second_half, &mut team.workers.scratch[0]);
+            maps.prolong_slab(operator, slab, 1, second_half, &mut parallel.workers.all[0].scratch);
         }
         let (pairs, first_half) = pairs.split_at_mut(pairs.len() - pairs.len() % (2 * fine_len));
-        team.workers.for_each(pairs, 2 * fine_len, 2 * fine_len, |slab, u, scratch| {
-            maps.prolong_slab(operator, &coarse[slab * len..][..len], 0, u, scratch);
+        parallel.workers.for_each(pairs, 2 * fine_len, 2 * fine_len, |slab, u, worker| {
+            maps.prolong_slab(operator, &coarse[slab * len..][..len], 0, u, &mut worker.scratch);
+            Ok(())
         });
         if let Some(last) = coarse.rchunks(len).next().filter(|_| fine.end % 2 == 1) {
-            maps.prolong_slab(operator, last, 0, first_half, &mut team.workers.scratch[0]);
+            maps.prolong_slab(operator, last, 0, first_half, &mut parallel.workers.all[0].scratch);
         }
     }
 }
@@ -111,9 +122,29 @@ impl Maps {
         fine: &Range<usize>,
         slab: usize,
         out: &mut [f64],
+        worker: &mut Worker,
+    ) -> dgsem::Result<()> {
+        let (len, Worker { scratch, zeros, .. }) = (residual.level.operator.slab_len(), worker);
+        let (zeros, more_zeros) = zeros[..2 * len].split_at_mut(len);
+        let halves = (2 * slab).max(fine.start)..(2 * slab + 2).min(fine.end);
+        let (first, last) = (halves.start - fine.start, halves.end - 1 - fine.start);
+        residual.b.with(first, zeros, |rhs| {
+            residual.b.with(last, more_zeros, |later| {
+                let halves = [(halves.start % 2, first, rhs), (1, last, later)];
+                self.restrict_halves(residual, &halves[..=last - first], out, scratch)
+            })
+        })
+    }
+
+    /// Each half comes with its number, its local slab and its right-hand side.
+    fn restrict_halves(
+        &self,
+        residual: Residual,
+        halves: &[(usize, usize, Rhs)],
+        out: &mut [f64],
         scratch: &mut [f64],
-    ) {
-        let operator = residual.operator;
+    ) -> dgsem::Result<()> {
+        let operator = &residual.level.operator;
         let (nodes, set) = (operator.time_nodes(), operator.instruction_set());
         let (in_time, scratch) = scratch.split_at_mut(nodes * operator.tile_len());
         if self.space.is_some() {
@@ -121,14 +152,14 @@ impl Maps {
         }
         for rows in operator.tiles() {
             let mut keep = 0.0;
-            for half in (2 * slab..2 * slab + 2).filter(|half| fine.contains(half)) {
-                let tile = &*residual.tile(half - fine.start, rows.clone(), scratch);
+            for &(half, slab, rhs) in halves {
+                let tile = &*residual.tile(slab, rhs, rows.clone(), scratch)?;
                 for node in 0..nodes {
                     let target = match self.space {
                         Some(_) => &mut in_time[node * rows.len()..][..rows.len()],
                         None => &mut out[node * self.coarse_size..][rows.clone()],
                     };
-                    let column = self.halves[half % 2][node..].iter().step_by(nodes).copied();
+                    let column = self.halves[half][node..].iter().step_by(nodes).copied();
                     combine(set, target, keep, column.zip(tile.chunks(rows.len())));
                 }
                 keep = 1.0;
@@ -140,6 +171,7 @@ impl Maps {
                 }
             }
         }
+        Ok(())
     }
 
     /// Adds a coarse slab to the fine slabs in `u`, the first of which is half `first_half`.
@@ -151,7 +183,7 @@ impl Maps {
         u: &mut [f64],
         scratch: &mut [f64],
     ) {
-        let (nodes, size) = (operator.time_nodes(), operator.space().size());
+        let (nodes, size) = (operator.time_nodes(), operator.size());
         for rows in operator.tiles() {
             let (values, stride) = match &self.space {
                 None => (&coarse[rows.start..], size),

@@ -3,6 +3,19 @@
 use crate::{Error, Result};
 
 /// A group of processes. Only the thread that starts a solve calls it.
+///
+/// ```
+/// use stmg::{Communicator, Serial};
+///
+/// /// The mean of one number from each rank.
+/// fn mean(ranks: &dyn Communicator, own: f64) -> f64 {
+///     let mut sum = [own];
+///     ranks.sum(&mut sum);
+///     sum[0] / ranks.size() as f64
+/// }
+///
+/// assert_eq!(mean(&Serial, 3.0), 3.0);
+/// ```
 pub trait Communicator {
     /// This process, counted from 0.
     fn rank(&self) -> usize;
@@ -45,27 +58,93 @@ impl Communicator for Serial {
     fn sum(&self, _: &mut [f64]) {}
 }
 
-/// The lowest rank that passes a message, with that message. All ranks must call it, and all
+impl<C: Communicator + ?Sized> Communicator for &C {
+    fn rank(&self) -> usize {
+        (**self).rank()
+    }
+
+    fn size(&self) -> usize {
+        (**self).size()
+    }
+
+    fn exchange(&self, send: Option<(usize, &[f64])>, receive: Option<(usize, &mut [f64])>) {
+        (**self).exchange(send, receive);
+    }
+
+    fn sum(&self, values: &mut [f64]) {
+        (**self).sum(values);
+    }
+
+    fn ranks_on_machine(&self) -> usize {
+        (**self).ranks_on_machine()
+    }
+}
+
+/// What one rank has to tell the others.
+#[derive(Debug, Clone)]
+pub struct Fault {
+    /// What went wrong.
+    pub message: String,
+    /// Whether the input was at fault.
+    pub bad_input: bool,
+}
+
+/// The lowest rank that passes a fault, with that fault. All ranks must call it, and all
 /// get the same answer, so that they can stop together instead of waiting for each other.
-pub fn first_failure(ranks: &dyn Communicator, message: Option<&str>) -> Option<(usize, String)> {
+pub fn first_fault(ranks: &dyn Communicator, own: Option<Fault>) -> Option<(usize, Fault)> {
+    let mut faults = [f64::from(own.is_some())];
+    ranks.sum(&mut faults);
+    if faults[0] == 0.0 {
+        return None;
+    }
     let mut lengths = vec![0.0; ranks.size()];
-    lengths[ranks.rank()] = message.map_or(0.0, |message| message.len() as f64 + 1.0);
+    lengths[ranks.rank()] = own.as_ref().map_or(0.0, |fault| fault.message.len() as f64 + 1.0);
     ranks.sum(&mut lengths);
     let rank = lengths.iter().position(|&length| length > 0.0)?;
-    let mut text = vec![0.0; lengths[rank] as usize - 1];
-    if let Some(message) = message.filter(|_| rank == ranks.rank()) {
-        text.iter_mut().zip(message.bytes()).for_each(|(slot, byte)| *slot = byte.into());
-    }
-    ranks.sum(&mut text);
-    let bytes: Vec<u8> = text.iter().map(|&byte| byte as u8).collect();
-    Some((rank, String::from_utf8_lossy(&bytes).into_owned()))
+    let mut fields = match own.filter(|_| rank == ranks.rank()) {
+        Some(Fault { message, bad_input }) => {
+            message.bytes().map(f64::from).chain([bad_input.into()]).collect()
+        }
+        None => vec![0.0; lengths[rank] as usize],
+    };
+    ranks.sum(&mut fields);
+    let bad_input = fields.pop()? > 0.0;
+    let bytes: Vec<u8> = fields.iter().map(|&byte| byte as u8).collect();
+    Some((rank, Fault { message: String::from_utf8_lossy(&bytes).into_owned(), bad_input }))
 }
 
 /// Fails on every rank if `result` is an error on any.
-pub(crate) fn agree<T>(ranks: &dyn Communicator, result: dgsem::Result<T>) -> Result<T> {
-    let message = result.as_ref().err().map(ToString::to_string);
-    match first_failure(ranks, message.as_deref()) {
-        Some((rank, message)) if rank != ranks.rank() => Err(Error::OtherRank { rank, message }),
-        _ => Ok(result?),
+pub(crate) fn agree<T>(ranks: &dyn Communicator, result: Result<T, impl Into<Error>>) -> Result<T> {
+    let result = result.map_err(Into::into);
+    let own = result
+        .as_ref()
+        .err()
+        .map(|error| Fault { message: error.to_string(), bad_input: error.is_bad_input() });
+    match first_fault(ranks, own) {
+        Some((rank, Fault { message, bad_input })) if rank != ranks.rank() => {
+            Err(Error::OtherRank { rank, message, bad_input })
+        }
+        _ => result,
+    }
+}
+
+pub(crate) fn check_rank(ranks: &dyn Communicator) -> dgsem::Result<()> {
+    match ranks.rank() < ranks.size() {
+        true => Ok(()),
+        false => Err(dgsem::Error::invalid(
+            "the communicator's rank",
+            ranks.rank(),
+            format!("below its size {}", ranks.size()),
+        )),
+    }
+}
+
+/// Copies `values` from one rank to another. The others may call it too.
+pub(crate) fn move_values(ranks: &dyn Communicator, from: usize, to: usize, values: &mut [f64]) {
+    match ranks.rank() {
+        _ if from == to => {}
+        rank if rank == from => ranks.exchange(Some((to, values)), None),
+        rank if rank == to => ranks.exchange(None, Some((from, values))),
+        _ => {}
     }
 }

@@ -4,7 +4,7 @@ use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator as Mpi, CommunicatorCollectives, Destination, Source};
 
-use crate::Communicator;
+use super::Communicator;
 
 /// MPI counts values in an `int`, so longer messages travel in parts.
 const LONGEST_MESSAGE: usize = 1 << 28;
@@ -16,6 +16,15 @@ const LONGEST_MESSAGE: usize = 1 << 28;
 pub struct MpiCommunicator {
     ranks: SimpleCommunicator,
     on_machine: usize,
+}
+
+impl std::fmt::Debug for MpiCommunicator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("MpiCommunicator")
+            .field("rank", &self.ranks.rank())
+            .field("size", &self.ranks.size())
+            .finish()
+    }
 }
 
 impl MpiCommunicator {

@@ -5,7 +5,8 @@ use std::ops::Range;
 /// Consecutive ranges of items, one per rank. Some may be empty.
 #[derive(Debug, Clone)]
 pub(crate) struct Partition {
-    starts: Vec<usize>,
+    /// Shared, since with thousands of ranks a copy would cost more than a rank's work.
+    starts: std::sync::Arc<[usize]>,
     rank: usize,
 }
 
@@ -15,10 +16,18 @@ impl Partition {
         Self { starts: (0..=ranks).map(|rank| (rank * items).div_ceil(ranks)).collect(), rank }
     }
 
-    /// A coarse slab stays with the rank that holds its first half.
-    pub(crate) fn coarsened(&self) -> Self {
+    /// Groups of `factor` items. Each stays with the rank that holds its first.
+    pub(crate) fn coarsened(&self, factor: usize) -> Self {
         Self {
-            starts: self.starts.iter().map(|start| start.div_ceil(2)).collect(),
+            starts: self.starts.iter().map(|start| start.div_ceil(factor)).collect(),
+            rank: self.rank,
+        }
+    }
+
+    /// `factor` items for each, but no more than `total` in all.
+    pub(crate) fn refined(&self, factor: usize, total: usize) -> Self {
+        Self {
+            starts: self.starts.iter().map(|start| total.min(start * factor)).collect(),
             rank: self.rank,
         }
     }

@@ -3,57 +3,129 @@
 //! Each slab is computed by one thread, in the same way whichever it is, and sums are taken
 //! slab by slab in order. That keeps results the same, bit for bit, on any number of threads.
 
-use dgsem::internal::Buffer;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use dgsem::internal::{Budget, Buffer};
 use rayon::prelude::*;
+
+use crate::{Error, Result};
 
 /// Below this many values, waking a thread costs more than it saves.
 const SMALLEST_SHARE: usize = 1 << 13;
 
+/// A flag by which another thread can end a solve.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Interrupt(pub Arc<AtomicBool>);
+
+impl Interrupt {
+    pub(crate) fn is_set(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+/// The values that each worker needs.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Memory {
+    pub scratch: usize,
+    pub zeros: usize,
+}
+
+impl Memory {
+    /// Enough for either.
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self { scratch: self.scratch.max(other.scratch), zeros: self.zeros.max(other.zeros) }
+    }
+}
+
+pub(crate) struct Worker {
+    pub scratch: Buffer,
+    /// Zero between tasks, so that a right-hand side costs only the values that it has.
+    pub zeros: Buffer,
+    /// After a failure, it does no more work.
+    failure: Option<dgsem::Error>,
+    interrupt: Interrupt,
+}
+
+impl Worker {
+    /// Does `work`, unless an earlier one has failed.
+    pub(crate) fn attempt(&mut self, work: impl FnOnce(&mut Self) -> dgsem::Result<()>) {
+        if self.failure.is_none() && !self.interrupt.is_set() {
+            self.failure = work(self).err();
+        }
+    }
+}
+
 pub(crate) struct Workers {
-    pub scratch: Vec<Buffer>,
+    pub all: Vec<Worker>,
 }
 
 impl Workers {
-    /// How many workers can be kept busy on `slabs` slabs.
-    pub(crate) fn count(slabs: usize) -> usize {
-        rayon::current_num_threads().min(slabs).max(1)
+    /// As many as there are threads, and `items` to keep them busy. This ends a set-up, so it
+    /// checks the budget.
+    pub(crate) fn new(
+        items: usize,
+        memory: Memory,
+        interrupt: &Interrupt,
+        budget: &mut Budget,
+    ) -> dgsem::Result<Self> {
+        let worker = |_| Worker {
+            scratch: budget.zeros(1, memory.scratch),
+            zeros: budget.zeros(1, memory.zeros),
+            failure: None,
+            interrupt: interrupt.clone(),
+        };
+        let all = (0..rayon::current_num_threads().min(items).max(1)).map(worker).collect();
+        budget.check().map(|()| Self { all })
     }
 
-    pub(crate) fn new(count: usize, scratch_len: usize) -> dgsem::Result<Self> {
-        Ok(Self {
-            scratch: (0..count).map(|_| Buffer::zeros(scratch_len)).collect::<Result<_, _>>()?,
-        })
+    /// The first failure.
+    pub(crate) fn outcome(&self) -> Result<()> {
+        if self.all[0].interrupt.is_set() {
+            return Err(Error::Interrupted);
+        }
+        self.all
+            .iter()
+            .find_map(|worker| worker.failure.clone())
+            .map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    /// Does `work` on this thread.
+    pub(crate) fn alone(&mut self, work: impl FnOnce(&mut Worker) -> dgsem::Result<()>) {
+        self.all[0].attempt(work);
     }
 
     /// How many consecutive items one worker takes, if each means work on `cost` values.
     pub(crate) fn share(&self, items: usize, cost: usize) -> usize {
-        items.div_ceil(self.scratch.len()).max(SMALLEST_SHARE.div_ceil(cost))
+        items.div_ceil(self.all.len()).max(SMALLEST_SHARE.div_ceil(cost))
     }
 
-    /// Calls `work(first item, values, scratch)` for each worker's share of `values`, which
+    /// Calls `work(first item, values, worker)` for each worker's share of `values`, which
     /// holds items of `len` values.
-    pub(crate) fn for_each_share(
+    pub(crate) fn for_each_share<T: Send>(
         &mut self,
-        values: &mut [f64],
+        values: &mut [T],
         len: usize,
         cost: usize,
-        work: impl Fn(usize, &mut [f64], &mut [f64]) + Sync,
+        work: impl Fn(usize, &mut [T], &mut Worker) + Sync,
     ) {
-        let share = self.share(values.len() / len, cost);
-        let shares = values.par_chunks_mut(share * len).zip(&mut self.scratch).enumerate();
-        shares.for_each(|(worker, (values, scratch))| work(worker * share, values, scratch));
+        let share = self.share(values.len().div_ceil(len), cost);
+        let shares = values.par_chunks_mut(share * len).zip(&mut self.all).enumerate();
+        shares.for_each(|(index, (values, worker))| work(index * share, values, worker));
     }
 
-    /// Calls `work(item, values, scratch)` for each item of `len` values.
-    pub(crate) fn for_each(
+    /// Calls `work(item, values, worker)` for each item of `len` values; the last may be short.
+    pub(crate) fn for_each<T: Send>(
         &mut self,
-        values: &mut [f64],
+        values: &mut [T],
         len: usize,
         cost: usize,
-        work: impl Fn(usize, &mut [f64], &mut [f64]) + Sync,
+        work: impl Fn(usize, &mut [T], &mut Worker) -> dgsem::Result<()> + Sync,
     ) {
-        self.for_each_share(values, len, cost, |first, values, scratch| {
-            values.chunks_mut(len).enumerate().for_each(|(i, item)| work(first + i, item, scratch));
+        self.for_each_share(values, len, cost, |first, values, worker| {
+            for (index, item) in (first..).zip(values.chunks_mut(len)) {
+                worker.attempt(|worker| work(index, item, worker));
+            }
         });
     }
 }

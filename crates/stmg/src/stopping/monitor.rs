@@ -1,75 +1,51 @@
-//! When an iteration ends, and why.
+//! The history of the residual over a whole window, and the endings that it calls for.
 
-use std::fmt;
+use super::Stop;
 
-/// Why a solve stopped.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Stop {
-    /// The residual met the tolerance, or the start or a marched solution is exact to round-off.
-    Converged,
-    /// The allowed iterations were used up.
-    IterationLimit,
-    /// The residual grew to a million times the first.
-    Diverged,
-    /// The residual stopped falling at the level of round-off, above the tolerance.
-    Stagnated,
-    /// The residual is infinite or not a number.
-    NonFinite,
-}
-
-impl fmt::Display for Stop {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Converged => "converged",
-            Self::IterationLimit => "iteration_limit",
-            Self::Diverged => "diverged",
-            Self::Stagnated => "stagnated",
-            Self::NonFinite => "non_finite",
-        })
-    }
-}
-
-/// The residual to reach, relative to the first, unless the caller sets another.
-pub const DEFAULT_TOLERANCE: f64 = 1e-10;
-/// The most round-off, relative to the first residual, that a direct solve may leave.
-const DIRECT_TOLERANCE: f64 = 1e-6;
 const DIVERGENCE: f64 = 1e6;
 /// How far above the effect of rounding the solution a residual still counts as round-off.
 pub(crate) const ROUND_OFF_MARGIN: f64 = 32.0;
+/// The iterations over which progress is judged.
+const LONG_VIEW: usize = 40;
 
-/// The history of a solve, and the rules that end it.
-pub(crate) struct Monitor<'a> {
+pub(crate) struct Monitor {
     pub residuals: Vec<f64>,
-    tolerance: Option<f64>,
+    /// The residual that counts as converged.
+    pub target: f64,
+    /// The same for a start from zero, which will do once round-off is reached.
+    from_zero: f64,
     max_iterations: usize,
-    progress: Option<&'a dyn Fn(usize, f64)>,
     /// How many verdicts without progress arouse the suspicion of round-off.
     patience: usize,
     best: f64,
     idle: usize,
     /// The round-off found last, if it was ever asked for.
     floor: f64,
+    /// The iteration from which the method has had its present settings.
+    since: usize,
 }
 
-impl<'a> Monitor<'a> {
+impl Monitor {
+    /// `data` is the residual of zero.
     pub(crate) fn new(
         first: f64,
-        tolerance: Option<f64>,
+        data: f64,
+        tolerance: f64,
         max_iterations: usize,
         patience: usize,
-        progress: Option<&'a dyn Fn(usize, f64)>,
     ) -> Self {
-        let residuals = vec![first];
+        let from_zero = tolerance * data;
+        let target = if first <= from_zero { from_zero } else { tolerance * first };
         Self {
-            residuals,
-            tolerance,
+            residuals: vec![first],
+            target,
+            from_zero,
             max_iterations,
-            progress,
             patience,
             best: f64::INFINITY,
             idle: 0,
             floor: f64::INFINITY,
+            since: 0,
         }
     }
 
@@ -81,58 +57,71 @@ impl<'a> Monitor<'a> {
         self.residuals[self.iterations()]
     }
 
-    pub(crate) fn record(&mut self, residual: f64) {
-        if let Some(progress) = self.progress {
-            progress(self.residuals.len(), residual / self.residuals[0]);
-        }
-        self.residuals.push(residual);
+    pub(crate) fn is_at_limit(&self) -> bool {
+        self.iterations() >= self.max_iterations
     }
 
-    /// Replaces the latest residual, an estimate, by the true one.
-    pub(crate) fn correct(&mut self, residual: f64) {
-        self.residuals.pop();
-        self.residuals.push(residual);
+    /// Forgets what earlier settings of the method achieved.
+    pub(crate) fn start_afresh(&mut self) {
+        (self.best, self.idle, self.since) = (f64::INFINITY, 0, self.iterations());
     }
 
-    /// The ending that the history alone calls for.
-    pub(crate) fn plain_verdict(&self) -> Option<Stop> {
-        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
-        match self.latest() {
-            latest if !latest.is_finite() => Some(Stop::NonFinite),
-            latest if latest <= tolerance * self.residuals[0] => Some(Stop::Converged),
-            latest if latest > DIVERGENCE * self.residuals[0] => Some(Stop::Diverged),
-            _ => (self.iterations() >= self.max_iterations).then_some(Stop::IterationLimit),
-        }
-    }
-
-    /// The ending of a direct solve. Another pass would give the same values, so one decides.
-    pub(crate) fn direct_verdict(&self, round_off: impl FnOnce() -> f64) -> Stop {
-        match self.plain_verdict() {
-            Some(stop) if stop != Stop::IterationLimit => stop,
-            _ if self.tolerance.is_none()
-                && self.latest() <= DIRECT_TOLERANCE * self.residuals[0]
-                && self.latest() <= ROUND_OFF_MARGIN * round_off() =>
-            {
-                Stop::Converged
-            }
-            _ => Stop::Stagnated,
-        }
-    }
-
-    /// The ending, if any. `round_off` is costly, and is asked only once progress has stalled.
-    pub(crate) fn verdict(&mut self, round_off: impl FnOnce() -> f64) -> Option<Stop> {
-        if let Some(stop) = self.plain_verdict() {
-            return Some(stop);
-        }
+    /// Takes note of the latest residual, and says whether it has stopped falling.
+    pub(crate) fn is_idle(&mut self) -> bool {
         if self.latest() < 0.9 * self.best {
             (self.best, self.idle) = (self.latest(), 0);
-            return None;
+            return false;
         }
         self.idle += 1;
-        if !self.idle.is_multiple_of(self.patience) || self.latest() > 1e6 * self.floor {
-            return None;
+        self.idle.is_multiple_of(self.patience)
+    }
+
+    /// The ending, if any. `round_off` is costly, and is asked only if `idle`. `front` is the
+    /// iteration by which the method has worked its way through all slabs.
+    pub(crate) fn verdict(
+        &mut self,
+        idle: bool,
+        front: usize,
+        round_off: impl FnOnce() -> f64,
+    ) -> Option<Stop> {
+        let latest = self.latest();
+        if !latest.is_finite() {
+            return Some(Stop::NonFinite);
+        } else if latest <= self.target {
+            return Some(Stop::Converged);
+        } else if latest > DIVERGENCE * self.residuals[0] {
+            return Some(Stop::Diverged);
         }
-        self.floor = round_off().max(f64::EPSILON * self.residuals[0]);
-        (self.latest() <= ROUND_OFF_MARGIN * self.floor).then_some(Stop::Stagnated)
+        if idle && latest <= 1e6 * self.floor {
+            self.floor = round_off().max(f64::EPSILON * self.residuals[0]);
+            if latest <= ROUND_OFF_MARGIN * self.floor {
+                return Some(if latest <= self.from_zero {
+                    Stop::Converged
+                } else {
+                    Stop::Stagnated
+                });
+            }
+        }
+        if self.is_at_limit() {
+            return Some(Stop::IterationLimit);
+        }
+        self.has_stalled(front).then_some(Stop::Stalled)
+    }
+
+    /// Whether the recent rate leads nowhere, and no sudden end is in reach either.
+    fn has_stalled(&self, front: usize) -> bool {
+        let own = &self.residuals[self.since..];
+        let due = self.since.saturating_add(front);
+        if own.len() <= LONG_VIEW + 1
+            || due < self.max_iterations && own.len() <= 2 * front + LONG_VIEW
+        {
+            return false;
+        }
+        // The first residual is left out, since one iteration may well raise it.
+        let least = |residuals: &[f64]| residuals.iter().copied().fold(f64::INFINITY, f64::min);
+        let (earlier, recent) = own[1..].split_at(own.len() - 1 - LONG_VIEW / 2);
+        let gain = (least(&earlier[earlier.len() - LONG_VIEW / 2..]) / least(recent)).ln();
+        let needed = (self.latest() / self.target).ln() / gain * (LONG_VIEW / 2) as f64;
+        gain < 0.5 && (gain <= 0.0 || needed > 2.0 * self.max_iterations as f64)
     }
 }

@@ -1,0 +1,158 @@
+//! The times at which a stepper hands out the solution, and who gets it.
+
+use std::ops::ControlFlow;
+
+use dgsem::{Error, TimeGrid, limits};
+
+/// The times at which the solution is wanted.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
+pub enum Times {
+    /// The end time alone.
+    #[default]
+    Last,
+    /// Every time node. Where two slabs meet, both values.
+    All,
+    /// Every time node. Where two slabs meet, the earlier slab's value.
+    Distinct,
+    /// So many equally spaced times, both ends included; at least 2.
+    Frames(usize),
+    /// These times, in ascending order, from the polynomial of the slab that holds each.
+    At(Vec<f64>),
+}
+
+/// The solution at one time.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Frame<'a> {
+    /// Its number among the frames, from 0.
+    pub index: usize,
+    /// The time.
+    pub time: f64,
+    /// In the order of [`System::nodes`](dgsem::System::nodes).
+    pub values: &'a [f64],
+}
+
+/// What a [`Stepper`](crate::Stepper) hands its results to. A closure that takes a [`Frame`] is one.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use stmg::dgsem::SineProblem;
+/// use stmg::{Frame, Method, Sink, Solver, Stream, Times};
+///
+/// /// Stops once the first node has fallen below −½.
+/// struct Watch(Option<f64>);
+///
+/// impl Sink for Watch {
+///     fn frame(&mut self, frame: Frame) -> ControlFlow<()> {
+///         self.0 = (frame.values[0] < -0.5).then_some(frame.time);
+///         self.0.map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
+///     }
+/// }
+///
+/// let system = SineProblem::new(1, 100, 100, 1.0).discretize()?;
+/// let mut stepper = Solver::new(Method::March).stepper(&system, Stream::new().times(Times::Frames(11)))?;
+/// let mut watch = Watch(None);
+/// stepper.run(&mut watch)?;
+/// assert_eq!(watch.0, Some(0.2));
+/// # Ok::<(), stmg::Error>(())
+/// ```
+pub trait Sink {
+    /// Gets the frames in order, on rank 0. `Break` pauses the stepper, on all ranks.
+    fn frame(&mut self, frame: Frame) -> ControlFlow<()>;
+
+    /// Hears of each iteration within a window, with its residual relative to the first.
+    fn iteration(&mut self, _iteration: usize, _residual: f64) {}
+
+    /// Hears how many slabs are solved, after each window.
+    fn progress(&mut self, _slabs: usize) {}
+}
+
+impl<F: FnMut(Frame) -> ControlFlow<()>> Sink for F {
+    fn frame(&mut self, frame: Frame) -> ControlFlow<()> {
+        self(frame)
+    }
+}
+
+/// Where a frame lies.
+pub(crate) struct Moment {
+    pub time: f64,
+    pub slab: usize,
+    /// The weight of each of the slab's time nodes.
+    pub weights: Vec<f64>,
+}
+
+impl Times {
+    /// Fails unless the times suit these slabs.
+    pub fn check(&self, grid: &TimeGrid) -> dgsem::Result<()> {
+        match self {
+            Self::Frames(count) => {
+                limits::check("frames", *count, 2..=*limits::SLABS.end()).map(drop)
+            }
+            Self::At(times) => {
+                if let Some(outside) = times.iter().find(|&&time| grid.locate(time).is_none()) {
+                    return Err(Error::invalid(
+                        "times",
+                        outside,
+                        format!("from {} to {}", grid.start_time(), grid.end_time()),
+                    ));
+                }
+                match times.windows(2).find(|pair| pair[0] > pair[1]) {
+                    Some(pair) => Err(Error::invalid(
+                        "times",
+                        format!("{} before {}", pair[0], pair[1]),
+                        "ascending",
+                    )),
+                    None => Ok(()),
+                }
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The number of frames.
+    pub fn count(&self, grid: &TimeGrid) -> usize {
+        let degree = grid.element().degree();
+        match self {
+            Self::Last => 1,
+            Self::Distinct if degree > 0 => grid.slabs() * degree + 1,
+            Self::All | Self::Distinct => grid.slabs() * (degree + 1),
+            Self::Frames(count) => *count,
+            Self::At(times) => times.len(),
+        }
+    }
+
+    /// The time of each frame.
+    pub fn iter<'a>(&'a self, grid: &'a TimeGrid) -> impl Iterator<Item = f64> + 'a {
+        (0..self.count(grid)).filter_map(|index| Some(self.moment(grid, index)?.time))
+    }
+
+    pub(crate) fn moment(&self, grid: &TimeGrid, index: usize) -> Option<Moment> {
+        let (element, degree) = (grid.element(), grid.element().degree());
+        let at_node = |slab: usize, node: usize| {
+            let weights = (0..=degree).map(|other| f64::from(other == node)).collect();
+            Some(Moment { time: grid.times(slab).nth(node)?, slab, weights })
+        };
+        let at_time = |time: f64| {
+            grid.locate(time).map(|(slab, within)| Moment {
+                time,
+                slab,
+                weights: element.basis_at(within),
+            })
+        };
+        match self {
+            _ if index >= self.count(grid) => None,
+            Self::Last => at_node(grid.slabs() - 1, degree),
+            Self::Distinct if degree > 0 && index > 0 => {
+                at_node((index - 1) / degree, (index - 1) % degree + 1)
+            }
+            Self::All | Self::Distinct => at_node(index / (degree + 1), index % (degree + 1)),
+            Self::Frames(count) if index + 1 == *count => at_time(grid.end_time()),
+            Self::Frames(count) => at_time(
+                grid.start_time()
+                    + index as f64 / (count - 1) as f64 * (grid.end_time() - grid.start_time()),
+            ),
+            Self::At(times) => at_time(times[index]),
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! What an iterative method offers to the loop that drives it.
+
+use dgsem::internal::Buffer;
+
+use crate::parallel::{Memory, Parallel, Partition, Workers};
+use crate::window::{LevelSize, Window};
+
+/// How far exactness travels through the slabs.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Reach {
+    /// The slabs that one iteration would make exact without damping or coarse levels.
+    pub per_iteration: usize,
+    /// Those that are exact before the first.
+    pub at_start: usize,
+}
+
+/// An iteration on one window. A failure stays with the workers until the loop asks for it.
+/// Slabs are counted within the window, and all ranks make the same calls.
+pub(crate) trait Iteration: Send + Sync + 'static {
+    fn worker_memory(&self) -> Memory;
+
+    /// Takes up a window, and writes the norm of the data of each of this rank's slabs.
+    fn begin(&mut self, parallel: &mut Parallel, window: &Window, data: &mut [f64]);
+
+    /// One iteration. The residual is that of the latest call of `residual_norms`, or the start's.
+    fn improve(&mut self, parallel: &mut Parallel);
+
+    /// Writes the norm of the residual of each of this rank's slabs.
+    fn residual_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]);
+
+    /// Adds the sizes of this rank's residual to their rows.
+    fn add_row_residuals(&mut self, parallel: &mut Parallel, rows: &mut [f64]);
+
+    /// The residual below which rounding lets no iterate get.
+    fn round_off(&mut self, parallel: &mut Parallel) -> f64;
+
+    /// Brings the trace of the last slab to rank 0.
+    fn end_state(&mut self, parallel: &mut Parallel, state: &mut [f64]);
+
+    fn reach(&self) -> Reach;
+
+    /// May change the method's own settings, given the history and whether that has ended badly.
+    /// Returns whether it has.
+    fn reconsider(&mut self, _residuals: &[f64], _failed: bool) -> bool {
+        false
+    }
+
+    /// The damping, if there is one.
+    fn omega(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether the next iteration is a start of the method's own, which GMRES must leave alone.
+    fn has_own_start(&self) -> bool {
+        false
+    }
+
+    /// Whether it is only a preconditioner, which may diverge without GMRES.
+    fn needs_gmres(&self) -> bool {
+        false
+    }
+
+    /// For GMRES: how many items a vector has on this rank, and their length.
+    fn vector_shape(&self) -> [usize; 2];
+
+    /// For GMRES: the inner product of two items, or the norm of one.
+    fn measure(&self, a: &[f64], b: Option<&[f64]>, scratch: &mut [f64]) -> f64;
+
+    /// For GMRES: stores the residual.
+    fn store_residual(&mut self, parallel: &mut Parallel, out: &mut [f64]);
+
+    /// For GMRES: with `P` one iteration from zero, writes `L P x`, or else adds `P x` to the iterate.
+    fn precondition(&mut self, parallel: &mut Parallel, x: &[f64], out: Option<&mut [f64]>);
+
+    /// Which rank holds which slabs.
+    fn slabs(&self) -> Partition;
+
+    /// Writes one of this rank's slabs.
+    fn copy_slab(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]);
+
+    /// Room for all of this rank's slabs, if they are to be kept.
+    fn whole(&mut self) -> &mut Buffer;
+
+    /// Makes that hold the iterate.
+    fn fill_whole(&mut self, _workers: &mut Workers) {}
+
+    fn levels(&self) -> Vec<LevelSize>;
+}

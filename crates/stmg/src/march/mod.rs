@@ -1,0 +1,236 @@
+//! Marching: each slab is solved once, in order, and its residual is checked.
+
+mod wavefront;
+
+use std::ops::Range;
+
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit};
+
+use crate::parallel::{Memory, Parallel, Partition, Worker, Workers};
+use crate::settings::Rules;
+use crate::stopping::MarchJudge;
+use crate::window::{Keep, LevelSize, Outcome, Setup, Window, WindowSolver};
+use crate::{Communicator, Result, Stop};
+use wavefront::Schedule;
+
+/// The values that a thread solves in one window, which take about a tenth of a second: with
+/// strips, and without, where slab solvers are slower.
+const WINDOW_VALUES: [usize; 2] = [1 << 26, 1 << 21];
+/// This bounds the memory for the slabs' norms.
+const LONGEST_WINDOW: usize = 2048;
+/// The values that may be kept for output, unless one slab per thread is more.
+const KEPT_VALUES: usize = 1 << 15;
+/// For fewer values in a window, starting a thread does not pay.
+const THREADED_VALUES: usize = 1 << 17;
+
+/// What is known of a marched slab.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Record {
+    norms: SlabNorms,
+    lost: f64,
+}
+
+/// Consecutive slabs that one thread takes through each strip in turn.
+struct Group<'a> {
+    slabs: Range<usize>,
+    records: &'a mut [Record],
+    values: Vec<Option<&'a mut [f64]>>,
+}
+
+pub(crate) struct March {
+    chain: Chain,
+    strips: Strips,
+    workers: Workers,
+    rules: Rules,
+    judge: MarchJudge,
+    keep: Keep,
+    /// The slabs that it was set up for, and the most that suit a window.
+    slabs: [usize; 2],
+    schedule: Schedule,
+    /// The state in the order of the strips, if that is another.
+    ordered: Buffer,
+    records: Buffer,
+    kept: Buffer,
+    /// The slabs in `kept`, unless it has all of this rank's.
+    kept_slabs: Vec<usize>,
+}
+
+impl March {
+    pub(crate) fn new(setup: &mut Setup) -> dgsem::Result<Self> {
+        let (chain, keep, ranks) = (setup.system.chain(), setup.keep, setup.ranks);
+        let (len, lanes) = (chain.operator().slab_len(), ranks.size() * setup.threads);
+        let kept_len = match keep {
+            Keep::None => 0,
+            Keep::Some => (KEPT_VALUES / len).max(lanes).min(setup.slabs),
+            Keep::All => setup.partition(setup.slabs).local().len(),
+        };
+        let kept = setup.budget.zeros(kept_len, len);
+        let strips = Strips::new(chain, setup.usage(1, 1), setup.budget)?;
+        let values = WINDOW_VALUES[usize::from(strips.count() == 1)];
+        let longest = match keep {
+            Keep::All => setup.slabs,
+            _ => (lanes * (values / len).max(strips.count().min(8)))
+                .min(LONGEST_WINDOW.max(8 * lanes))
+                .min(setup.slabs),
+        };
+        let threads = if longest.saturating_mul(len) < THREADED_VALUES {
+            1
+        } else {
+            setup.threads.min(strips.count())
+        };
+        let schedule = Schedule::new(ranks, threads, strips.count(), keep == Keep::All, 0..longest);
+        let own_threads = threads.min(rayon::current_num_threads());
+        let carried = schedule.largest_group(own_threads) * strips.carry_len();
+        let memory = Memory { scratch: carried + strips.scratch_len(), zeros: strips.longest() };
+        Ok(Self {
+            ordered: setup.budget.zeros(usize::from(strips.reorders()), chain.operator().size()),
+            records: setup.budget.zeros(longest, size_of::<Record>() / size_of::<f64>()),
+            workers: Workers::new(own_threads, memory, setup.interrupt, setup.budget)?,
+            judge: MarchJudge::new(setup.rules.tolerance),
+            rules: setup.rules.clone(),
+            chain: chain.clone(),
+            slabs: [setup.slabs, longest],
+            kept_slabs: Vec::new(),
+            strips,
+            keep,
+            schedule,
+            kept,
+        })
+    }
+
+    /// Solves the window, and leaves a record of each of this rank's slabs.
+    fn sweep(&mut self, window: &mut Window, ranks: &dyn Communicator) {
+        let Self { chain, strips, workers, schedule, kept, kept_slabs, .. } = self;
+        let (tolerance, len) = (self.rules.tolerance(), chain.operator().slab_len());
+        let mut records: &mut [Record] = bytemuck::cast_slice_mut(&mut self.records);
+        let (mut room, mut wanted, mut next) =
+            (kept.chunks_mut(len), kept_slabs.iter().peekable(), window.slabs.start);
+        let mut lanes: Vec<Vec<Group>> = workers.all.iter().map(|_| Vec::new()).collect();
+        for (thread, slabs) in schedule.groups(lanes.len()) {
+            records = &mut records[slabs.start - next..];
+            next = slabs.end;
+            let values = |slab| {
+                (self.keep == Keep::All || wanted.next_if_eq(&&slab).is_some())
+                    .then(|| room.next())
+                    .flatten()
+            };
+            let own = records.split_off_mut(..slabs.len()).unwrap_or_default();
+            lanes[thread].push(Group {
+                values: slabs.clone().map(values).collect(),
+                records: own,
+                slabs,
+            });
+        }
+        let visit = |group: &mut Group, strip: usize, trace: &mut [f64], worker: &mut Worker| {
+            let Worker { scratch, zeros, .. } = worker;
+            let (mut carries, scratch) =
+                scratch.split_at_mut(group.slabs.len() * strips.carry_len());
+            for ((slab, record), values) in
+                group.slabs.clone().zip(&mut *group.records).zip(&mut group.values)
+            {
+                let check = Some((&mut record.norms, tolerance));
+                let visit = Visit {
+                    slab,
+                    with_load: true,
+                    starts: slab == 0,
+                    check,
+                    values: values.as_deref_mut(),
+                };
+                let carry = carries.split_off_mut(..strips.carry_len()).unwrap_or_default();
+                strips.advance(strip, visit, trace, carry, zeros, scratch)?;
+                if let Some(limiter) = chain.limiter() {
+                    record.lost = limiter.apply(trace);
+                    values
+                        .iter_mut()
+                        .for_each(|values| values[len - trace.len()..].copy_from_slice(trace));
+                }
+            }
+            Ok(())
+        };
+        let trace = if strips.reorders() { &mut *self.ordered } else { &mut *window.state };
+        let mut rest = &mut *trace;
+        let parts = (0..strips.count())
+            .map(|strip| rest.split_off_mut(..strips.rows(strip).len()).unwrap_or_default());
+        schedule.run(ranks, parts.collect(), lanes, &mut workers.all, visit);
+    }
+}
+
+impl WindowSolver for March {
+    fn solve(
+        &mut self,
+        mut window: Window,
+        ranks: &dyn Communicator,
+        progress: &mut dyn FnMut(usize, f64),
+    ) -> Result<Outcome> {
+        self.schedule.slabs = window.slabs.clone();
+        self.kept_slabs.clear();
+        self.kept_slabs.extend(
+            window.wanted.iter().filter(|&&slab| self.schedule.owner(slab) == ranks.rank()),
+        );
+        let (used, earlier) =
+            (window.slabs.len() * size_of::<Record>() / size_of::<f64>(), self.strips.iterations());
+        self.records[..used].fill(0.0);
+        if self.strips.reorders() {
+            self.strips.gather(window.state, &mut self.ordered);
+        }
+        self.sweep(&mut window, ranks);
+        if self.strips.reorders() {
+            self.strips.scatter(&self.ordered, window.state);
+        }
+        let mut parallel = Parallel { ranks, workers: &mut self.workers };
+        parallel.check()?;
+        let slab_iterations = parallel.sum(&[(self.strips.iterations() - earlier) as f64]) as usize;
+
+        ranks.sum(&mut self.records[..used]);
+        let (mut stop, mut data, mut residual, mut lost) =
+            (Stop::Converged, 0.0_f64, 0.0_f64, 0.0_f64);
+        for record in bytemuck::cast_slice::<_, Record>(&self.records[..used]) {
+            let verdict = self.judge.judge(&record.norms);
+            stop =
+                if stop == Stop::Converged || verdict == Stop::NonFinite { verdict } else { stop };
+            (data, residual, lost) = (
+                data.hypot(record.norms.data),
+                residual.hypot(record.norms.residual),
+                lost.max(record.lost),
+            );
+        }
+        let first = window.start.unwrap_or(data);
+        if self.rules.max_iterations == 0 && first > 0.0 {
+            return Ok(Outcome::new(Stop::IterationLimit, vec![first]));
+        }
+        if first == 0.0 && residual == 0.0 {
+            return Ok(Outcome::new(stop, vec![0.0]));
+        }
+        progress(1, residual / first);
+        Ok(Outcome {
+            exhausted: true,
+            lost,
+            slab_iterations,
+            ..Outcome::new(stop, vec![first, residual])
+        })
+    }
+
+    fn owner(&self, slab: usize) -> usize {
+        self.schedule.owner(slab)
+    }
+
+    fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()> {
+        let index = self.kept_slabs.partition_point(|&kept| kept < slab);
+        out.copy_from_slice(&self.kept[index * out.len()..][..out.len()]);
+        Ok(())
+    }
+
+    fn whole(&mut self) -> (Partition, &mut Buffer) {
+        (self.schedule.partition(self.slabs[0]), &mut self.kept)
+    }
+
+    fn levels(&self) -> Vec<LevelSize> {
+        vec![LevelSize::new(self.chain.operator(), self.slabs[0])]
+    }
+
+    fn window_limits(&self) -> Option<[usize; 2]> {
+        let kept = self.kept.len() / self.chain.operator().slab_len();
+        Some([self.slabs[1], if self.keep == Keep::Some { kept } else { usize::MAX }])
+    }
+}

@@ -1,0 +1,38 @@
+//! From a method's settings to the method.
+
+use dgsem::limits;
+
+use crate::iteration::Iterated;
+use crate::march::March;
+use crate::multigrid::Hierarchy;
+use crate::window::{Setup, WindowSolver};
+use crate::{CoarseSolver, Method, circulant, mgrit};
+
+/// `full` is the length of a window; the last may be shorter, and then has fewer levels.
+pub(crate) fn set_up(setup: &mut Setup, full: usize) -> dgsem::Result<Box<dyn WindowSolver>> {
+    let coarsest_alone =
+        |solver: CoarseSolver, setup: &mut Setup| -> dgsem::Result<Box<dyn WindowSolver>> {
+            match solver {
+                CoarseSolver::March => Ok(Box::new(March::new(setup)?)),
+                CoarseSolver::Circulant(settings) => {
+                    Iterated::boxed(setup, |setup| circulant::set_up(setup, settings))
+                }
+            }
+        };
+    match &setup.rules.method {
+        Method::March => coarsest_alone(CoarseSolver::March, setup),
+        Method::Circulant(settings) => coarsest_alone(CoarseSolver::Circulant(*settings), setup),
+        Method::Multigrid(settings) => {
+            match settings.depth(full)?.min(limits::most_levels(setup.slabs)) {
+                1 => coarsest_alone(settings.coarse_solver, setup),
+                depth => Iterated::boxed(setup, |setup| Hierarchy::new(setup, settings, depth)),
+            }
+        }
+        Method::Mgrit(settings) => {
+            match settings.depth(full)?.min(settings.most_levels(setup.slabs)) {
+                1 => coarsest_alone(settings.coarse_solver, setup),
+                depth => Iterated::boxed(setup, |setup| mgrit::set_up(setup, settings, depth)),
+            }
+        }
+    }
+}

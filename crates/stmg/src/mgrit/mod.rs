@@ -1,0 +1,57 @@
+//! Multigrid reduction in time (Falgout, Friedhoff, Kolev, MacLachlan and Schroder, 2014).
+//!
+//! Written for the correction `e` to a residual `r` at the C-points. F-relaxation is implied, since
+//! only C-points are stored. FCF-relaxation from zero gives `e = r` and leaves the residual `Φᵐ r`.
+//! The residual goes to a level whose steps are the intervals, and its solution is added to `e`.
+
+mod level;
+
+use std::ops::Range;
+
+use dgsem::Element;
+
+use crate::Mgrit;
+use crate::parallel::{Memory, Parallel};
+use crate::traces::{Intervals, TracePreconditioner, Traces};
+use crate::window::Setup;
+use level::{Level, VISITS_PER_SLAB};
+
+/// The method with `depth` levels, at least two.
+pub(crate) fn set_up(
+    setup: &mut Setup,
+    settings: &Mgrit,
+    depth: usize,
+) -> dgsem::Result<Traces<Reduction>> {
+    let degree = settings.coarse_degree.unwrap_or(setup.system.time_grid().element().degree());
+    Traces::new(setup, settings.factor, VISITS_PER_SLAB, |setup, fine| {
+        let coarse = Level::new(setup, settings, &Element::new(degree)?, fine, depth - 1)?;
+        Ok(Reduction { settings: settings.clone(), coarse })
+    })
+}
+
+pub(crate) struct Reduction {
+    settings: Mgrit,
+    coarse: Level,
+}
+
+impl TracePreconditioner for Reduction {
+    fn worker_memory(&self) -> Memory {
+        self.coarse.worker_memory()
+    }
+
+    fn start_window(&mut self, parallel: &mut Parallel, slabs: Range<usize>) {
+        self.coarse.start_window(parallel, slabs);
+    }
+
+    fn apply(&mut self, parallel: &mut Parallel, fine: &mut Intervals, values: &mut [f64]) {
+        self.coarse.correct(parallel, self.settings.relaxation, self.settings.cycle, fine, values);
+    }
+
+    fn reach(&self) -> usize {
+        if self.settings.relaxation == dgsem::Relaxation::F { 1 } else { 2 }
+    }
+
+    fn coarse_levels(&self) -> Vec<usize> {
+        self.coarse.counts()
+    }
+}

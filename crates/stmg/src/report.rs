@@ -1,0 +1,157 @@
+//! How a solve went.
+
+use dgsem::{Measures, System};
+
+use crate::parallel::{Fault, agree, first_fault};
+use crate::window::{LevelSize, Outcome};
+use crate::{Communicator, Result, Stop};
+
+/// The share of the integral whose loss is more than round-off.
+const NOTICEABLE_LOSS: f64 = 1e-12;
+
+/// Everything about a solve but its values. It is the same on every rank.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// Why the latest window stopped.
+    pub stop: Stop,
+    /// `‖b − L u‖₂` for the start and after each iteration. Between restarts, GMRES gives its
+    /// running estimate. Over several windows, each entry is the norm over all of them after at
+    /// most so many iterations.
+    pub residuals: Vec<f64>,
+    /// Whether in some window the iterations alone could have made every slab exact, as marching
+    /// does. The method has then only marched, slowly.
+    pub exhausted: bool,
+    /// The slabs solved so far.
+    pub slabs: usize,
+    /// The levels of a full window, finest first.
+    pub hierarchy: Vec<LevelSize>,
+    /// The damping of the last cycle, if there was a smoother.
+    pub omega: Option<f64>,
+    /// When marching with an iterative slab solver, its iterations over all slabs.
+    pub slab_iterations: usize,
+    /// The integral and the range at the start time.
+    pub initial: Measures,
+    /// The same at the end time, once that is reached.
+    pub last: Option<Measures>,
+    /// The error at the end time by quadrature at the nodes, if the exact solution is known.
+    pub l2_error: Option<f64>,
+    /// The same by Gauss quadrature, which also sees the error between the nodes of a grid.
+    pub l2_error_gauss: Option<f64>,
+    /// Reasons to doubt the result, as sentences.
+    pub warnings: Vec<String>,
+    /// The time taken to set up the method and sample the initial values.
+    pub setup_seconds: f64,
+    /// The time taken to solve, without that of the sink.
+    pub solve_seconds: f64,
+}
+
+impl Report {
+    pub(crate) fn new(system: &System, hierarchy: Vec<LevelSize>, initial: Measures) -> Self {
+        Self {
+            stop: Stop::Converged,
+            residuals: vec![0.0],
+            exhausted: false,
+            slabs: 0,
+            hierarchy,
+            omega: None,
+            slab_iterations: 0,
+            initial,
+            last: None,
+            l2_error: None,
+            l2_error_gauss: None,
+            warnings: system.warnings().to_vec(),
+            setup_seconds: 0.0,
+            solve_seconds: 0.0,
+        }
+    }
+
+    /// Whether every window so far stopped with an answer.
+    pub fn converged(&self) -> bool {
+        self.stop == Stop::Converged
+    }
+
+    /// The most iterations that a window took.
+    pub fn iterations(&self) -> usize {
+        self.residuals.len() - 1
+    }
+
+    pub(crate) fn warn(&mut self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub(crate) fn add_window(&mut self, slabs: usize, outcome: Outcome) {
+        let at = |residuals: &[f64], index: usize| residuals[index.min(residuals.len() - 1)];
+        let len = self.residuals.len().max(outcome.residuals.len());
+        let combined = |index| match at(&self.residuals, index) {
+            0.0 => at(&outcome.residuals, index),
+            earlier => earlier.hypot(at(&outcome.residuals, index)),
+        };
+        self.residuals = (0..len).map(combined).collect();
+        (self.stop, self.omega) = (outcome.stop, outcome.omega.or(self.omega));
+        // A last window that is short says nothing about the method.
+        self.exhausted |=
+            outcome.exhausted && (self.slabs == 0 || slabs >= self.hierarchy[0].slabs);
+        self.slabs += slabs;
+        self.slab_iterations += outcome.slab_iterations;
+        outcome.warnings.into_iter().for_each(|warning| self.warn(warning));
+        if outcome.lost > NOTICEABLE_LOSS {
+            self.warn("the solution's mean left the bounds, so the limiter could not keep its integral; widen the bounds, or use more slabs");
+        }
+    }
+
+    /// Adds what the end state and the sampled data tell. All ranks must call it, and rank 0
+    /// has the state, in the order of storage.
+    pub(crate) fn finish(
+        &mut self,
+        system: &System,
+        state: &[f64],
+        ranks: &dyn Communicator,
+    ) -> Result<()> {
+        if self.slabs == system.time_grid().slabs() {
+            let errors =
+                agree(ranks, if ranks.rank() == 0 { system.errors(state) } else { Ok([None; 2]) })?;
+            [self.l2_error, self.l2_error_gauss] = from_first_rank(ranks, errors);
+            self.last = Some(measure(system, state, ranks)?);
+        }
+        // Each rank has sampled its own slabs, and the one with the largest sample knows best.
+        for (size, warning) in agree(ranks, system.chain().survey())? {
+            let mut sizes = vec![0.0; ranks.size()];
+            sizes[ranks.rank()] = size;
+            ranks.sum(&mut sizes);
+            let knows_best =
+                sizes.iter().all(|&other| other <= size) && (size > 0.0 || self.last.is_some());
+            let own =
+                warning.filter(|_| knows_best).map(|message| Fault { message, bad_input: false });
+            first_fault(ranks, own).into_iter().for_each(|(_, fault)| self.warn(fault.message));
+        }
+        Ok(())
+    }
+}
+
+fn from_first_rank<const N: usize>(
+    ranks: &dyn Communicator,
+    values: [Option<f64>; N],
+) -> [Option<f64>; N] {
+    let mut shared = values
+        .map(|value| value.filter(|_| ranks.rank() == 0).map_or([0.0; 2], |value| [1.0, value]));
+    ranks.sum(shared.as_flattened_mut());
+    shared.map(|[known, value]| (known > 0.0).then_some(value))
+}
+
+/// The measures of the state that rank 0 holds. Mirroring an axis changes none of them.
+pub(crate) fn measure(
+    system: &System,
+    state: &[f64],
+    ranks: &dyn Communicator,
+) -> Result<Measures> {
+    let mut measures = if ranks.rank() == 0 { system.measure(state)? } else { Measures::default() };
+    let [integral, minimum, maximum] =
+        from_first_rank(ranks, [measures.integral, Some(measures.minimum), Some(measures.maximum)]);
+    (measures.integral, measures.minimum, measures.maximum) =
+        (integral, minimum.unwrap_or(f64::NAN), maximum.unwrap_or(f64::NAN));
+    Ok(measures)
+}

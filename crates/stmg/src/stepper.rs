@@ -1,0 +1,332 @@
+//! Sets a method up once, then advances window by window into a sink.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+use dgsem::System;
+use dgsem::internal::{Budget, Buffer, combine};
+
+use crate::frames::{Frame, Moment, Sink, Times};
+use crate::parallel::{Interrupt, Partition, agree, check_rank, move_values};
+use crate::settings::Rules;
+use crate::window::{Keep, Outcome, Setup, Window, WindowSolver};
+use crate::{Communicator, Report, Result, Serial, methods, report};
+
+const BOUNDS_BETWEEN_WINDOWS: &str = "this method applies the bounds only between windows and to \
+    the output; marching applies them after every slab";
+
+/// How a [`Stepper`] goes through time.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Stream {
+    window: Option<usize>,
+    times: Times,
+    interrupt: Interrupt,
+}
+
+impl Stream {
+    /// All slabs in one window, and a frame at the end time. Marching keeps its windows short
+    /// by itself.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Solves at most so many slabs at a time, which bounds the memory.
+    pub fn window(self, slabs: usize) -> Self {
+        Self { window: Some(slabs), ..self }
+    }
+
+    /// Sets the times of the frames.
+    pub fn times(self, times: Times) -> Self {
+        Self { times, ..self }
+    }
+
+    /// Lets another thread end the solve within a few slabs' work, by setting this flag.
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Self {
+        Self { interrupt: Interrupt(flag), ..self }
+    }
+}
+
+/// A solve in progress, from [`Solver::stepper`](crate::Solver::stepper). It owns its data, and
+/// its memory does not depend on the number of windows.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use stmg::dgsem::SineProblem;
+/// use stmg::{Circulant, Frame, Solver, Stream, Times};
+///
+/// let system = SineProblem::new(1, 64, 1000, 1.0).degrees(2, 2).discretize()?;
+/// let stream = Stream::new().window(100).times(Times::Frames(5));
+/// let mut stepper = Solver::new(Circulant::new()).stepper(&system, stream)?;
+/// let mut times = Vec::new();
+/// let mut note = |frame: Frame| {
+///     times.push(frame.time);
+///     ControlFlow::Continue(())
+/// };
+/// while !stepper.is_finished() {
+///     stepper.step(&mut note)?;
+/// }
+/// assert!(stepper.report().converged() && times.len() == 5);
+/// # Ok::<(), stmg::Error>(())
+/// ```
+pub struct Stepper<C = Serial> {
+    ranks: C,
+    system: System,
+    rules: Rules,
+    stream: Stream,
+    keep: Keep,
+    /// The most threads on any rank.
+    threads: usize,
+    /// With the number of slabs that it was set up for. It is gone after an error.
+    method: Option<(Box<dyn WindowSolver>, usize)>,
+    /// On rank 0, the trace that ends the solved slabs.
+    state: Buffer,
+    /// The slab from which frames are made, with its number.
+    slab: (Option<usize>, Buffer),
+    frame: Buffer,
+    frames_done: usize,
+    report: Report,
+}
+
+impl<C> fmt::Debug for Stepper<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stepper").field("report", &self.report).finish_non_exhaustive()
+    }
+}
+
+impl<C: Communicator> Stepper<C> {
+    /// With `keeps_all`, there is one window, and no frame.
+    pub(crate) fn new(
+        system: &System,
+        rules: &Rules,
+        stream: Stream,
+        keeps_all: bool,
+        ranks: C,
+    ) -> Result<Self> {
+        let (clock, grid, operator) =
+            (Instant::now(), system.time_grid(), system.chain().operator());
+        check_rank(&ranks)?;
+        let window =
+            stream.window.map(|slabs| dgsem::limits::check("window", slabs, 1..=usize::MAX));
+        agree(&ranks, rules.check().and(window.transpose()).and(stream.times.check(grid)))?;
+        let keep = match stream.times {
+            _ if keeps_all => Keep::All,
+            Times::Last => Keep::None,
+            _ => Keep::Some,
+        };
+        let mut threads = vec![0.0; ranks.size()];
+        threads[ranks.rank()] = rayon::current_num_threads() as f64;
+        ranks.sum(&mut threads);
+
+        let mut budget = Budget::new(ranks.ranks_on_machine());
+        let mut stepper = Self {
+            state: budget.zeros(1, operator.size()),
+            slab: (None, budget.zeros(usize::from(keep == Keep::Some), operator.slab_len())),
+            frame: budget.zeros(usize::from(keep == Keep::Some), operator.size()),
+            threads: threads.into_iter().fold(1.0, f64::max) as usize,
+            report: Report::new(system, Vec::new(), Default::default()),
+            system: system.clone(),
+            rules: rules.clone(),
+            method: None,
+            frames_done: 0,
+            ranks,
+            stream,
+            keep,
+        };
+        let method = stepper.set_up(stepper.full_window(), &mut budget)?;
+        if system.chain().limiter().is_some() && method.window_limits().is_none() {
+            stepper.report.warn(BOUNDS_BETWEEN_WINDOWS);
+        }
+        stepper.report.hierarchy = method.levels();
+        stepper.method = Some((method, stepper.full_window()));
+        let Self { ranks, state, report, .. } = &mut stepper;
+        agree(ranks, if ranks.rank() == 0 { system.chain().initial(state) } else { Ok(()) })?;
+        report.initial = report::measure(system, state, ranks)?;
+        report.setup_seconds = clock.elapsed().as_secs_f64();
+        Ok(stepper)
+    }
+
+    fn full_window(&self) -> usize {
+        self.stream.window.unwrap_or(usize::MAX).min(self.system.time_grid().slabs())
+    }
+
+    fn set_up(&self, slabs: usize, budget: &mut Budget) -> Result<Box<dyn WindowSolver>> {
+        let Self { system, rules, keep, threads, ranks, stream, .. } = self;
+        let mut setup = Setup {
+            system,
+            rules,
+            slabs,
+            keep: *keep,
+            ranks,
+            threads: *threads,
+            interrupt: &stream.interrupt,
+            budget,
+        };
+        agree(ranks, methods::set_up(&mut setup, self.full_window()))
+    }
+
+    /// How the solve has gone so far.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+
+    /// The time up to which it is solved.
+    pub fn time(&self) -> f64 {
+        let grid = self.system.time_grid();
+        self.report
+            .slabs
+            .checked_sub(1)
+            .and_then(|slab| grid.times(slab).last())
+            .unwrap_or(grid.start_time())
+    }
+
+    /// The values at that time, on rank 0.
+    pub fn state(&self) -> Option<Vec<f64>> {
+        let mut values = (self.ranks.rank() == 0).then(|| self.state.to_vec())?;
+        self.system.chain().reorder(&mut values);
+        Some(values)
+    }
+
+    /// Whether the last frame is handed out, a window has not converged, or there was an error.
+    pub fn is_finished(&self) -> bool {
+        let solved = self.report.slabs == self.system.time_grid().slabs();
+        self.method.is_none() || !self.report.converged() || solved && self.pending().is_none()
+    }
+
+    /// Advances until it is finished or the sink pauses it. All ranks must call this.
+    pub fn run(&mut self, sink: &mut impl Sink) -> Result<&Report> {
+        while !self.is_finished() && self.step(sink)?.is_continue() {}
+        Ok(&self.report)
+    }
+
+    /// Solves one window and hands out its frames, or those left over from a pause. A window that
+    /// does not converge gives none. Returns what the sink said last. All ranks must call this.
+    pub fn step(&mut self, sink: &mut impl Sink) -> Result<ControlFlow<()>> {
+        if self.is_finished() {
+            return Ok(ControlFlow::Continue(()));
+        }
+        let mut step = || {
+            if self.pending().is_none() {
+                self.solve_window(None, &mut |iteration, residual| {
+                    sink.iteration(iteration, residual)
+                })?;
+                sink.progress(self.report.slabs);
+            }
+            while let Some(moment) = self.pending().filter(|_| self.report.converged()) {
+                if self.hand_out(moment, sink)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            Ok(ControlFlow::Continue(()))
+        };
+        step().inspect_err(|_| self.method = None)
+    }
+
+    /// The next frame, if its slab is solved.
+    fn pending(&self) -> Option<Moment> {
+        let moment = self.stream.times.moment(self.system.time_grid(), self.frames_done);
+        moment.filter(|moment| moment.slab < self.report.slabs)
+    }
+
+    /// The end of the next window, and the slabs in it that have frames.
+    fn next_window(&self, limits: Option<[usize; 2]>) -> (usize, Vec<usize>) {
+        let (grid, [longest, most_kept]) =
+            (self.system.time_grid(), limits.unwrap_or([usize::MAX; 2]));
+        let end = grid.slabs().min(self.report.slabs + longest.min(self.full_window()));
+        let mut wanted = Vec::new();
+        let frames = (self.frames_done..).map_while(|index| self.stream.times.moment(grid, index));
+        for Moment { slab, .. } in frames
+            .take_while(|moment| moment.slab < end && limits.is_some() && self.keep == Keep::Some)
+        {
+            if wanted.last() != Some(&slab) {
+                if wanted.len() == most_kept {
+                    return (slab, wanted);
+                }
+                wanted.push(slab);
+            }
+        }
+        (end, wanted)
+    }
+
+    /// `start` is the residual of a start that the method holds.
+    pub(crate) fn solve_window(
+        &mut self,
+        start: Option<f64>,
+        progress: &mut dyn FnMut(usize, f64),
+    ) -> Result<()> {
+        let clock = Instant::now();
+        let Some((mut method, mut slabs)) = self.method.take() else { return Ok(()) };
+        let (first, left) =
+            (self.report.slabs, self.system.time_grid().slabs() - self.report.slabs);
+        if left < slabs && method.window_limits().is_none() {
+            drop(method);
+            (method, slabs) =
+                (self.set_up(left, &mut Budget::new(self.ranks.ranks_on_machine()))?, left);
+        }
+        let limits = method.window_limits();
+        let (end, wanted) = self.next_window(limits);
+        let window = Window { slabs: first..end, state: &mut self.state, wanted: &wanted, start };
+        let mut outcome = method.solve(window, &self.ranks, progress)?;
+        if let Some(limiter) = self.system.chain().limiter().filter(|_| limits.is_none()) {
+            let mut lost =
+                [if self.ranks.rank() == 0 { limiter.apply(&mut self.state) } else { 0.0 }];
+            self.ranks.sum(&mut lost);
+            outcome.lost = lost[0];
+        }
+        self.method = Some((method, slabs));
+        self.report.solve_seconds += clock.elapsed().as_secs_f64();
+        self.close_window(end - first, outcome)
+    }
+
+    pub(crate) fn close_window(&mut self, slabs: usize, outcome: Outcome) -> Result<()> {
+        self.report.add_window(slabs, outcome);
+        if self.report.slabs == self.system.time_grid().slabs() || !self.report.converged() {
+            self.report.finish(&self.system, &self.state, &self.ranks)?;
+        }
+        Ok(())
+    }
+
+    fn hand_out(&mut self, moment: Moment, sink: &mut impl Sink) -> Result<ControlFlow<()>> {
+        let Self { ranks, system, state, slab: (held, slab), frame, .. } = self;
+        let (chain, mut values) = (system.chain(), &mut **state);
+        if let Some((method, _)) = self.method.as_mut().filter(|_| self.keep == Keep::Some) {
+            let (owner, clock, mut made) = (method.owner(moment.slab), Instant::now(), Ok(()));
+            if owner == ranks.rank() {
+                if held.replace(moment.slab) != Some(moment.slab) {
+                    made = method.copy_slab(moment.slab, slab);
+                }
+                let nodes = moment.weights.iter().copied().zip(slab.chunks(frame.len()));
+                combine(chain.operator().instruction_set(), frame, 0.0, nodes);
+                chain.limiter().into_iter().for_each(|limiter| _ = limiter.apply(frame));
+            }
+            agree(ranks, made)?;
+            move_values(ranks, owner, 0, frame);
+            self.report.solve_seconds += clock.elapsed().as_secs_f64();
+            values = frame;
+        }
+        let mut paused = [0.0];
+        if ranks.rank() == 0 {
+            chain.reorder(values);
+            paused[0] = f64::from(
+                sink.frame(Frame { index: self.frames_done, time: moment.time, values }).is_break(),
+            );
+            chain.reorder(values);
+        }
+        ranks.sum(&mut paused);
+        self.frames_done += 1;
+        Ok(if paused[0] > 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+    }
+
+    pub(crate) fn omega(&self) -> Option<f64> {
+        self.method.as_ref().and_then(|(method, _)| method.omega())
+    }
+
+    /// With all slabs kept: which rank holds which, this rank's, and the state.
+    pub(crate) fn whole(&mut self) -> (Partition, &mut Buffer, &mut [f64]) {
+        let (slabs, values) = self.method.as_mut().expect("an error ends the solve").0.whole();
+        (slabs, values, &mut self.state)
+    }
+}

@@ -1,0 +1,167 @@
+//! Whether the end state of a window is resolved. A small residual does not say so: the state,
+//! or a part of it, may be smaller than the data by more than the tolerance, or errors may grow.
+//!
+//! So the residual is also held against the end state itself, and where errors can grow, so is
+//! the change that the last iteration made. Without a grid, unknowns may have any units, and each
+//! is judged on its own. All this runs on the rank that holds the state.
+
+use std::ops::Range;
+
+use dgsem::internal::{Budget, Buffer, Chain, noise, norm};
+
+/// An unknown near a zero of the solution is judged by this share of its neighbours' size.
+const NEIGHBOURS: f64 = 1e-3;
+
+pub(crate) struct EndState {
+    chain: Chain,
+    /// The relative error that passes.
+    allowed: f64,
+    by_unknown: bool,
+    /// After the latest three iterates, newest first; just one where errors cannot grow.
+    states: Vec<Buffer>,
+    recorded: usize,
+    scratch: Buffer,
+}
+
+impl EndState {
+    pub(crate) fn new(
+        chain: &Chain,
+        by_unknown: bool,
+        tolerance: f64,
+        budget: &mut Budget,
+    ) -> Self {
+        let operator = chain.operator();
+        let kept = if operator.is_dissipative() { 1 } else { 3 };
+        Self {
+            allowed: (1e4 * tolerance).min(3.0 * tolerance.sqrt()),
+            states: (0..kept).map(|_| budget.zeros(1, operator.size())).collect(),
+            scratch: budget.zeros(1, operator.slab_len() + operator.residual_scratch_len()),
+            chain: chain.clone(),
+            by_unknown,
+            recorded: 0,
+        }
+    }
+
+    /// Whether it needs the state after every iterate, and not just after the last.
+    pub(crate) fn follows_changes(&self) -> bool {
+        self.states.len() > 1
+    }
+
+    pub(crate) fn by_unknown(&self) -> bool {
+        self.by_unknown
+    }
+
+    pub(crate) fn start_window(&mut self) {
+        self.recorded = 0;
+    }
+
+    /// Room for the state of a new iterate.
+    pub(crate) fn record(&mut self) -> &mut [f64] {
+        self.recorded += 1;
+        self.states.rotate_right(1);
+        &mut self.states[0]
+    }
+
+    pub(crate) fn latest(&self) -> &[f64] {
+        &self.states[0]
+    }
+
+    /// The factor by which the end state's error may be above what passes. `rows` holds the sum
+    /// of the residual's sizes in each row, if unknowns are judged on their own. `rate` is the
+    /// factor by which the last iteration reduced the residual, and `start` the window's.
+    pub(crate) fn excess(
+        &mut self,
+        slabs: &Range<usize>,
+        start: &[f64],
+        residual: f64,
+        rows: &[f64],
+        rate: f64,
+    ) -> dgsem::Result<f64> {
+        let Self { chain, allowed, states, scratch, recorded, .. } = self;
+        let (state, set) = (&*states[0], chain.operator().instruction_set());
+        let ratio =
+            |error: f64, size: f64| if error == 0.0 { 0.0 } else { error / (*allowed * size) };
+        let terms = row_sizes(chain, slabs.end - 1, |row| state[row], scratch)?;
+        let mut excess = ratio(residual, norm(set, &terms));
+        if states.len() == 1 {
+            return Ok(excess);
+        }
+        // The iterate before the first is the start, which is taken as zero.
+        let earlier = |age: usize, row: usize| if age < *recorded { states[age][row] } else { 0.0 };
+        let change = |age: usize, row: usize| (earlier(age, row) - earlier(age + 1, row)).abs();
+        // A hundred times the next change, if the changes go on falling as they have.
+        let error = |last: f64, before: f64| 100.0 * last * (last / before).max(rate).min(1.0);
+        if !self.by_unknown {
+            let [last, before] = [0, 1].map(|age| {
+                norm(set, &(0..state.len()).map(|row| change(age, row)).collect::<Vec<_>>())
+            });
+            return Ok(excess.max(ratio(error(last, before), norm(set, state))));
+        }
+        let (weights, driven) = (
+            row_sizes(chain, slabs.end - 1, |_| 1.0, scratch)?,
+            driven_rows(chain, slabs, start, scratch)?,
+        );
+        let rounding =
+            1e3 * f64::EPSILON * state.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        for row in (0..state.len()).filter(|&row| driven[row] || state[row].abs() > rounding) {
+            let size = state[row].abs().max(NEIGHBOURS * terms[row] / weights[row]);
+            excess = excess
+                .max(ratio(error(change(0, row), change(1, row)), size))
+                .max(ratio(rows[row], terms[row]));
+        }
+        Ok(excess)
+    }
+}
+
+/// About the size of the terms in each row of a slab's equations, for values of these sizes.
+/// Random signs keep the terms from cancelling.
+fn row_sizes(
+    chain: &Chain,
+    slab: usize,
+    value: impl Fn(usize) -> f64,
+    scratch: &mut [f64],
+) -> dgsem::Result<Vec<f64>> {
+    let operator = chain.operator();
+    let (mut sizes, (probe, scratch)) =
+        (vec![0.0_f64; operator.size()], scratch.split_at_mut(operator.slab_len()));
+    for draw in 0..4_usize.div_ceil(operator.time_nodes()) {
+        for (node, probe) in probe.chunks_mut(sizes.len()).enumerate() {
+            let seed = (draw * operator.time_nodes() + node) * sizes.len();
+            probe
+                .iter_mut()
+                .enumerate()
+                .for_each(|(row, probe)| *probe = noise(seed + row) * value(row));
+        }
+        for rows in operator.tiles() {
+            for tile in operator
+                .residual(slab, rows.clone(), None, None, probe, scratch)?
+                .chunks(rows.len())
+            {
+                sizes[rows.clone()]
+                    .iter_mut()
+                    .zip(tile)
+                    .for_each(|(size, term)| *size = size.max(term.abs()));
+            }
+        }
+    }
+    Ok(sizes)
+}
+
+/// The rows that have a start or a load of their own. Others may rightly hold mere round-off.
+fn driven_rows(
+    chain: &Chain,
+    slabs: &Range<usize>,
+    start: &[f64],
+    scratch: &mut [f64],
+) -> dgsem::Result<Vec<bool>> {
+    let mut driven: Vec<bool> = start.iter().map(|&value| value != 0.0).collect();
+    let load = &mut scratch[..chain.operator().slab_len()];
+    for slab in slabs.clone().step_by(slabs.len().div_ceil(8)).chain([slabs.end - 1]) {
+        load.fill(0.0);
+        chain.add_load(slab, load)?;
+        for node in load.chunks(start.len()) {
+            driven.iter_mut().zip(node).for_each(|(driven, &value)| *driven |= value != 0.0);
+        }
+    }
+    Ok(driven)
+}

@@ -1,0 +1,42 @@
+//! When a solve ends, and whether its answer can be trusted.
+
+mod end_state;
+mod monitor;
+mod slabs;
+
+use std::fmt;
+
+pub(crate) use end_state::EndState;
+pub(crate) use monitor::{Monitor, ROUND_OFF_MARGIN};
+pub(crate) use slabs::{MarchJudge, slab_excess};
+
+/// Why a solve stopped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The residual met the tolerance, or the start or a marched solution is exact to round-off.
+    Converged,
+    /// The allowed iterations were used up.
+    IterationLimit,
+    /// The residual grew to a million times the first.
+    Diverged,
+    /// The residual stopped falling at the level of round-off, above the tolerance.
+    Stagnated,
+    /// The residual is infinite or not a number.
+    NonFinite,
+    /// The residual stopped falling above round-off, so more iterations would not help.
+    Stalled,
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Converged => "converged",
+            Self::IterationLimit => "iteration_limit",
+            Self::Diverged => "diverged",
+            Self::Stagnated => "stagnated",
+            Self::NonFinite => "non_finite",
+            Self::Stalled => "stalled",
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! Each slab is judged against the data up to it. One norm over all time would let a large late
+//! load hide an early error, which the solution then carries along.
+
+use dgsem::internal::SlabNorms;
+
+use super::{ROUND_OFF_MARGIN, Stop};
+use crate::settings::DEFAULT_TOLERANCE;
+
+/// The most round-off, relative to its data, that a marched slab may leave.
+const DIRECT_TOLERANCE: f64 = 1e-6;
+/// Iterations mix the slabs, so the round-off of the largest data reaches every slab.
+const ATTAINABLE: f64 = 1e-15;
+
+/// The largest factor by which a slab's residual is above what the data up to it allow.
+/// Slabs before any data have only the whole to be judged against.
+pub(crate) fn slab_excess(residuals: &[f64], data: &[f64], whole: f64, tolerance: f64) -> f64 {
+    let mut so_far = 0.0_f64;
+    let excess = |(before, (residual, data)): (usize, (&f64, &f64))| {
+        so_far = so_far.hypot(*data);
+        // As if the data went on at this size, so that even data are judged as the whole is.
+        let allowed = tolerance * so_far * (residuals.len() as f64 / (before + 1) as f64).sqrt();
+        if so_far > 0.0 { residual / allowed.max(ATTAINABLE * whole) } else { 0.0 }
+    };
+    residuals.iter().zip(data).enumerate().map(excess).fold(0.0, f64::max)
+}
+
+/// Judges marched slabs in order. What a slab starts from counts as its data too, so a solution
+/// may grow.
+pub(crate) struct MarchJudge {
+    tolerance: Option<f64>,
+    data_so_far: f64,
+}
+
+impl MarchJudge {
+    pub(crate) fn new(tolerance: Option<f64>) -> Self {
+        Self { tolerance, data_so_far: 0.0 }
+    }
+
+    /// Another pass would give the same values, so one decides.
+    pub(crate) fn judge(&mut self, norms: &SlabNorms) -> Stop {
+        self.data_so_far = self.data_so_far.hypot(norms.data);
+        let (residual, size) = (norms.residual, self.data_so_far.max(norms.inflow));
+        let at_round_off =
+            residual <= DIRECT_TOLERANCE * size && residual <= ROUND_OFF_MARGIN * norms.round_off;
+        match self.tolerance {
+            _ if !(residual.is_finite() && size.is_finite()) => Stop::NonFinite,
+            tolerance if residual <= tolerance.unwrap_or(DEFAULT_TOLERANCE) * size => {
+                Stop::Converged
+            }
+            None if at_round_off => Stop::Converged,
+            _ => Stop::Stagnated,
+        }
+    }
+}

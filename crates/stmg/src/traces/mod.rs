@@ -1,0 +1,360 @@
+//! Iterations on traces alone.
+//!
+//! Only traces cross slabs. With `Φ` one slab's solve without data, and a C-point every `m` slabs,
+//! the system is `u_c = Φᵐ u_(c−1) + g_c`, where `g` is what the data give from a start at zero.
+//! So the data are sampled once, and all other values are made only when the output needs them.
+//! Those have the residual `M (g_c + Φᵐ u_(c−1) − u_c)` in the slab after each C-point, and
+//! otherwise only what the slab solver leaves.
+
+mod intervals;
+
+use std::ops::Range;
+
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, dot, norm};
+
+use crate::iteration::{Iteration, Reach};
+use crate::parallel::{Memory, Parallel, Partition, Worker, Workers, move_values};
+use crate::window::{Keep, LevelSize, Setup, Window};
+pub(crate) use intervals::{Hooks, Intervals, Steps, update};
+
+/// An approximate inverse of the system of the C-points.
+pub(crate) trait TracePreconditioner: Send + Sync + 'static {
+    fn worker_memory(&self) -> Memory;
+
+    fn start_window(&mut self, parallel: &mut Parallel, slabs: Range<usize>);
+
+    /// Turns a residual into a correction.
+    fn apply(&mut self, parallel: &mut Parallel, fine: &mut Intervals, values: &mut [f64]);
+
+    /// The intervals that one application makes exact.
+    fn reach(&self) -> usize;
+
+    fn needs_gmres(&self) -> bool {
+        false
+    }
+
+    /// The steps of each coarser level.
+    fn coarse_levels(&self) -> Vec<usize>;
+}
+
+pub(crate) struct Traces<P> {
+    chain: Chain,
+    tolerance: f64,
+    pub preconditioner: P,
+    fine: Intervals,
+    /// At this rank's C-points: the iterate, the data's part, and the residual.
+    u: Buffer,
+    g: Buffer,
+    r: Buffer,
+    /// On rank 0, what the window starts from.
+    initial: Buffer,
+    /// Of each of this rank's slabs when it was solved for `g`.
+    norms: Buffer,
+    /// One for each C-point.
+    terms: Buffer,
+    /// The trace before the slab that the output may ask for next.
+    cursor: (Option<usize>, Buffer),
+    whole: Buffer,
+}
+
+/// Steps with the problem's data. `values` and `norms` begin at step `first`.
+struct WithData<'a> {
+    first: usize,
+    values: &'a mut [f64],
+    slab_len: usize,
+    norms: Option<(&'a mut [SlabNorms], f64)>,
+}
+
+impl Hooks for WithData<'_> {
+    fn before<'a>(&'a mut self, step: usize, visit: Visit<'a>) -> Visit<'a> {
+        let index = step.checked_sub(self.first);
+        let check = self
+            .norms
+            .as_mut()
+            .map(|(norms, tolerance)| (&mut norms[step - self.first], *tolerance));
+        let values = index.and_then(|index| self.values.chunks_mut(self.slab_len).nth(index));
+        Visit { with_load: true, starts: step == 0, check, values, ..visit }
+    }
+}
+
+impl<P: TracePreconditioner> Traces<P> {
+    /// `visits` is about how often each slab will be solved.
+    pub(crate) fn new(
+        setup: &mut Setup,
+        factor: usize,
+        visits: usize,
+        preconditioner: impl FnOnce(&mut Setup, &Intervals) -> dgsem::Result<P>,
+    ) -> dgsem::Result<Self> {
+        let (chain, partition) =
+            (setup.system.chain(), setup.partition(setup.slabs.div_ceil(factor)));
+        let [points, slabs] =
+            [partition.refined(1, setup.slabs / factor), partition.refined(factor, setup.slabs)]
+                .map(|all| all.local().len());
+        let (size, usage, budget) =
+            (chain.operator().size(), setup.usage(visits, 1), &mut *setup.budget);
+        let [u, g, r] = [(); 3].map(|()| budget.zeros(points, size));
+        let whole = budget
+            .zeros(if setup.keep == Keep::All { slabs } else { 0 }, chain.operator().slab_len());
+        let [initial, cursor] = [(); 2].map(|()| budget.zeros(1, size));
+        let (norms, terms) = (
+            budget.zeros(slabs, size_of::<SlabNorms>() / size_of::<f64>()),
+            budget.zeros(points, 1),
+        );
+        let fine = Intervals::new(
+            Strips::new(chain, usage, budget)?,
+            factor,
+            setup.slabs,
+            partition,
+            budget,
+        );
+        let (preconditioner, tolerance) = (preconditioner(setup, &fine)?, setup.rules.tolerance());
+        Ok(Self {
+            chain: chain.clone(),
+            tolerance,
+            preconditioner,
+            fine,
+            u,
+            g,
+            r,
+            initial,
+            norms,
+            terms,
+            cursor: (None, cursor),
+            whole,
+        })
+    }
+
+    /// Multiplies the iterate and its residual by `factor`, and drops the data.
+    pub(crate) fn rescale_error(&mut self, factor: f64) {
+        self.u.iter_mut().chain(self.r.iter_mut()).for_each(|value| *value *= factor);
+        self.g.fill(0.0);
+        self.norms.fill(0.0);
+    }
+
+    /// Sets the iterate to the solution, by marching on a single rank.
+    pub(crate) fn solve_exactly(&mut self, worker: &mut Worker) -> dgsem::Result<()> {
+        let mut trace = vec![0.0; self.fine.size()];
+        for (local, (u, g)) in
+            self.u.chunks_mut(trace.len()).zip(self.g.chunks(trace.len())).enumerate()
+        {
+            self.fine.steps.run(self.fine.steps_of(local), &mut trace, worker, &mut ())?;
+            trace.iter_mut().zip(g).for_each(|(value, g)| *value += g);
+            u.copy_from_slice(&trace);
+        }
+        Ok(())
+    }
+
+    fn slab_norms(&self) -> &[SlabNorms] {
+        bytemuck::cast_slice(&self.norms)
+    }
+
+    /// The norm of `M x` at each of this rank's C-points, for the residual or else the iterate.
+    fn measure_points(&mut self, workers: &mut Workers, residual: bool) {
+        let (size, operator, x) =
+            (self.fine.size(), self.chain.operator(), if residual { &self.r } else { &self.u });
+        workers.for_each(&mut self.terms, 1, size, |point, term, worker| {
+            term[0] = norm(
+                operator.instruction_set(),
+                operator.times_mass(&x[point * size..][..size], &mut worker.scratch),
+            );
+            Ok(())
+        });
+    }
+
+    /// How many of this rank's C-points have a slab after them.
+    fn inner_points(&self) -> usize {
+        (0..self.terms.len())
+            .take_while(|&local| self.fine.steps_of(local).end < self.fine.count)
+            .count()
+    }
+
+    /// Marches the cursor up to the end of one of this rank's slabs, and writes that to `out`
+    /// unless it is empty.
+    fn march_to(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]) {
+        let Self { fine, u, initial, cursor: (position, trace), .. } = self;
+        let local = slab / fine.factor - fine.partition.local().start;
+        let first = fine.steps_of(local).start;
+        let from = position
+            .filter(|&position| first < position && position <= slab)
+            .unwrap_or_else(|| {
+                trace.copy_from_slice(fine.start_of(local, u).unwrap_or(initial));
+                first
+            });
+        let mut hooks = WithData {
+            first: slab,
+            slab_len: self.chain.operator().slab_len(),
+            values: out,
+            norms: None,
+        };
+        workers.alone(|worker| fine.steps.run(from..slab + 1, trace, worker, &mut hooks));
+        *position = Some(slab + 1);
+    }
+}
+
+impl<P: TracePreconditioner> Iteration for Traces<P> {
+    fn worker_memory(&self) -> Memory {
+        let products = Memory { scratch: 2 * self.fine.size(), zeros: 0 };
+        self.fine.steps.memory().max(self.preconditioner.worker_memory()).max(products)
+    }
+
+    fn begin(&mut self, parallel: &mut Parallel, window: &Window, data: &mut [f64]) {
+        let (size, slab_len) = (self.fine.size(), self.chain.operator().slab_len());
+        (self.fine.steps.first, self.cursor.0) = (window.slabs.start, None);
+        self.preconditioner.start_window(parallel, window.slabs.clone());
+        let Self { fine, g, initial, norms, cursor: (_, tail), .. } = self;
+        if parallel.ranks.rank() == 0 {
+            fine.steps.strips.gather(window.state, initial);
+        }
+        norms.fill(0.0);
+        let norms = bytemuck::cast_slice_mut::<_, SlabNorms>(norms).chunks_mut(fine.factor);
+        let mut intervals: Vec<_> = g.chunks_mut(size).chain([&mut **tail]).zip(norms).collect();
+        let unloaded = self.chain.load_rows().is_some_and(<[usize]>::is_empty);
+        parallel.workers.for_each(&mut intervals, 1, fine.cost(), |local, interval, worker| {
+            let (steps, (trace, norms)) = (fine.steps_of(local), &mut interval[0]);
+            if steps.start == 0 {
+                trace.copy_from_slice(initial)
+            } else {
+                trace.fill(0.0)
+            }
+            let mut hooks = WithData {
+                first: steps.start,
+                values: &mut [],
+                slab_len,
+                norms: Some((norms, self.tolerance)),
+            };
+            if steps.start > 0 && unloaded {
+                Ok(())
+            } else {
+                fine.steps.run(steps, trace, worker, &mut hooks)
+            }
+        });
+        data[self.slabs().local()]
+            .iter_mut()
+            .zip(self.slab_norms())
+            .for_each(|(data, norms)| *data = norms.data);
+
+        if window.start.is_none() {
+            update(parallel, size, &mut self.u, 0.0, None);
+            update(parallel, size, &mut self.r, 0.0, Some((1.0, &self.g)));
+            return self.fine.exchange(parallel.ranks, &self.u);
+        }
+        for (u, interval) in
+            self.u.chunks_mut(size).zip(self.whole.chunks(self.fine.factor * slab_len))
+        {
+            self.fine.steps.strips.gather(&interval[interval.len() - size..], u);
+        }
+        self.fine.residual(parallel, Some(&self.g), &self.u, &mut self.r);
+    }
+
+    fn improve(&mut self, parallel: &mut Parallel) {
+        self.preconditioner.apply(parallel, &mut self.fine, &mut self.r);
+        update(parallel, self.fine.size(), &mut self.u, 1.0, Some((1.0, &self.r)));
+    }
+
+    fn residual_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]) {
+        self.cursor.0 = None;
+        self.fine.residual(parallel, Some(&self.g), &self.u, &mut self.r);
+        self.measure_points(parallel.workers, true);
+        norms[self.slabs().local()]
+            .iter_mut()
+            .zip(self.slab_norms())
+            .for_each(|(norm, own)| *norm = own.residual);
+        for (local, term) in self.terms[..self.inner_points()].iter().enumerate() {
+            let norm = &mut norms[self.fine.steps_of(local).end];
+            *norm = norm.hypot(*term);
+        }
+    }
+
+    fn add_row_residuals(&mut self, parallel: &mut Parallel, rows: &mut [f64]) {
+        for r in self.r.chunks(rows.len()).take(self.inner_points()) {
+            let product = self.chain.operator().times_mass(r, &mut parallel.workers.all[0].scratch);
+            rows.iter_mut().zip(product).for_each(|(row, value)| *row += value.abs());
+        }
+    }
+
+    fn round_off(&mut self, parallel: &mut Parallel) -> f64 {
+        self.measure_points(parallel.workers, false);
+        let in_slabs =
+            self.slab_norms().iter().fold(0.0, |sum: f64, norms| sum.hypot(norms.round_off));
+        let in_traces =
+            f64::EPSILON * (self.fine.factor as f64).sqrt() * parallel.norm(&self.terms);
+        in_traces.hypot(parallel.norm(&[in_slabs]))
+    }
+
+    fn end_state(&mut self, parallel: &mut Parallel, state: &mut [f64]) {
+        let (last, slabs) = (self.fine.count - 1, self.slabs());
+        if slabs.local().contains(&last) {
+            self.march_to(parallel.workers, last, &mut []);
+            self.fine.steps.strips.scatter(&self.cursor.1, state);
+        }
+        move_values(parallel.ranks, slabs.owner(last), 0, state);
+    }
+
+    fn reach(&self) -> Reach {
+        Reach {
+            per_iteration: self.preconditioner.reach() * self.fine.factor,
+            at_start: self.fine.factor,
+        }
+    }
+
+    fn needs_gmres(&self) -> bool {
+        self.preconditioner.needs_gmres()
+    }
+
+    fn vector_shape(&self) -> [usize; 2] {
+        [self.terms.len(), self.fine.size()]
+    }
+
+    fn measure(&self, a: &[f64], b: Option<&[f64]>, scratch: &mut [f64]) -> f64 {
+        let (operator, (first, second)) = (self.chain.operator(), scratch.split_at_mut(a.len()));
+        let (set, a) = (operator.instruction_set(), operator.times_mass(a, first));
+        b.map_or_else(|| norm(set, a), |b| dot(set, a, operator.times_mass(b, second)))
+    }
+
+    fn store_residual(&mut self, parallel: &mut Parallel, out: &mut [f64]) {
+        update(parallel, self.fine.size(), out, 0.0, Some((1.0, &self.r)));
+    }
+
+    fn precondition(&mut self, parallel: &mut Parallel, x: &[f64], out: Option<&mut [f64]>) {
+        update(parallel, self.fine.size(), &mut self.r, 0.0, Some((1.0, x)));
+        let Some(out) = out else { return self.improve(parallel) };
+        self.preconditioner.apply(parallel, &mut self.fine, &mut self.r);
+        self.fine.residual(parallel, None, &self.r, out);
+        update(parallel, self.fine.size(), out, -1.0, None);
+    }
+
+    fn slabs(&self) -> Partition {
+        self.fine.partition.refined(self.fine.factor, self.fine.count)
+    }
+
+    fn copy_slab(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]) {
+        self.march_to(workers, slab, out);
+    }
+
+    fn whole(&mut self) -> &mut Buffer {
+        &mut self.whole
+    }
+
+    fn fill_whole(&mut self, workers: &mut Workers) {
+        let Self { fine, u, initial, whole, r, cursor, .. } = self;
+        let (slab_len, size) = (self.chain.operator().slab_len(), fine.size());
+        let traces = r.chunks_mut(size).chain([&mut *cursor.1]);
+        let mut intervals: Vec<_> = whole.chunks_mut(fine.factor * slab_len).zip(traces).collect();
+        workers.for_each(&mut intervals, 1, fine.cost(), |local, interval, worker| {
+            let (steps, (values, trace)) = (fine.steps_of(local), &mut interval[0]);
+            trace.copy_from_slice(fine.start_of(local, u).unwrap_or(initial));
+            fine.steps.run(
+                steps.clone(),
+                trace,
+                worker,
+                &mut WithData { first: steps.start, values, slab_len, norms: None },
+            )
+        });
+        cursor.0 = None;
+    }
+
+    fn levels(&self) -> Vec<LevelSize> {
+        let counts = [self.fine.count].into_iter().chain(self.preconditioner.coarse_levels());
+        counts.map(|count| LevelSize::new(self.chain.operator(), count)).collect()
+    }
+}

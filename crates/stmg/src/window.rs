@@ -1,0 +1,138 @@
+//! What every method is asked to do: solve some consecutive slabs.
+
+use std::ops::Range;
+
+use dgsem::System;
+use dgsem::internal::{Budget, Buffer, SlabOperator, Usage};
+
+use crate::parallel::{Interrupt, Partition};
+use crate::settings::Rules;
+use crate::{Communicator, Result, Stop};
+
+/// The size of one level.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LevelSize {
+    /// The number of slabs.
+    pub slabs: usize,
+    /// The number of unknowns at one time.
+    pub space_dofs: usize,
+    /// The cells on each axis, if the mesh is a grid.
+    pub cells: Option<Vec<usize>>,
+}
+
+impl LevelSize {
+    pub(crate) fn new(operator: &SlabOperator, slabs: usize) -> Self {
+        Self { slabs, space_dofs: operator.size(), cells: operator.cells().map(<[usize]>::to_vec) }
+    }
+}
+
+/// Which slabs' values will be asked for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Keep {
+    None,
+    Some,
+    All,
+}
+
+/// What a method is set up for. It must not communicate meanwhile, since other ranks may fail.
+pub(crate) struct Setup<'a> {
+    pub system: &'a System,
+    pub rules: &'a Rules,
+    /// The slabs in a window.
+    pub slabs: usize,
+    pub keep: Keep,
+    pub ranks: &'a dyn Communicator,
+    /// The most threads on any rank.
+    pub threads: usize,
+    pub interrupt: &'a Interrupt,
+    pub budget: &'a mut Budget,
+}
+
+impl Setup<'_> {
+    pub(crate) fn partition(&self, items: usize) -> Partition {
+        Partition::even(items, self.ranks.size(), self.ranks.rank())
+    }
+
+    /// For a solver that is called `visits` times for each slab of `span` in the whole run.
+    pub(crate) fn usage(&self, visits: usize, span: usize) -> Usage {
+        let slabs = self.system.time_grid().slabs();
+        // The slabs' residuals add up, and must stay well below what the method is to reach.
+        let tolerance =
+            self.rules.tolerance.map_or(0.0, |tolerance| 0.1 * tolerance / (slabs as f64).sqrt());
+        Usage { solves: visits * slabs.div_ceil(span), tolerance }
+    }
+}
+
+pub(crate) struct Window<'a> {
+    pub slabs: Range<usize>,
+    /// On rank 0, the trace before the first slab, which becomes that of the last.
+    pub state: &'a mut [f64],
+    /// The slabs whose values will be asked for, ascending, unless all are kept.
+    pub wanted: &'a [usize],
+    /// The residual of the start, if [`WindowSolver::whole`] holds one.
+    pub start: Option<f64>,
+}
+
+/// How a window ended. It is the same on every rank.
+#[derive(Debug, Clone)]
+pub(crate) struct Outcome {
+    pub stop: Stop,
+    pub residuals: Vec<f64>,
+    pub exhausted: bool,
+    pub omega: Option<f64>,
+    pub warnings: Vec<String>,
+    /// The largest share of the integral that the limiter could not keep.
+    pub lost: f64,
+    /// Those of an iterative slab solver, when marching.
+    pub slab_iterations: usize,
+}
+
+impl Outcome {
+    pub(crate) fn new(stop: Stop, residuals: Vec<f64>) -> Self {
+        Self {
+            stop,
+            residuals,
+            exhausted: false,
+            omega: None,
+            warnings: Vec::new(),
+            lost: 0.0,
+            slab_iterations: 0,
+        }
+    }
+}
+
+/// A method that is set up. Slabs are counted from the start of the run.
+pub(crate) trait WindowSolver: Send {
+    /// Calls `progress(iteration, relative residual)` on the way.
+    fn solve(
+        &mut self,
+        window: Window,
+        ranks: &dyn Communicator,
+        progress: &mut dyn FnMut(usize, f64),
+    ) -> Result<Outcome>;
+
+    /// The rank that holds a slab of the latest window.
+    fn owner(&self, slab: usize) -> usize;
+
+    /// Writes such a slab, on its owner. It is quickest in ascending order.
+    fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()>;
+
+    /// With [`Keep::All`]: which rank holds which slabs, and this rank's. They are the start
+    /// before a solve, and the solution after it.
+    fn whole(&mut self) -> (Partition, &mut Buffer);
+
+    /// The levels, finest first.
+    fn levels(&self) -> Vec<LevelSize>;
+
+    /// The damping of the smoother, if there is one.
+    fn omega(&self) -> Option<f64> {
+        None
+    }
+
+    /// For a direct method, which takes windows of any length: the most slabs that suit one,
+    /// and the most of them that it can keep.
+    fn window_limits(&self) -> Option<[usize; 2]> {
+        None
+    }
+}
