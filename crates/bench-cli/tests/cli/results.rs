@@ -148,9 +148,19 @@ fn the_paper_report_has_its_verdicts_and_files() {
         .unwrap()
         .iter()
         .filter(|claim| claim["reproduced"] == false)
-        .map(|claim| &claim["paper"])
+        .map(|claim| &claim["claim"])
         .collect();
-    assert_eq!(failed, [0.375, -1.0]);
+    let expected = [
+        "At high CFL numbers, the two-grid factor for degree 1 in time is 0.375",
+        "At small CFL numbers, semi-coarsening has slightly better two-grid factors",
+        "Degree 1 needs a higher CFL number than degree 0 to reach its rate",
+        "At small CFL numbers, semi-coarsening measures slightly higher rates in 1D",
+        "The LFA factors are slightly larger than the measured rates",
+        "On those grids in 2D, the rate rises slightly with the degree",
+        "Lobatto IIIC with s stages has order 2s − 1",
+    ];
+    assert_eq!(failed, expected);
+    assert_eq!(claims.as_array().unwrap().len(), 19);
     let page = folder.text("report/index.html");
     assert_eq!(page.matches("0.252204").count(), 2, "the analysis and the assembled matrix agree");
     assert_eq!(page.matches("src=").count(), page.matches("src=\"data:").count());

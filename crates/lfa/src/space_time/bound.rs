@@ -17,13 +17,15 @@ const MAX_CYCLES: usize = 10_000;
 impl SpaceTime {
     /// The `cycles`-th root of the most that so many cycles (1 to 10 000) can leave of any
     /// residual, with inflow walls and any number of cells. For one and two dimensions.
+    ///
+    /// The worst frequency comes from a numerical search, so this is not a proof.
     pub fn bound(&self, cycles: usize) -> Result<Factor> {
         limits::check("bound", cycles, 1..=MAX_CYCLES)?;
         self.bound_of(&self.residual_propagator()?, cycles)
     }
 
-    /// A number of cycles that is certain to reduce any residual by `tolerance`, or `None` if
-    /// 10 000 are not.
+    /// A number of cycles that reduces any residual by `tolerance`, or `None` if 10 000 do not.
+    /// It is as certain as [`bound`](Self::bound), which comes from a numerical search.
     pub fn cycles_to_reach(&self, tolerance: f64) -> Result<Option<usize>> {
         limits::check_tolerance(tolerance)?;
         let program = self.residual_propagator()?;

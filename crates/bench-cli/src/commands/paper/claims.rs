@@ -2,16 +2,21 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use dgsem::Coarsening;
 use lfa::Objective;
 
 use super::evidence;
 use super::studies::Studies;
 use crate::failure::Result;
 use crate::output::report::{Record, record, short};
-use crate::study::{Run, Setting};
+use crate::study::{COARSENINGS, Run, Setting};
 
 /// How far a figure may lie from a rate that the paper gives as "about" or "approximately".
 const ABOUT: f64 = 0.03;
+/// The most that a rate may exceed another which it is "slightly" above.
+const SLIGHTLY: f64 = 0.1;
+/// The paper's two CFL numbers below 50.
+const SMALL_CFL: [f64; 2] = [1.0, 10.0];
 
 pub(super) struct Claim {
     pub statement: &'static str,
@@ -78,34 +83,58 @@ fn at<'a>(studies: &'a [Vec<Run>], cfl: f64, degrees: &[usize]) -> Vec<&'a Run> 
         .collect()
 }
 
+fn differences(values: Vec<f64>, less: Vec<f64>) -> Vec<f64> {
+    values.iter().zip(less).map(|(value, less)| value - less).collect()
+}
+
+fn full_less_semi(values: Vec<f64>) -> Vec<f64> {
+    values.chunks(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+/// The measured rates of one time degree.
+fn rates(runs: &[Run], pt: usize) -> Vec<f64> {
+    runs.iter().filter(|run| run.setting.pt == pt).map(measured).collect()
+}
+
+/// The runs of one time degree and coarsening.
+fn curve(runs: &[Run], pt: usize, coarsening: Coarsening) -> impl DoubleEndedIterator<Item = &Run> {
+    runs.iter().filter(move |run| (run.setting.pt, run.setting.coarsening) == (pt, coarsening))
+}
+
+/// How far the rates of degree 1 lie apart, for each coarsening.
+fn spreads(runs: &[Run]) -> Vec<f64> {
+    let ranges = COARSENINGS.map(|coarsening| extremes(curve(runs, 1, coarsening).map(measured)));
+    ranges.map(|[low, high]| high - low).into()
+}
+
+/// For each coarsening, the CFL number from which the measured rate stays about `rate`.
+fn onsets(runs: &[Run], pt: usize, rate: f64) -> Vec<f64> {
+    let onset = |coarsening| {
+        let downwards = curve(runs, pt, coarsening).rev();
+        let settled = downwards.take_while(|run| (measured(run) - rate).abs() <= ABOUT);
+        settled.last().map_or(f64::NAN, |run| run.setting.cfl)
+    };
+    COARSENINGS.map(onset).into()
+}
+
 pub(super) fn check(studies: &Studies) -> Result<Vec<Claim>> {
     let Studies { analysis, experiments, grids, .. } = studies;
     let high = |studies, degrees: &[usize], value: fn(&Run) -> f64| -> Vec<f64> {
         at(studies, 800.0, degrees).into_iter().map(value).collect()
     };
-    let full_less_semi =
-        |values: Vec<f64>| -> Vec<f64> { values.chunks(2).map(|pair| pair[1] - pair[0]).collect() };
-    let spreads = |runs: &[Run]| -> Vec<f64> {
-        let same_curve = |a: &Setting, b: &Setting| (a.pt, a.coarsening) == (b.pt, b.coarsening);
-        let spread = |first: &Run| {
-            extremes(
-                runs.iter().filter(|run| same_curve(&run.setting, &first.setting)).map(measured),
-            )
-        };
-        let firsts =
-            runs.iter().filter(|run| run.setting.pt == 1 && run.setting.nx == runs[0].setting.nx);
-        firsts.map(spread).map(|[low, high]| high - low).collect()
+    let small = |studies, value: fn(&Run) -> f64| -> Vec<f64> {
+        SMALL_CFL.iter().flat_map(|&cfl| at(studies, cfl, &[0, 1])).map(value).collect()
     };
-    let methods: Vec<_> =
-        at(&analysis[..1], 800.0, &[0, 1]).iter().map(|run| run.setting.analysis()).collect();
+    let degrees = [(0, 0), (1, 0), (2, 0), (3, 0)];
+    let settings = Setting::paper(1, 32).combinations(&degrees, &[32], &COARSENINGS, &[800.0]);
+    let methods: Vec<_> = settings.iter().map(Setting::analysis).collect();
     let smoothing =
         methods.iter().map(|method| Ok(method.smoothing_factor()?.value)).collect::<Result<_>>()?;
     let omegas = methods
         .iter()
         .map(|method| Ok(method.best_omega(Objective::Smoothing)?.omega))
         .collect::<Result<_>>()?;
-    let semi_lead = full_less_semi(at(analysis, 1.0, &[0, 1]).into_iter().map(factor).collect());
-    let excess = high(experiments, &[0, 1], |run| (measured(run) - factor(run)).max(0.0));
+    let delays = differences(onsets(&experiments[0], 1, 0.3), onsets(&experiments[0], 0, 0.25));
     let order_excess = (2..=4)
         .map(|stages| Ok(evidence::order_in_time(stages)? - 2.0 * stages as f64))
         .collect::<Result<_>>()?;
@@ -117,24 +146,34 @@ pub(super) fn check(studies: &Studies) -> Result<Vec<Claim>> {
         tolerance,
         figures,
     };
+    // Both the sign and the size of a difference count, so the band runs from 0 to `SLIGHTLY`.
+    let slightly = |statement, basis, differences| {
+        claim(statement, basis, SLIGHTLY / 2.0, SLIGHTLY / 2.0, differences)
+    };
     Ok(vec![
         claim(
-            "The best damping for the smoother is 0.5",
-            "CFL 800, 32 cells, both degrees and coarsenings",
+            "At high CFL numbers, the best damping for the smoother is 0.5",
+            "CFL 800, 32 cells, degrees 0 to 3 in time, both coarsenings",
             0.5,
             1e-3,
             omegas,
         ),
-        claim("The smoothing factor is then 1/√2", "the same runs", FRAC_1_SQRT_2, 1e-6, smoothing),
         claim(
-            "The two-grid factor for degree 0 in time is 0.5",
+            "The smoothing factor is then 1/√2, whatever the degree in time",
+            "the same runs",
+            FRAC_1_SQRT_2,
+            1e-6,
+            smoothing,
+        ),
+        claim(
+            "At high CFL numbers, the two-grid factor for degree 0 in time is about 0.5",
             "CFL 800, 32 and 1024 cells, both coarsenings",
             0.5,
             ABOUT,
             high(analysis, &[0], factor),
         ),
         claim(
-            "The two-grid factor for degree 1 in time is 0.375",
+            "At high CFL numbers, the two-grid factor for degree 1 in time is 0.375",
             "CFL 800, 32 and 1024 cells, both coarsenings",
             0.375,
             ABOUT,
@@ -147,12 +186,10 @@ pub(super) fn check(studies: &Studies) -> Result<Vec<Claim>> {
             ABOUT,
             full_less_semi(high(analysis, &[0, 1], factor)),
         ),
-        claim(
-            "At small CFL numbers, semi-coarsening is no worse",
-            "how far semi exceeds full at CFL 1",
-            0.0,
-            0.0,
-            semi_lead.iter().map(|lead| (-lead).max(0.0)).collect(),
+        slightly(
+            "At small CFL numbers, semi-coarsening has slightly better two-grid factors",
+            "full less semi at CFL 1 and 10, 32 and 1024 cells; we read slightly as 0 to 0.1",
+            full_less_semi(small(analysis, factor)),
         ),
         claim(
             "The measured rate in 1D at degree 0 is about 0.25",
@@ -169,25 +206,43 @@ pub(super) fn check(studies: &Studies) -> Result<Vec<Claim>> {
             high(&experiments[..1], &[1], measured),
         ),
         claim(
+            "Degree 1 needs a higher CFL number than degree 0 to reach its rate",
+            "1 if it does and 0 if not, for each coarsening, to stay within 0.03 of that rate",
+            1.0,
+            0.0,
+            delays.iter().map(|&delay| f64::from(delay > 0.0)).collect(),
+        ),
+        slightly(
+            "At small CFL numbers, semi-coarsening measures slightly higher rates in 1D",
+            "semi less full at CFL 1 and 10, both degrees; we read slightly as 0 to 0.1",
+            full_less_semi(small(&experiments[..1], |run| -measured(run))),
+        ),
+        claim(
             "The measured rate in 2D is about 0.25",
             "CFL 800, both degrees and coarsenings",
             0.25,
             ABOUT,
             high(&experiments[1..], &[0, 1], measured),
         ),
+        slightly(
+            "At degree 1, the measured rate is slightly better in 2D than in 1D",
+            "1D less 2D at CFL 800, both coarsenings; we read slightly as 0 to 0.1",
+            differences(
+                high(&experiments[..1], &[1], measured),
+                high(&experiments[1..], &[1], measured),
+            ),
+        ),
         claim(
-            "The measured rates do not depend on the coarsening",
+            "At high CFL numbers, the measured rates do not depend on the coarsening",
             "full less semi at CFL 800, 1D and 2D",
             0.0,
             ABOUT,
             full_less_semi(high(experiments, &[0, 1], measured)),
         ),
-        claim(
-            "The measured rates lie below the LFA factors",
-            "how far they exceed them at CFL 800, 1D and 2D",
-            0.0,
-            0.0,
-            excess,
+        slightly(
+            "The LFA factors are slightly larger than the measured rates",
+            "factor less rate at CFL 800, 1D and 2D; we read slightly as 0 to 0.1",
+            high(experiments, &[0, 1], |run| factor(run) - measured(run)),
         ),
         claim(
             "At degree 1, the rate in 1D does not depend on the grid",
@@ -202,6 +257,16 @@ pub(super) fn check(studies: &Studies) -> Result<Vec<Claim>> {
             0.0,
             2.0 * ABOUT,
             spreads(&grids[1]),
+        ),
+        slightly(
+            "On those grids in 1D, the rate rises slightly with the degree",
+            "degree 1 less degree 0, both coarsenings; we read slightly as 0 to 0.1",
+            differences(rates(&grids[0], 1), rates(&grids[0], 0)),
+        ),
+        slightly(
+            "On those grids in 2D, the rate rises slightly with the degree",
+            "degree 1 less degree 0, both coarsenings; we read slightly as 0 to 0.1",
+            differences(rates(&grids[1], 1), rates(&grids[1], 0)),
         ),
         claim(
             "Lobatto IIIC with s stages has order 2s − 1",

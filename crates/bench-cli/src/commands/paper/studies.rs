@@ -133,7 +133,7 @@ impl Studies {
             ),
             (
                 "predictions",
-                "Not in the paper: the LFA assumes periodic time. The bound for 20 cycles keeps time finite; it limits their mean factor, while the measured rate is the worst single cycle of 60.",
+                "Not in the paper: the LFA assumes periodic time. The bound for 20 cycles keeps time finite; it limits their mean factor, while the measured rate is the worst single cycle of 60. The bound comes from a numerical search over the frequencies, and is not a proof.",
                 over_cfl(&self.gap),
             ),
             (
