@@ -2,9 +2,11 @@
 
 mod accuracy;
 mod against_assembled;
+mod dense_mgrit;
 mod distributed;
 mod endings;
 mod methods;
+mod mgrit_predictions;
 mod own_space;
 mod predictions;
 mod reference_values;

@@ -56,7 +56,11 @@ impl Frequencies {
 
     /// The low frequencies of the periodic grid, or of the first grid of a search.
     pub(crate) fn samples(&self, program: &Program) -> Result<Samples> {
-        let period = program.period();
+        self.samples_of(program.period(), program.root.real)
+    }
+
+    /// The same for any symbol of this `period`, which is `real` if `−θ` conjugates it.
+    pub(crate) fn samples_of(&self, period: &[usize], real: bool) -> Result<Samples> {
         let Some(points) = &self.points else {
             let per_axis =
                 4 * (1024_f64.powf(1.0 / period.len() as f64) / 4.0).round().max(1.0) as usize;
@@ -86,12 +90,7 @@ impl Frequencies {
             ));
         }
         let counts = points.iter().zip(period).map(|(points, period)| points / period).collect();
-        Ok(Samples {
-            counts,
-            period: period.to_vec(),
-            real: program.root.real,
-            interchangeable: alike,
-        })
+        Ok(Samples { counts, period: period.to_vec(), real, interchangeable: alike })
     }
 }
 

@@ -10,7 +10,9 @@
 //! # Ok::<(), lfa::Error>(())
 //! ```
 //!
-//! It is written in a general algebra, which serves your own methods too. A [`Stencil`] on a
+//! [`Mgrit`] does the same for multigrid reduction in time.
+//!
+//! [`SpaceTime`] is written in a general algebra, which serves your own methods too. A [`Stencil`] on a
 //! [`Lattice`] is an [`Operator`]; operators add, multiply and invert; and an [`Iteration`]
 //! chains smoothers and coarse corrections. This analyses the 2D Poisson equation:
 //!
@@ -18,24 +20,32 @@
 #![doc = include_str!("../examples/poisson.rs")]
 //! ```
 
+mod axis_operator;
+mod cost;
 mod ellipticity;
 mod error;
 mod frequencies;
+mod graded;
+mod horizon;
 mod iteration;
+mod lanczos;
 mod lattice;
 mod measures;
+mod mgrit;
 mod operator;
+mod power;
 mod program;
 mod search;
 mod space_time;
 mod stencil;
 mod symbol;
 
-pub use dgsem::{Coarsening, Cycle, TimeTransfer};
+pub use dgsem::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use error::{Error, Result};
 pub use frequencies::{DEFAULT_WORK_LIMIT, Factor, Frequencies};
 pub use iteration::Iteration;
 pub use lattice::Lattice;
+pub use mgrit::Mgrit;
 pub use num_complex::Complex64;
 pub use operator::Operator;
 pub use program::MAX_SYMBOL_SIZE;

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use faer::Mat;
 use num_complex::Complex64;
 
+use crate::cost::Cost;
 use crate::error::invalid;
 use crate::lattice::{index, point};
 use crate::operator::{Kind, Node, Space};
@@ -106,12 +107,8 @@ impl Program {
                 + PER_BLOCK * (rows / width(step)).max(1.0);
         }
         let last = width(&self.steps[self.steps.len() - 1]);
-        work = frequencies * (work + effort.0 * size * last * (last + 30.0));
-        if size > MAX_SYMBOL_SIZE as f64 || work > limit {
-            return Err(Error::TooLarge { size, frequencies, work, limit });
-        }
-        let matrices = 12 * rayon::current_num_threads();
-        Ok(dgsem::internal::check_memory(16.0 * size * size * matrices as f64)?)
+        let work_each = work + effort.0 * size * last * (last + 30.0);
+        Cost { size, frequencies, work_each, entries: 12.0 * size * size }.check(limit)
     }
 
     pub(crate) fn check_frequency(&self, theta: &[f64]) -> Result<()> {

@@ -5,6 +5,8 @@ use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, Mat, Par, Scale};
 use num_complex::Complex64;
 
+use crate::power::Power;
+
 /// A symbol is singular if its inverse exceeds this, relative to the terms it is the sum of.
 const SINGULAR: f64 = 1e13;
 
@@ -96,12 +98,12 @@ pub(crate) fn eigenvalues(block: &Mat<Complex64>) -> Option<Vec<Complex64>> {
 /// `ρ ≤ ‖Mᵏ‖^(1/k)`, and a few squarings cost far less than the eigenvalues.
 pub(crate) fn radius(block: &Mat<Complex64>, rival: f64) -> Option<f64> {
     if rival > 0.0 {
-        let mut power = Power::of(block);
+        let mut power = Power::new(block, 1, product);
         for squarings in 0..12 {
             if (power.log_scale / f64::from(1 << squarings)).exp() < rival * (1.0 - 1e-4) {
                 return Some(0.0);
             }
-            power = power.times(&power);
+            power = power.times(&power, product);
         }
     }
     Some(eigenvalues(block)?.iter().map(|value| value.norm()).fold(0.0, f64::max))
@@ -109,14 +111,7 @@ pub(crate) fn radius(block: &Mat<Complex64>, rival: f64) -> Option<f64> {
 
 /// `‖Mᵏ‖₂^(1/k)`, or 0 if that is certain to lie below `rival`.
 pub(crate) fn norm_rate(block: &Mat<Complex64>, k: usize, rival: f64) -> Option<f64> {
-    let base = Power::of(block);
-    let mut power = base.clone();
-    for bit in (0..k.ilog2()).rev() {
-        power = power.times(&power);
-        if k >> bit & 1 == 1 {
-            power = power.times(&base);
-        }
-    }
+    let power = Power::new(block, k, product);
     let rate = |log_norm: f64| (log_norm / k as f64).exp();
     if rate(power.log_scale) <= rival * (1.0 - 1e-12) {
         return Some(0.0);
@@ -126,30 +121,6 @@ pub(crate) fn norm_rate(block: &Mat<Complex64>, k: usize, rival: f64) -> Option<
     Some(rate(power.log_scale + largest.ln() / 2.0)).filter(|rate| rate.is_finite())
 }
 
-/// `e^log_scale · unit`, with `unit` of Frobenius norm 1, so that high powers stay in range.
-#[derive(Clone)]
-struct Power {
-    unit: Mat<Complex64>,
-    log_scale: f64,
-}
-
-impl Power {
-    fn of(block: &Mat<Complex64>) -> Self {
-        Self::normalised(block.clone(), 0.0)
-    }
-
-    fn normalised(mut unit: Mat<Complex64>, log_scale: f64) -> Self {
-        let norm = unit.norm_l2();
-        let factor = 1.0 / norm.max(f64::MIN_POSITIVE);
-        // Entries this small no longer matter, and subnormal numbers are slow.
-        faer::zip!(&mut unit).for_each(|faer::unzip!(entry)| {
-            *entry =
-                if entry.l1_norm() * factor < 1e-140 { Complex64::ZERO } else { *entry * factor };
-        });
-        Self { unit, log_scale: log_scale + norm.ln() }
-    }
-
-    fn times(&self, other: &Self) -> Self {
-        Self::normalised(&self.unit * &other.unit, self.log_scale + other.log_scale)
-    }
+fn product(left: &Mat<Complex64>, right: &Mat<Complex64>) -> Mat<Complex64> {
+    left * right
 }

@@ -10,9 +10,7 @@ use super::SpaceTime;
 use super::cycle::{Method, Time};
 use crate::measures::Measure;
 use crate::program::Program;
-use crate::{Error, Factor, Result, search};
-
-const MAX_CYCLES: usize = 10_000;
+use crate::{Error, Factor, Result, graded, horizon, search};
 
 impl SpaceTime {
     /// The `cycles`-th root of the most that so many cycles (1 to 10 000) can leave of any
@@ -20,7 +18,7 @@ impl SpaceTime {
     ///
     /// The worst frequency comes from a numerical search, so this is not a proof.
     pub fn bound(&self, cycles: usize) -> Result<Factor> {
-        limits::check("bound", cycles, 1..=MAX_CYCLES)?;
+        limits::check("bound", cycles, 1..=horizon::MAX_CYCLES)?;
         self.bound_of(&self.residual_propagator()?, cycles)
     }
 
@@ -29,31 +27,15 @@ impl SpaceTime {
     pub fn cycles_to_reach(&self, tolerance: f64) -> Result<Option<usize>> {
         limits::check_tolerance(tolerance)?;
         let program = self.residual_propagator()?;
-        let enough = |rate: f64, cycles: usize| rate <= tolerance.powf(1.0 / cycles as f64);
-        // A few searches are needed: each finds the worst frequency, which sets the next count.
-        let method = Self { work_limit: self.work_limit / 4.0, ..*self };
-        let mut cycles = 1;
-        loop {
-            let worst = method.bound_of(&program, cycles)?;
-            if enough(worst.value, cycles) {
-                return Ok(Some(cycles));
-            }
-            let enough_there = |cycles: usize| -> Result<bool> {
-                let found = Measure::NormRate(cycles).at(&program, &worst.frequency, 0.0)?;
-                Ok(enough(found.ok_or(Error::Singular)?.value, cycles))
-            };
-            let mut too_few = cycles;
-            while cycles == too_few || !enough_there(cycles)? {
-                if cycles == MAX_CYCLES {
-                    return Ok(None);
-                }
-                (too_few, cycles) = (cycles, MAX_CYCLES.min(2 * cycles));
-            }
-            while cycles - too_few > 1 {
-                let middle = too_few.midpoint(cycles);
-                *if enough_there(middle)? { &mut cycles } else { &mut too_few } = middle;
-            }
-        }
+        let method = self.work_limit(self.work_limit / horizon::SEARCHES);
+        horizon::cycles_to_reach(
+            tolerance,
+            |cycles| method.bound_of(&program, cycles),
+            |cycles, theta| {
+                let found = Measure::NormRate(cycles).at(&program, theta, 0.0)?;
+                Ok(found.ok_or(Error::Singular)?.value)
+            },
+        )
     }
 
     fn residual_propagator(&self) -> Result<Program> {
@@ -66,7 +48,7 @@ impl SpaceTime {
         let (axes, measure) = (self.search_axes()?, Measure::NormRate(cycles));
         program.check_cost(search::evaluations(&axes), measure.effort(), self.work_limit)?;
         search::supremum(&axes, |point, rival| {
-            measure.at(program, &Self::frequency_at(point), rival)
+            measure.at(program, &graded::frequency_at(point), rival)
         })
     }
 }

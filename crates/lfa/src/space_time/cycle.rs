@@ -7,6 +7,7 @@ use dgsem::{Coarsening, Cycle, Element, TimeTransfer};
 use faer::Mat;
 
 use super::SpaceTime;
+use crate::axis_operator::axis_operator;
 use crate::{Iteration, Lattice, Operator, Result, Stencil};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,13 +77,7 @@ impl<'a> Method<'a> {
     pub(super) fn slab(&self, level: usize) -> Operator {
         let SpaceTime { dim, cfl, .. } = *self.settings;
         let cfl = cfl * (1_usize << level) as f64 / self.space_step(level) as f64;
-        let (n, weights) = (self.in_space.nodes().len(), self.in_space.weights());
-        let over_mass = |matrix: Vec<f64>, sign: f64| -> Vec<f64> {
-            matrix.iter().enumerate().map(|(at, entry)| sign * entry / weights[at / n]).collect()
-        };
-        let upwind = Stencil::new(1, n, n)
-            .with(&[0], &over_mass(self.in_space.stiffness(), 1.0))
-            .with(&[-1], &over_mass(self.in_space.coupling(), -1.0));
+        let upwind = axis_operator(&self.in_space);
         let mass = diagonal(self.in_time.weights());
         let derivative =
             self.product(|_| self.space_identity(), level, level, &[(0, self.in_time.stiffness())]);

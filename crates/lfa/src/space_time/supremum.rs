@@ -6,7 +6,7 @@ use super::SpaceTime;
 use super::cycle::{Method, Time};
 use crate::measures::{Measure, eigenvalues};
 use crate::program::Program;
-use crate::{Factor, Result, search};
+use crate::{Factor, Result, graded, search};
 
 /// Uniform samples of the low time frequencies.
 const TIME_SAMPLES: usize = 8;
@@ -29,7 +29,7 @@ impl SpaceTime {
         let period = self.time_period() as f64;
 
         let over_time = |point: &[f64], _: f64| {
-            let at = |theta_t: f64| [Self::frequency_at(point), vec![theta_t]].concat();
+            let at = |theta_t: f64| [graded::frequency_at(point), vec![theta_t]].concat();
             let radius =
                 |phase: &[f64], rival| Measure::Radius.at(&program, &at(phase[0] / period), rival);
             // Peaks lie where the coarsest operator is nearly singular, and are as narrow as the
@@ -54,32 +54,7 @@ impl SpaceTime {
         Ok(if found.value > on_grid.value { found } else { on_grid })
     }
 
-    /// Sample points in space, which by symmetry need not be negative: along the flow, and in
-    /// two dimensions across it. Both are geometric near 0, and uniform further out.
     pub(super) fn search_axes(&self) -> Result<Vec<Vec<f64>>> {
-        let end = PI / self.space_period() as f64;
-        let cells_crossed = (self.cfl * self.slabs as f64).max(1.0);
-        let graded = |first: f64, ratio: f64, uniform: f64| -> Vec<f64> {
-            let next = |&at: &f64| {
-                (at < end).then(|| (at * ratio).max(first).min(at + end / uniform).min(end))
-            };
-            std::iter::successors(Some(0.0), next).collect()
-        };
-        match self.dim {
-            1 => Ok(vec![graded(0.1 / cells_crossed, 1.2, 32.0)]),
-            2 => Ok(vec![
-                graded(0.4 / cells_crossed, 1.5, 10.0),
-                graded(0.4 / cells_crossed.sqrt(), 2.0, 8.0),
-            ]),
-            dim => Err(crate::error::invalid("dim", dim, "1 or 2 for a bound or a supremum")),
-        }
-    }
-
-    /// The spatial frequency at a point of the search axes.
-    pub(super) fn frequency_at(point: &[f64]) -> Vec<f64> {
-        match *point {
-            [along, across] => vec![along / 2.0 + across, along / 2.0 - across],
-            _ => point.to_vec(),
-        }
+        graded::axes(self.dim, PI / self.space_period() as f64, self.cfl * self.slabs as f64)
     }
 }

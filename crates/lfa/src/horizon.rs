@@ -1,0 +1,36 @@
+//! What the finite-horizon bounds of all methods share.
+
+use crate::{Factor, Result};
+
+pub(crate) const MAX_CYCLES: usize = 10_000;
+/// About how many searches [`cycles_to_reach`] takes.
+pub(crate) const SEARCHES: f64 = 4.0;
+
+/// The first number of cycles whose mean rate reaches `tolerance` at every frequency.
+/// Each search for the `worst` frequency sets the next count, by the `rate` there.
+pub(crate) fn cycles_to_reach(
+    tolerance: f64,
+    worst: impl Fn(usize) -> Result<Factor>,
+    rate: impl Fn(usize, &[f64]) -> Result<f64>,
+) -> Result<Option<usize>> {
+    let enough = |rate: f64, cycles: usize| rate <= tolerance.powf(1.0 / cycles as f64);
+    let mut cycles = 1;
+    loop {
+        let worst = worst(cycles)?;
+        if enough(worst.value, cycles) {
+            return Ok(Some(cycles));
+        }
+        let enough_there = |cycles| rate(cycles, &worst.frequency).map(|rate| enough(rate, cycles));
+        let mut too_few = cycles;
+        while cycles == too_few || !enough_there(cycles)? {
+            if cycles == MAX_CYCLES {
+                return Ok(None);
+            }
+            (too_few, cycles) = (cycles, MAX_CYCLES.min(2 * cycles));
+        }
+        while cycles - too_few > 1 {
+            let middle = too_few.midpoint(cycles);
+            *if enough_there(middle)? { &mut cycles } else { &mut too_few } = middle;
+        }
+    }
+}

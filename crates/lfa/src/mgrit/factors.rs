@@ -1,0 +1,92 @@
+//! The asymptotic factors.
+
+use std::f64::consts::{PI, TAU};
+
+use dgsem::{Relaxation, limits};
+use num_complex::Complex64;
+
+use super::Mgrit;
+use super::cycle::Levels;
+use super::modes::{SpatialSymbol, non_finite};
+use crate::cost::Cost;
+use crate::error::invalid;
+use crate::program::{Effort, wrap};
+use crate::{Factor, Frequencies, Result, search, symbol};
+
+/// The coarsest level counts as singular below this, times the fine slabs in one of its steps:
+/// there, their round-off would decide the factor.
+const SINGULAR: f64 = 1e-12;
+
+impl Mgrit {
+    /// The asymptotic factor of an iteration on the grid that is periodic in space and time,
+    /// whose slabs every level must divide evenly. Modes for which the coarsest level is singular
+    /// are left out.
+    ///
+    /// With `λ` the fine and `μ` the coarse step of a spatial mode, two levels tend to the
+    /// largest `|λᵐ − μ| / (1 − |μ|)` on many slabs, times `|λ|ᵐ` with FCF-relaxation.
+    pub fn convergence_factor(&self) -> Result<Factor> {
+        self.check()?;
+        let (levels, period, size) = (Levels::new(self)?, self.time_period(), self.cycle_period());
+        if !self.slabs.is_multiple_of(period) {
+            let expected = format!(
+                "a multiple of {period} for an analysis of {} levels and a factor of {}",
+                self.levels, self.factor
+            );
+            return Err(invalid("slabs", self.slabs, expected));
+        }
+        let grid = Frequencies::periodic(&vec![self.nx; self.dim]).interchangeable(self.dim);
+        let (samples, waves) = (grid.samples_of(&vec![1; self.dim], true)?, self.slabs / period);
+        let per_wave = self.propagator_work(size) + Effort::EIGENVALUES.0 * (size as f64).powi(3);
+        Cost {
+            size: size as f64,
+            frequencies: samples.distinct() * waves as f64,
+            work_each: self.mode_count() as f64 * (per_wave + self.mode_work() / waves as f64),
+            entries: 12.0 * (size as f64).powi(2),
+        }
+        .check(self.work_limit)?;
+
+        let space = SpatialSymbol::new(self)?;
+        search::largest(samples.len(), |at, rival| {
+            let Some(theta) = samples.get(at) else { return Ok(None) };
+            let mut best: Option<(f64, f64)> = None;
+            for mode in space.eigenvalues(&theta)?.into_iter().map(|z| levels.mode(z)) {
+                for phase in (0..waves).map(|k| TAU * k as f64 / waves as f64) {
+                    let delay = Complex64::cis(-phase);
+                    let coarsest = 1.0 - delay * mode.coarse_steps[self.levels - 2];
+                    if coarsest.norm() < SINGULAR * period as f64 {
+                        continue;
+                    }
+                    let rival = best.map_or(rival, |best| best.0.max(rival));
+                    let value = symbol::radius(&mode.propagator(size, delay), rival);
+                    let value = value.ok_or_else(|| non_finite(&theta))?;
+                    best = best.filter(|best| best.0 >= value).or(Some((value, phase)));
+                }
+            }
+            Ok(best.map(|(value, phase)| Factor {
+                value,
+                frequency: [theta, vec![wrap(phase, PI) / period as f64]].concat(),
+            }))
+        })
+    }
+
+    /// The worst factor of two levels over all real positive eigenvalues and any number of slabs,
+    /// as for the heat equation on any mesh. Only the degrees in time, the coarsening factor and
+    /// the relaxation matter.
+    pub fn decay_factor(&self) -> Result<f64> {
+        limits::check("factor", self.factor, 2..=*limits::SLABS.end())?;
+        let method = self.levels(2);
+        let levels = Levels::new(&method)?;
+        // Slower modes are resolved by both levels, and faster ones are damped by both.
+        let (slowest, fastest) = ((1e-2 / self.factor as f64).ln(), 1e4_f64.ln());
+        let logarithms = (0..).map(|k| slowest + 0.02 * f64::from(k));
+        let axis = logarithms.take_while(|&at| at < fastest).collect();
+        let worst = search::supremum(&[axis], |logarithm, _| {
+            let mode = levels.mode(logarithm[0].exp().into());
+            let (fine, coarse) = (mode.interval, mode.coarse_steps[0]);
+            let relaxed = if self.relaxation == Relaxation::Fcf { fine.norm() } else { 1.0 };
+            let value = relaxed * (fine - coarse).norm() / (1.0 - coarse.norm());
+            Ok(Some(Factor { value, frequency: Vec::new() }))
+        })?;
+        Ok(worst.value)
+    }
+}

@@ -1,0 +1,44 @@
+//! High powers of a matrix.
+
+use faer::Mat;
+use num_complex::Complex64;
+
+/// How two matrices multiply, which depends on how they are stored.
+pub(crate) type Product = fn(&Mat<Complex64>, &Mat<Complex64>) -> Mat<Complex64>;
+
+/// `e^log_scale · unit`, with `unit` of Frobenius norm 1, so that high powers stay in range.
+#[derive(Clone)]
+pub(crate) struct Power {
+    pub unit: Mat<Complex64>,
+    pub log_scale: f64,
+}
+
+impl Power {
+    /// `base` to an `exponent` of at least 1.
+    pub(crate) fn new(base: &Mat<Complex64>, exponent: usize, product: Product) -> Self {
+        let base = Self::normalised(base.clone(), 0.0);
+        let mut power = base.clone();
+        for bit in (0..exponent.ilog2()).rev() {
+            power = power.times(&power, product);
+            if exponent >> bit & 1 == 1 {
+                power = power.times(&base, product);
+            }
+        }
+        power
+    }
+
+    pub(crate) fn times(&self, other: &Self, product: Product) -> Self {
+        Self::normalised(product(&self.unit, &other.unit), self.log_scale + other.log_scale)
+    }
+
+    fn normalised(mut unit: Mat<Complex64>, log_scale: f64) -> Self {
+        let norm = unit.norm_l2();
+        let factor = 1.0 / norm.max(f64::MIN_POSITIVE);
+        // Entries this small no longer matter, and subnormal numbers are slow.
+        faer::zip!(&mut unit).for_each(|faer::unzip!(entry)| {
+            *entry =
+                if entry.l1_norm() * factor < 1e-140 { Complex64::ZERO } else { *entry * factor };
+        });
+        Self { unit, log_scale: log_scale + norm.ln() }
+    }
+}
