@@ -128,10 +128,11 @@ pub(crate) fn spectral_radius(matrix: &Mat<f64>) -> f64 {
     matrix.eigenvalues().unwrap().iter().map(|value| value.norm()).fold(0.0, f64::max)
 }
 
-fn identity(size: usize) -> Mat<f64> {
+pub(crate) fn identity(size: usize) -> Mat<f64> {
     Mat::identity(size, size)
 }
 
-fn then(first: &Mat<f64>, second: &Mat<f64>, matrix: &Mat<f64>) -> Mat<f64> {
+/// The approximate inverse that applies `first`, and `second` to the residual left.
+pub(crate) fn then(first: &Mat<f64>, second: &Mat<f64>, matrix: &Mat<f64>) -> Mat<f64> {
     first + second - second * matrix * first
 }

@@ -3,6 +3,7 @@
 mod accuracy;
 mod against_assembled;
 mod dense_mgrit;
+mod diffusion_predictions;
 mod distributed;
 mod endings;
 mod methods;

@@ -1,5 +1,6 @@
 //! What the finite-horizon bounds of all methods share.
 
+use crate::error::invalid;
 use crate::{Factor, Result};
 
 pub(crate) const MAX_CYCLES: usize = 10_000;
@@ -33,4 +34,13 @@ pub(crate) fn cycles_to_reach(
             *if enough_there(middle)? { &mut cycles } else { &mut too_few } = middle;
         }
     }
+}
+
+/// A symbol bounds a run between walls only if nothing travels upstream.
+pub(crate) fn check_causal(diffusion: f64) -> Result<()> {
+    if diffusion == 0.0 {
+        return Ok(());
+    }
+    let expected = "0 for a bound or a cycle count, which do not hold between walls once diffusion acts upstream";
+    Err(invalid("diffusion", diffusion, expected))
 }

@@ -33,7 +33,7 @@ enum Reference {
 impl Mgrit {
     /// The `cycles`-th root of the most that so many iterations (1 to 10 000) can leave of any
     /// residual at the C-points, with inflow walls and any number of cells. For one and two
-    /// dimensions. It is 0 once the iterations have made every slab exact.
+    /// dimensions, without diffusion. It is 0 once the iterations have made every slab exact.
     ///
     /// It compares with the residual *after* a first F-relaxation, or after any iteration. That
     /// can exceed the norm of the right-hand side, which
@@ -72,13 +72,14 @@ struct Bound<'a> {
 impl<'a> Bound<'a> {
     fn new(method: &'a Mgrit, reference: Reference) -> Result<Self> {
         method.check()?;
+        horizon::check_causal(method.diffusion)?;
         let (levels, space) = (Levels::new(method)?, SpatialSymbol::new(method)?);
         Ok(Self { method, reference, levels, space, points: method.slabs / method.factor })
     }
 
     fn worst(&self, cycles: usize, work_limit: f64) -> Result<Factor> {
         let Mgrit { dim, slabs, cfl, .. } = *self.method;
-        let axes = graded::axes(dim, PI, cfl * slabs as f64)?;
+        let axes = graded::axes(dim, PI, cfl * slabs as f64, 0.0)?;
         self.cost(cycles, search::evaluations(&axes)).check(work_limit)?;
         search::supremum(&axes, |point, _| {
             let frequency = graded::frequency_at(point);

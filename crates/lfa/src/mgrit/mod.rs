@@ -11,6 +11,7 @@ mod toeplitz;
 
 use dgsem::{Cycle, Relaxation, limits};
 
+use crate::axis_operator::check_diffusion;
 use crate::error::invalid;
 use crate::{DEFAULT_WORK_LIMIT, Result};
 
@@ -39,6 +40,7 @@ pub struct Mgrit {
     cfl: f64,
     pt: usize,
     px: usize,
+    diffusion: f64,
     factor: usize,
     relaxation: Relaxation,
     levels: usize,
@@ -57,6 +59,7 @@ impl Mgrit {
             cfl,
             pt: 1,
             px: 1,
+            diffusion: 0.0,
             factor: 8,
             relaxation: Relaxation::Fcf,
             levels: 2,
@@ -69,6 +72,13 @@ impl Mgrit {
     /// Sets the degree in time and in space.
     pub fn degrees(self, pt: usize, px: usize) -> Self {
         Self { pt, px, ..self }
+    }
+
+    /// Sets `ν` in `u_t + Σ u_xᵢ − ν Δu = 0` on the unit box; the default is 0. It is discretised
+    /// by symmetric interior penalty, with LGL quadrature and the penalty `ν (px + 1)² / Δx`.
+    /// With diffusion, [`bound`](Self::bound) and [`cycles_to_reach`](Self::cycles_to_reach) fail.
+    pub fn diffusion(self, diffusion: f64) -> Self {
+        Self { diffusion, ..self }
     }
 
     /// Sets how many steps of a level make one of the next, at least 2.
@@ -107,6 +117,7 @@ impl Mgrit {
         limits::check("slabs", self.slabs, 2..=*limits::SLABS.end())?;
         limits::check("cfl", self.cfl, limits::CFL)?;
         limits::check("px", self.px, limits::DEGREE)?;
+        check_diffusion(self.diffusion)?;
         let Self { slabs, factor, levels, .. } = *self;
         if !(2..=slabs).contains(&factor) {
             return Err(invalid("factor", factor, format!("from 2 to the {slabs} slabs")));

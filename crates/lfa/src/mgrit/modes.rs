@@ -30,7 +30,8 @@ pub(super) struct Modes {
 
 impl SpatialSymbol {
     pub(super) fn new(method: &Mgrit) -> Result<Self> {
-        Ok(Self { axis: axis_operator(&Element::new(method.px)?).0?, scale: 2.0 * method.cfl })
+        let axis = axis_operator(&Element::new(method.px)?, method.diffusion * method.nx as f64);
+        Ok(Self { axis: axis.0?, scale: 2.0 * method.cfl })
     }
 
     pub(super) fn eigenvalues(&self, theta: &[f64]) -> Result<Vec<Complex64>> {

@@ -14,7 +14,8 @@ use crate::{Error, Factor, Result, graded, horizon, search};
 
 impl SpaceTime {
     /// The `cycles`-th root of the most that so many cycles (1 to 10 000) can leave of any
-    /// residual, with inflow walls and any number of cells. For one and two dimensions.
+    /// residual, with inflow walls and any number of cells. For one and two dimensions, without
+    /// diffusion.
     ///
     /// The worst frequency comes from a numerical search, so this is not a proof.
     pub fn bound(&self, cycles: usize) -> Result<Factor> {
@@ -39,6 +40,8 @@ impl SpaceTime {
     }
 
     fn residual_propagator(&self) -> Result<Program> {
+        self.check()?;
+        horizon::check_causal(self.diffusion)?;
         let method = Method::new(self, Time::Finite)?;
         self.check_cells()?;
         Ok(Program::new(method.cycle().residual_propagator().square()?))

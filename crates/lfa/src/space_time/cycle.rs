@@ -75,15 +75,16 @@ impl<'a> Method<'a> {
 
     /// `A = I ⊗ Kτ + Kξ ⊗ Mτ`, with `Kξ` the Kronecker sum over the axes.
     pub(super) fn slab(&self, level: usize) -> Operator {
-        let SpaceTime { dim, cfl, .. } = *self.settings;
+        let SpaceTime { dim, nx, cfl, diffusion, .. } = *self.settings;
         let cfl = cfl * (1_usize << level) as f64 / self.space_step(level) as f64;
-        let upwind = axis_operator(&self.in_space);
+        let cells = nx as f64 / self.space_step(level) as f64;
+        let transport = axis_operator(&self.in_space, diffusion * cells);
         let mass = diagonal(self.in_time.weights());
         let derivative =
             self.product(|_| self.space_identity(), level, level, &[(0, self.in_time.stiffness())]);
         let sum = (0..dim).fold(derivative, |sum, axis| {
             let on_axis =
-                |other| if other == axis { upwind.scaled(cfl) } else { self.space_identity() };
+                |other| if other == axis { transport.scaled(cfl) } else { self.space_identity() };
             sum.plus(&self.product(on_axis, level, level, &[(0, mass.clone())]))
         });
         sum.on(&self.lattice(level))

@@ -1,4 +1,5 @@
-//! The analysis of space-time multigrid for DG-SEM advection with velocity 1 on every axis.
+//! The analysis of space-time multigrid for DG-SEM advection with velocity 1 on every axis, and
+//! diffusion.
 
 mod bound;
 mod cycle;
@@ -7,6 +8,7 @@ mod supremum;
 
 use dgsem::{Coarsening, Cycle, TimeTransfer, limits};
 
+use crate::axis_operator::check_diffusion;
 use crate::error::invalid;
 use crate::program::MAX_SYMBOL_SIZE;
 use crate::{DEFAULT_WORK_LIMIT, Error, Factor, Frequencies, Operator, Result};
@@ -26,6 +28,7 @@ pub struct SpaceTime {
     cfl: f64,
     pt: usize,
     px: usize,
+    diffusion: f64,
     coarsening: Coarsening,
     levels: usize,
     cycle: Cycle,
@@ -46,6 +49,7 @@ impl SpaceTime {
             cfl,
             pt: 1,
             px: 1,
+            diffusion: 0.0,
             coarsening: Coarsening::Semi,
             levels: 2,
             cycle: Cycle::V,
@@ -60,6 +64,13 @@ impl SpaceTime {
     /// Sets the degree in time and in space.
     pub fn degrees(self, pt: usize, px: usize) -> Self {
         Self { pt, px, ..self }
+    }
+
+    /// Sets `ν` in `u_t + Σ u_xᵢ − ν Δu = 0` on the unit box; the default is 0. It is discretised
+    /// by symmetric interior penalty, with LGL quadrature and the penalty `ν (px + 1)² / Δx`.
+    /// With diffusion, [`bound`](Self::bound) and [`cycles_to_reach`](Self::cycles_to_reach) fail.
+    pub fn diffusion(self, diffusion: f64) -> Self {
+        Self { diffusion, ..self }
     }
 
     /// Sets which axes are coarsened.
@@ -138,6 +149,7 @@ impl SpaceTime {
         limits::check("cfl", self.cfl, limits::CFL)?;
         limits::check("pt", self.pt, limits::DEGREE)?;
         limits::check("px", self.px, limits::DEGREE)?;
+        check_diffusion(self.diffusion)?;
         limits::check_levels(self.levels, 2, self.slabs)?;
         limits::check_smoothing(self.pre, self.post)?;
         limits::check_omega(self.omega)?;

@@ -55,6 +55,8 @@ impl SpaceTime {
     }
 
     pub(super) fn search_axes(&self) -> Result<Vec<Vec<f64>>> {
-        graded::axes(self.dim, PI / self.space_period() as f64, self.cfl * self.slabs as f64)
+        let carried = self.cfl * self.slabs as f64;
+        let spread = (carried * self.diffusion * self.nx as f64).sqrt();
+        graded::axes(self.dim, PI / self.space_period() as f64, carried, spread)
     }
 }
