@@ -8,6 +8,7 @@ mod distributed;
 mod endings;
 mod methods;
 mod mgrit_predictions;
+mod operator_arithmetic;
 mod own_space;
 mod predictions;
 mod reference_values;

@@ -20,6 +20,7 @@
 #![doc = include_str!("../examples/poisson.rs")]
 //! ```
 
+mod arithmetic;
 mod axis_operator;
 mod cost;
 mod ellipticity;
@@ -33,6 +34,7 @@ mod lattice;
 mod measures;
 mod mgrit;
 mod operator;
+mod patches;
 mod power;
 mod program;
 mod search;

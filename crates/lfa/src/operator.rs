@@ -1,23 +1,24 @@
 //! Expressions in periodic operators.
 
 use std::fmt;
-use std::ops::{Add, Mul, Sub};
 use std::sync::Arc;
 
 use faer::Mat;
 
+use crate::cost::Cost;
 use crate::error::invalid;
 use crate::lattice::{MAX_PERIOD, point};
 use crate::program::MAX_SYMBOL_SIZE;
 use crate::stencil::Blocks;
-use crate::{Lattice, Result, Stencil};
+use crate::{Complex64, DEFAULT_WORK_LIMIT, Lattice, Result, Stencil};
 
 /// Deeper expressions could overflow the stack.
 const MAX_DEPTH: usize = 1000;
 
 /// A linear map between functions on two lattices, which repeats with some period.
 ///
-/// Combine operators with `+`, `-` and `*`, by value or by reference; cloning is cheap.
+/// Combine operators with `+`, `-` and `*`, negate them, and multiply them by a real or complex
+/// number on either side, all by value or by reference; cloning is cheap.
 /// Operands that do not fit together are reported when the result is analysed.
 #[derive(Clone)]
 #[must_use]
@@ -50,7 +51,8 @@ pub(crate) enum Kind {
     HighPass(Vec<usize>),
     Sum,
     Product,
-    Scaled(f64),
+    Scaled(Complex64),
+    Adjoint,
     Inverse,
     /// The first operand, where the second is defined.
     Guarded,
@@ -70,24 +72,16 @@ impl Operator {
         period: &[usize],
         keep: impl Fn(&[usize]) -> bool,
     ) -> Self {
-        let count = period.iter().fold(1, |count: usize, &points| count.saturating_mul(points));
-        if count > MAX_DEPTH / 2 {
-            return Self(Err(invalid(
-                "a mask's period",
-                period,
-                format!("at most {} points", MAX_DEPTH / 2),
-            )));
-        }
+        let count = match pattern_points("a mask's period", lattice, block, period) {
+            Ok(count) => count,
+            Err(error) => return Self(Err(error)),
+        };
         let sparse = lattice.coarsened(period);
         let origin =
             Self::resample(&sparse, lattice, block) * Self::resample(lattice, &sparse, block);
         let kept = (0..count).map(|index| point(index, period)).filter(|point| keep(point));
         kept.fold(0.0 * &origin, |sum, point| {
-            let shift = |sign: i32| {
-                Self::shift(lattice, block, |axis| {
-                    sign * point.get(axis).map_or(0, |&at| at as i32)
-                })
-            };
+            let shift = |sign: i32| Self::shift(lattice, block, |axis| sign * point[axis] as i32);
             sum + shift(-1) * &origin * shift(1)
         })
     }
@@ -95,6 +89,15 @@ impl Operator {
     /// The inverse. Frequencies at which it does not exist are left out of every analysis.
     pub fn inverse(&self) -> Self {
         Self(self.square().map(|node| Node::over(Kind::Inverse, vec![node])).and_then(checked))
+    }
+
+    /// The conjugate transpose, which maps back between the two lattices. The inner products are
+    /// plain sums over the points, so full weighting in 1D is half the adjoint of interpolation.
+    pub fn adjoint(&self) -> Self {
+        Self(self.node().and_then(|node| {
+            let (rows, columns) = (node.columns.clone(), node.rows.clone());
+            checked(Node { rows, columns, ..Node::over(Kind::Adjoint, vec![node]) })
+        }))
     }
 
     /// The operator applied `exponent` times.
@@ -163,10 +166,7 @@ impl Operator {
                 ));
             }
             let real = |block: &Mat<_>| {
-                block
-                    .col_iter()
-                    .flat_map(|column| column.iter())
-                    .all(|z: &crate::Complex64| z.im == 0.0)
+                block.col_iter().flat_map(|column| column.iter()).all(|z: &Complex64| z.im == 0.0)
             };
             let [rows, columns] =
                 [blocks.rows, blocks.columns].map(|block| Space { steps: steps.clone(), block });
@@ -190,7 +190,7 @@ impl Operator {
         Self(build())
     }
 
-    fn shift(lattice: &Lattice, block: usize, offset: impl Fn(usize) -> i32) -> Self {
+    pub(crate) fn shift(lattice: &Lattice, block: usize, offset: impl Fn(usize) -> i32) -> Self {
         let dim = lattice.steps.as_ref().map_or(1, Vec::len);
         let stencil = Stencil::new(dim, block, block).0.map(|mut blocks| {
             blocks.add((0..dim).map(offset).collect(), Mat::identity(block, block));
@@ -214,17 +214,46 @@ impl Operator {
         Self(build())
     }
 
-    fn plus(&self, other: &Self) -> Self {
+    pub(crate) fn plus(&self, other: &Self) -> Self {
         self.join(other, Kind::Sum, |a, b| a.rows == b.rows && a.columns == b.columns)
     }
 
-    fn minus(&self, other: &Self) -> Self {
-        self.plus(&(-1.0 * other))
+    pub(crate) fn minus(&self, other: &Self) -> Self {
+        self.plus(&-other)
     }
 
-    fn times(&self, other: &Self) -> Self {
+    pub(crate) fn times(&self, other: &Self) -> Self {
         self.join(other, Kind::Product, |a, b| a.columns == b.rows)
     }
+
+    pub(crate) fn scaled(&self, factor: Complex64) -> Self {
+        if let Some(part) = [factor.re, factor.im].into_iter().find(|part| !part.is_finite()) {
+            return Self(Err(invalid("a factor", part, "finite")));
+        }
+        Self(self.node().and_then(|node| {
+            let real = node.real && factor.im == 0.0;
+            checked(Node { real, ..Node::over(Kind::Scaled(factor), vec![node]) })
+        }))
+    }
+}
+
+/// The points in a box of a lattice, if a sum over them stays within the limits of an analysis.
+pub(crate) fn pattern_points(
+    name: &'static str,
+    lattice: &Lattice,
+    block: usize,
+    counts: &[usize],
+) -> Result<usize> {
+    let dim = lattice.steps.clone()?.len();
+    let points = counts.iter().fold(1, |points: usize, &count| points.saturating_mul(count));
+    if counts.len() != dim || !(1..=MAX_DEPTH / 2).contains(&points) {
+        let expected = format!("{dim} positive numbers, for at most {} points", MAX_DEPTH / 2);
+        return Err(invalid(name, counts, expected));
+    }
+    let size = points * dgsem::limits::check("block", block, 1..=MAX_SYMBOL_SIZE)?;
+    Cost { size: size as f64, frequencies: 1.0, work_each: 0.0, entries: 0.0 }
+        .check(DEFAULT_WORK_LIMIT)?;
+    Ok(points)
 }
 
 fn check_nested(fine: &[usize], coarse: &[usize]) -> Result<()> {
@@ -277,47 +306,6 @@ fn common_period(a: &[usize], b: &[usize]) -> Vec<usize> {
         if b == 0 { a } else { gcd(b, a % b) }
     }
     a.iter().zip(b).map(|(&a, &b)| a / gcd(a, b) * b).collect()
-}
-
-macro_rules! binary {
-    ($($trait:ident, $function:ident, $method:ident);+) => {$(
-        binary!(@one $trait, $function, $method, Operator, Operator);
-        binary!(@one $trait, $function, $method, Operator, &Operator);
-        binary!(@one $trait, $function, $method, &Operator, Operator);
-        binary!(@one $trait, $function, $method, &Operator, &Operator);
-    )+};
-    (@one $trait:ident, $function:ident, $method:ident, $left:ty, $right:ty) => {
-        impl $trait<$right> for $left {
-            type Output = Operator;
-
-            fn $function(self, other: $right) -> Operator {
-                self.$method(&other)
-            }
-        }
-    };
-}
-
-binary!(Add, add, plus; Sub, sub, minus; Mul, mul, times);
-
-impl Mul<&Operator> for f64 {
-    type Output = Operator;
-
-    fn mul(self, operator: &Operator) -> Operator {
-        if !self.is_finite() {
-            return Operator(Err(invalid("a factor", self, "finite")));
-        }
-        Operator(
-            operator.node().and_then(|node| checked(Node::over(Kind::Scaled(self), vec![node]))),
-        )
-    }
-}
-
-impl Mul<Operator> for f64 {
-    type Output = Operator;
-
-    fn mul(self, operator: Operator) -> Operator {
-        self * &operator
-    }
 }
 
 impl fmt::Debug for Operator {

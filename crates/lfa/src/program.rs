@@ -156,6 +156,7 @@ impl Program {
                 Kind::Sum => operand(0).plus(operand(1)),
                 Kind::Product => operand(0).times(operand(1)),
                 Kind::Scaled(factor) => operand(0).scaled(*factor),
+                Kind::Adjoint => operand(0).adjoint(),
                 Kind::Guarded => operand(0).clone(),
                 Kind::Inverse => match operand(0).inverse() {
                     Some(inverse) => inverse,

@@ -66,10 +66,14 @@ impl Symbol {
         Self { blocks: vec![product], magnitude }
     }
 
-    pub(crate) fn scaled(&self, factor: f64) -> Self {
-        let blocks =
-            self.blocks.iter().map(|block| block * Scale(Complex64::from(factor))).collect();
-        Self { blocks, magnitude: self.magnitude * factor.abs() }
+    pub(crate) fn scaled(&self, factor: Complex64) -> Self {
+        let blocks = self.blocks.iter().map(|block| block * Scale(factor)).collect();
+        Self { blocks, magnitude: self.magnitude * factor.norm() }
+    }
+
+    pub(crate) fn adjoint(&self) -> Self {
+        let blocks = self.blocks.iter().map(|block| block.adjoint().to_owned()).collect();
+        Self { blocks, magnitude: self.magnitude }
     }
 
     pub(crate) fn inverse(&self) -> Option<Self> {
