@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod against_assembled;
+mod analysis_limits;
 mod dense_mgrit;
 mod diffusion_predictions;
 mod distributed;

@@ -1,6 +1,10 @@
 //! Refusing an analysis before it takes too long or too much memory.
 
+use crate::error::invalid;
 use crate::{Error, MAX_SYMBOL_SIZE, Result};
+
+/// No limit admits more, which would take decades and overflow the count of frequencies.
+const MOST_WORK: f64 = 1e20;
 
 /// The estimate for one analysis.
 pub(crate) struct Cost {
@@ -16,7 +20,10 @@ pub(crate) struct Cost {
 impl Cost {
     pub(crate) fn check(&self, limit: f64) -> Result<()> {
         let Self { size, frequencies, work_each, entries } = *self;
-        let work = frequencies * work_each;
+        if limit.is_nan() {
+            return Err(invalid("work_limit", limit, "a number"));
+        }
+        let (work, limit) = (frequencies * work_each, limit.min(MOST_WORK));
         if size > MAX_SYMBOL_SIZE as f64 || work > limit {
             return Err(Error::TooLarge { size, frequencies, work, limit });
         }

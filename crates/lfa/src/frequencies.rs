@@ -104,7 +104,8 @@ pub(crate) struct Samples {
 impl Samples {
     /// About how many frequencies remain after the symmetries.
     pub(crate) fn distinct(&self) -> f64 {
-        let copies: f64 = (1..=self.interchangeable).map(|axes| axes as f64).product();
+        // Every copy is visited to be skipped, so further axes save no more.
+        let copies: f64 = (1..=self.interchangeable.min(4)).map(|axes| axes as f64).product();
         let all: f64 = self.counts.iter().map(|&count| count as f64).product();
         (all / copies / if self.real { 2.0 } else { 1.0 }).ceil()
     }

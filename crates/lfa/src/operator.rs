@@ -45,6 +45,8 @@ pub(crate) struct Node {
 
 pub(crate) enum Kind {
     Stencil(Blocks),
+    /// The identity block at one offset, which is not stored: long chains hold many.
+    Shift(Vec<i32>),
     /// Injection to a coarser lattice, or its transpose.
     Resample,
     /// Removes the frequencies that a lattice with these steps can represent.
@@ -191,12 +193,14 @@ impl Operator {
     }
 
     pub(crate) fn shift(lattice: &Lattice, block: usize, offset: impl Fn(usize) -> i32) -> Self {
-        let dim = lattice.steps.as_ref().map_or(1, Vec::len);
-        let stencil = Stencil::new(dim, block, block).0.map(|mut blocks| {
-            blocks.add((0..dim).map(offset).collect(), Mat::identity(block, block));
-            blocks
-        });
-        Stencil(stencil).on(lattice)
+        let build = || {
+            let steps = lattice.steps.clone()?;
+            dgsem::limits::check("block", block, 1..=MAX_SYMBOL_SIZE)?;
+            let kind = Kind::Shift((0..steps.len()).map(offset).collect());
+            let space = Space { steps, block };
+            Ok(Arc::new(Node::leaf(kind, space.clone(), space)))
+        };
+        Self(build())
     }
 
     fn join(&self, other: &Self, kind: Kind, fits: impl Fn(&Node, &Node) -> bool) -> Self {

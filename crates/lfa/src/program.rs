@@ -77,7 +77,7 @@ impl Program {
         self.period().iter().zip(&space.steps).map(|(period, step)| period / step).collect()
     }
 
-    fn size(&self, space: &Space) -> f64 {
+    pub(crate) fn size(&self, space: &Space) -> f64 {
         self.harmonics(space).iter().map(|&count| count as f64).product::<f64>()
             * space.block as f64
     }
@@ -86,12 +86,15 @@ impl Program {
     pub(crate) fn check_cost(&self, frequencies: f64, effort: Effort, limit: f64) -> Result<()> {
         // Bookkeeping on small matrices, counted as operations.
         const PER_BLOCK: f64 = 1e4;
+        const PER_OFFSET: f64 = 300.0;
         let width = |step: &Step| match step.diagonal {
             true => step.node.columns.block as f64,
             false => self.size(&step.node.columns),
         };
+        let entries = |step: &Step| self.size(&step.node.rows) * width(step);
         let (mut size, mut work) = (0.0_f64, 0.0);
-        for step in &self.steps {
+        let (mut held, mut most_held, mut freed) = (0.0, 0.0_f64, vec![0.0; self.steps.len()]);
+        for (position, step) in self.steps.iter().enumerate() {
             let rows = self.size(&step.node.rows);
             let inner = match step.node.kind {
                 Kind::Product => step
@@ -105,10 +108,20 @@ impl Program {
             size = size.max(rows).max(self.size(&step.node.columns));
             work += rows * width(step) * (8.0 * inner + 30.0)
                 + PER_BLOCK * (rows / width(step)).max(1.0);
+            if let Kind::Stencil(blocks) = &step.node.kind {
+                let per_row = 8.0 * width(step) + PER_OFFSET / blocks.rows as f64;
+                work += blocks.entries.len() as f64 * rows * per_row;
+            }
+            if let Some(freed) = freed.get_mut(step.last_use) {
+                *freed += entries(step);
+            }
+            most_held = most_held.max(held + entries(step));
+            held += entries(step) - freed[position];
         }
         let last = width(&self.steps[self.steps.len() - 1]);
         let work_each = work + effort.0 * size * last * (last + 30.0);
-        Cost { size, frequencies, work_each, entries: 12.0 * size * size }.check(limit)
+        let entries = (most_held + 4.0 * size * size).max(12.0 * size * size);
+        Cost { size, frequencies, work_each, entries }.check(limit)
     }
 
     pub(crate) fn check_frequency(&self, theta: &[f64]) -> Result<()> {
@@ -143,6 +156,16 @@ impl Program {
                         )
                     })
                 }
+                Kind::Shift(offset) => self.diagonal(theta, &step.node.rows, 1.0, |theta| {
+                    let Space { steps, block } = &step.node.rows;
+                    let axes = theta.iter().zip(steps).zip(offset);
+                    let angles =
+                        axes.map(|((angle, &step), &at)| angle * step as f64 * f64::from(at));
+                    let (phase, mut matrix) =
+                        (Complex64::cis(angles.sum()), Mat::zeros(*block, *block));
+                    (0..*block).for_each(|i| matrix[(i, i)] = phase);
+                    matrix
+                }),
                 Kind::HighPass(coarse) => self.diagonal(theta, &step.node.rows, 1.0, |theta| {
                     let Space { steps, block } = &step.node.rows;
                     let low =

@@ -5,8 +5,12 @@ use std::collections::BTreeMap;
 use faer::{Mat, Scale};
 use num_complex::Complex64;
 
+use crate::cost::Cost;
 use crate::error::invalid;
-use crate::{Lattice, Operator, Result};
+use crate::{DEFAULT_WORK_LIMIT, Lattice, Operator, Result};
+
+/// The most blocks that a product of stencils may have.
+const MAX_OFFSETS: usize = 1 << 20;
 
 /// The blocks `Bₒ` of `(A u)(x) = Σ Bₒ u(x + o)`, in any dimension.
 ///
@@ -31,6 +35,25 @@ impl Blocks {
 
     pub(crate) fn add(&mut self, offset: Vec<i32>, block: Mat<Complex64>) {
         *self.entries.entry(offset).or_insert_with(|| Mat::zeros(self.rows, self.columns)) += block;
+    }
+
+    /// Fails unless so many blocks can be held, with the copies that an analysis makes.
+    fn check_room(&self, offsets: f64) -> Result<()> {
+        if offsets > MAX_OFFSETS as f64 {
+            return Err(invalid(
+                "the number of offsets",
+                offsets,
+                format!("at most {MAX_OFFSETS}"),
+            ));
+        }
+        // Columns are padded, and each block has a key.
+        let bytes_each = 16 * self.rows.next_multiple_of(4) * self.columns + 256;
+        Ok(dgsem::limits::check_memory(3.0 * offsets * bytes_each as f64)?)
+    }
+
+    /// The longest offset on an axis.
+    fn reach(&self, axis: usize) -> f64 {
+        self.entries.keys().map(|offset| f64::from(offset[axis].abs())).fold(0.0, f64::max)
     }
 
     /// `Σ Bₒ e^(i θ·o)`.
@@ -102,6 +125,7 @@ impl Stencil {
         let product = || {
             let (a, b) = (self.blocks()?, other.blocks()?);
             let mut product = Self::new(a.dim + b.dim, a.rows * b.rows, a.columns * b.columns).0?;
+            product.check_room(a.entries.len() as f64 * b.entries.len() as f64)?;
             for (first, left) in &a.entries {
                 for (second, right) in &b.entries {
                     product.add([&first[..], second].concat(), left.kron(right));
@@ -144,6 +168,7 @@ impl Stencil {
                 * prolongation.prolongation(&coarse, &fine))
             .node()?;
             let mut product = Blocks::new(a.dim, r.rows, p.columns);
+            check_galerkin([r, a, p], factors, &product)?;
             for (from, left) in &r.entries {
                 for (by, middle) in &a.entries {
                     for (to, right) in &p.entries {
@@ -206,4 +231,20 @@ impl Stencil {
             ..*blocks
         }))
     }
+}
+
+/// Refuses a Galerkin `product` that would overflow its offsets, the work limit or the memory.
+fn check_galerkin(parts: [&Blocks; 3], factors: &[usize], product: &Blocks) -> Result<()> {
+    let mut coarse_box = 1.0;
+    for (axis, &factor) in factors.iter().enumerate() {
+        let reach: f64 = parts.iter().map(|part| part.reach(axis)).sum();
+        dgsem::limits::check("the reach of a Galerkin product", reach, 0.0..=i32::MAX.into())?;
+        coarse_box *= 2.0 * (reach / factor as f64).floor() + 1.0;
+    }
+    let terms: f64 = parts.iter().map(|part| part.entries.len() as f64).product();
+    let size = parts.iter().map(|part| part.rows.max(part.columns) as f64).fold(0.0, f64::max);
+    // Bookkeeping on small matrices, counted as operations.
+    let work_each = terms * (16.0 * size.powi(3) + 1e4);
+    Cost { size, frequencies: 1.0, work_each, entries: 0.0 }.check(DEFAULT_WORK_LIMIT)?;
+    product.check_room(terms.min(coarse_box))
 }

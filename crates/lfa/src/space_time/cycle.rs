@@ -32,6 +32,7 @@ impl<'a> Method<'a> {
         } else {
             settings.time_period()
         })?;
+        settings.check_stencil_memory(if time == Time::Finite { settings.slabs } else { 1 })?;
         Ok(Self {
             settings,
             time,

@@ -171,6 +171,16 @@ impl SpaceTime {
         })
     }
 
+    /// The stencils are built before their cost is known, with `slabs` slabs per block.
+    fn check_stencil_memory(&self, slabs: usize) -> Result<()> {
+        let block = (self.px + 1).pow(self.dim as u32) * (self.pt + 1) * slabs;
+        // A level holds three slab operators, two couplings and two transfers.
+        let per_level = 3 * (2 * self.dim + 1) + 2 + (2 << self.dim);
+        // Where blocks hold all slabs, they shrink fourfold from level to level.
+        let levels = if slabs > 1 { 4.0 / 3.0 } else { self.levels as f64 };
+        Ok(limits::check_memory(16.0 * (block * block * per_level) as f64 * levels)?)
+    }
+
     fn check_cells(&self) -> Result<()> {
         if self.coarsening == Coarsening::Full {
             self.check_halvable("nx", self.nx)
