@@ -5,7 +5,7 @@ use std::hint::black_box;
 use anyhow::Result;
 use dgsem::{Coarsening, InstructionSet, SineProblem};
 use stmg::internal::Probe;
-use stmg::{Circulant, Method, Multigrid};
+use stmg::{Circulant, Method, Mgrit, Multigrid, Solver};
 
 #[derive(clap::ValueEnum, Clone, Copy)]
 pub(crate) enum Kernel {
@@ -15,6 +15,10 @@ pub(crate) enum Kernel {
     Transfers,
     Cycle,
     Circulant,
+    March,
+    Mgrit,
+    Diffusion,
+    Unsteady,
     LfaSweep,
 }
 
@@ -28,27 +32,31 @@ fn counted(work: &mut dyn FnMut()) {
 /// Runs the kernel on this thread alone, and prints the instruction set used.
 pub(crate) fn run(kernel: Kernel) -> Result<()> {
     crate::use_threads(1)?;
-    let probe = |degree: usize, method: Method| -> Result<Probe> {
-        Ok(Probe::new(
-            &SineProblem::new(2, 32, 16, 4.0).degrees(degree, degree).discretize()?,
-            method,
-        )?)
-    };
+    let system = |degree| SineProblem::new(2, 32, 16, 4.0).degrees(degree, degree).discretize();
+    let probe =
+        |degree, settings: Multigrid| anyhow::Ok(Probe::multigrid(&system(degree)?, &settings)?);
     let semi = || Multigrid::new().omega(0.5);
     let step = |mut probe: Probe, step: fn(&mut Probe)| counted(&mut || step(&mut probe));
+    let whole = |method: Method, system: &dgsem::System| {
+        let solver = Solver::new(method);
+        counted(&mut || _ = black_box(crate::stream(&solver, system)));
+    };
     match kernel {
-        Kernel::Operator => {
-            step(probe(1, semi().into())?, |probe| _ = black_box(probe.residual_norm()))
-        }
-        Kernel::Smoother => step(probe(1, semi().into())?, Probe::smooth),
-        Kernel::SmootherDegree3 => step(probe(3, semi().into())?, Probe::smooth),
-        Kernel::Transfers => {
-            step(probe(1, semi().coarsening(Coarsening::Full).into())?, Probe::transfer)
-        }
-        Kernel::Cycle => step(probe(1, semi().into())?, |probe| _ = black_box(probe.cycle())),
-        Kernel::Circulant => {
-            step(probe(1, Circulant::new().into())?, |probe| _ = black_box(probe.cycle()))
-        }
+        Kernel::Operator => step(probe(1, semi())?, |probe| _ = black_box(probe.residual_norm())),
+        Kernel::Smoother => step(probe(1, semi())?, Probe::smooth),
+        Kernel::SmootherDegree3 => step(probe(3, semi())?, Probe::smooth),
+        Kernel::Transfers => step(probe(1, semi().coarsening(Coarsening::Full))?, Probe::transfer),
+        Kernel::Cycle => step(probe(1, semi())?, |probe| _ = black_box(probe.cycle())),
+        Kernel::Circulant => step(Probe::circulant(&system(1)?, Circulant::new())?, |probe| {
+            _ = black_box(probe.cycle())
+        }),
+        Kernel::March => whole(Method::March, &system(1)?),
+        Kernel::Mgrit => whole(Mgrit::new().factor(4).into(), &system(1)?),
+        Kernel::Diffusion => whole(
+            Method::March,
+            &SineProblem::new(2, 16, 2, 4.0).degrees(2, 2).diffusion(0.05).discretize()?,
+        ),
+        Kernel::Unsteady => whole(Method::March, &crate::transport::swirl(8, 2, 4, true)?),
         Kernel::LfaSweep => {
             let analysis = lfa::SpaceTime::new(1, 128, 8, 100.0).coarsening(Coarsening::Full);
             analysis.convergence_factor()?;

@@ -169,7 +169,7 @@ impl Step {
             Self::Transfer(coarsening) => Multigrid::paper().coarsening(coarsening),
             Self::Cycle(coarsening) => Multigrid::new().omega(0.5).coarsening(coarsening),
         };
-        let mut probe = Probe::new(&system, method)?;
+        let mut probe = Probe::multigrid(&system, &method)?;
         Ok(Box::new(move || match self {
             Self::Triad | Self::Smooth => probe.smooth(),
             Self::Residual => _ = black_box(probe.residual_norm()),

@@ -1,10 +1,10 @@
 //! How the program ends when it cannot do its job.
 
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 
 use stmg::Communicator;
+use stmg::internal::{Fault, first_fault};
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
@@ -18,8 +18,8 @@ pub(crate) enum Failure {
 }
 
 impl Failure {
-    pub(crate) fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Self {
-        Self::Failed(format!("cannot write {}: {cause}", path.display()))
+    fn new(message: String, bad_input: bool) -> Self {
+        if bad_input { Self::BadInput(message) } else { Self::Failed(message) }
     }
 
     pub(crate) fn message(&self) -> &str {
@@ -48,77 +48,21 @@ pub(crate) fn tell(message: &str) {
 
 /// Fails on every rank if `result` is a failure on any.
 pub(crate) fn agree<T>(ranks: &dyn Communicator, result: Result<T>) -> Result<T> {
-    let tagged = result.as_ref().err().map(|failure| {
-        format!(
-            "{}{}",
-            if matches!(failure, Failure::Failed(_)) { '1' } else { '2' },
-            failure.message()
-        )
-    });
-    match stmg::internal::first_failure(ranks, tagged.as_deref()) {
-        Some((rank, tagged)) if rank != ranks.rank() => {
-            let message = format!("rank {rank}: {}", &tagged[1..]);
-            Err(if tagged.starts_with('1') {
-                Failure::Failed(message)
-            } else {
-                Failure::BadInput(message)
-            })
+    let fault = |failure: &Failure| Fault {
+        message: failure.message().into(),
+        bad_input: !matches!(failure, Failure::Failed(_)),
+    };
+    match first_fault(ranks, result.as_ref().err().map(fault)) {
+        Some((rank, Fault { message, bad_input })) if rank != ranks.rank() => {
+            Err(Failure::new(format!("rank {rank}: {message}"), bad_input))
         }
         _ => result,
     }
 }
 
-/// The libraries' settings that have a flag of the same name.
-const FLAGS: [&str; 15] = [
-    "alpha",
-    "bound",
-    "cfl",
-    "coarsening",
-    "cycles",
-    "dim",
-    "levels",
-    "nx",
-    "omega",
-    "post",
-    "pre",
-    "pt",
-    "px",
-    "restart",
-    "slabs",
-];
-
-impl From<dgsem::Error> for Failure {
-    fn from(error: dgsem::Error) -> Self {
-        Self::BadInput(match &error {
-            dgsem::Error::InvalidSetting { name, .. } if FLAGS.contains(name) => {
-                format!("--{error}")
-            }
-            dgsem::Error::OutOfMemory { .. } => format!("{error} (--nx, --slabs, --p)"),
-            _ => error.to_string(),
-        })
-    }
-}
-
-impl From<stmg::Error> for Failure {
-    fn from(error: stmg::Error) -> Self {
-        match error {
-            stmg::Error::Input(error) => error.into(),
-            other => Self::BadInput(other.to_string()),
-        }
-    }
-}
-
-impl From<lfa::Error> for Failure {
-    fn from(error: lfa::Error) -> Self {
-        match error {
-            lfa::Error::Input(error) => error.into(),
-            lfa::Error::TooLarge { size, .. } => {
-                let or =
-                    if size <= lfa::MAX_SYMBOL_SIZE as f64 { ", or raise --max-work" } else { "" };
-                Self::BadInput(format!("{error} (--levels, --nx, --slabs, --p){or}"))
-            }
-            lfa::Error::Singular => Self::BadInput(format!("{error} (--nx, --slabs)")),
-            other => Self::Failed(other.to_string()),
-        }
+impl<E: Into<stmg_io::Error>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        let error = error.into();
+        Self::new(error.to_string(), error.is_bad_input())
     }
 }

@@ -1,94 +1,97 @@
-//! Flags that several commands share, and the parsers that check their values.
+//! The library's settings as flags.
 
-use std::fmt::Debug;
-use std::ops::RangeInclusive;
-use std::str::FromStr;
+use std::marker::PhantomData;
 
-use dgsem::{Cycle, TimeTransfer, limits};
+use clap::{Arg, ArgAction, ArgMatches, Command};
+use stmg_io::{Error, Key, Settings, keys};
 
-type Parsed<T> = Result<T, String>;
+/// The settings of one command.
+pub(crate) trait Groups {
+    const KEYS: &'static [&'static [Key]];
+    /// The heading of each group in the help.
+    const HEADINGS: &'static [&'static str];
+}
 
-/// Parses a number in `range`. clap adds the flag and the value to the message.
-pub(crate) fn within<T>(
-    range: RangeInclusive<T>,
-) -> impl Fn(&str) -> Parsed<T> + Clone + Send + Sync + 'static
-where
-    T: FromStr + PartialOrd + Debug + Clone + Send + Sync + 'static,
-{
-    let kind = if "0.5".parse::<T>().is_ok() { "a number" } else { "a whole number" };
-    move |text| {
-        let value = text.trim().parse().ok().filter(|value| range.contains(value));
-        value.ok_or_else(|| {
-            format!("it must be {kind} from {:?} to {:?}", range.start(), range.end())
-        })
+macro_rules! groups {
+    ($($name:ident = $keys:path, $headings:expr;)+) => {$(
+        pub(crate) struct $name;
+
+        impl Groups for $name {
+            const KEYS: &'static [&'static [Key]] = $keys;
+            const HEADINGS: &'static [&'static str] = &$headings;
+        }
+    )+};
+}
+
+const PROBLEM: &str = "Problem (flags override the file)";
+groups! {
+    Solve = keys::SOLVE, [PROBLEM, "Method", "Method", "Output"];
+    Export = keys::EXPORT, [PROBLEM];
+    Experiment = keys::EXPERIMENT, ["Runs", "Cycle", "Runs"];
+    Analysis = keys::ANALYSIS, ["Runs", "Cycle", "Runs"];
+}
+
+pub(crate) struct Flags<G>(pub Settings, PhantomData<G>);
+
+fn flag(key: &'static Key) -> Arg {
+    let default = key.default.map(|default| format!(" [default: {default}]")).unwrap_or_default();
+    let flag = Arg::new(key.name)
+        .long(&*key.name.replace('_', "-").leak())
+        .help(format!("{}{default}", key.help));
+    if key.value_name.is_empty() {
+        return flag.num_args(0).default_missing_value("true");
+    }
+    // clap adds the flag and the value to the message.
+    let check = |text: &str| match key.parse(text) {
+        Err(Error::Setting { expected, .. }) => Err(format!("it must be {expected}")),
+        _ => Ok(text.to_owned()),
+    };
+    let flag = flag.value_name(key.value_name).value_parser(check).action(if key.is_list {
+        ArgAction::Append
+    } else {
+        ArgAction::Set
+    });
+    match key.name {
+        "best_omega" => flag.num_args(0..=1).default_missing_value("smoothing,lfa"),
+        _ => flag.allow_hyphen_values(true),
     }
 }
 
-fn requirement(error: dgsem::Error) -> String {
-    match error {
-        dgsem::Error::InvalidSetting { expected, .. } => format!("it must be {expected}"),
-        other => other.to_string(),
+impl<G: Groups> clap::Args for Flags<G> {
+    fn augment_args(command: Command) -> Command {
+        let groups = G::KEYS.iter().zip(G::HEADINGS);
+        command.args(groups.flat_map(|(keys, &heading)| {
+            keys.iter().map(move |key| flag(key).help_heading(heading))
+        }))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
     }
 }
 
-pub(crate) fn named<T: FromStr<Err = dgsem::Error>>(text: &str) -> Parsed<T> {
-    text.parse().map_err(requirement)
-}
-
-pub(crate) fn omega(text: &str) -> Parsed<f64> {
-    limits::check_omega(text.trim().parse().unwrap_or(f64::NAN)).map_err(requirement)
-}
-
-pub(crate) fn tolerance(text: &str) -> Parsed<f64> {
-    limits::check_tolerance(text.trim().parse().unwrap_or(f64::NAN)).map_err(requirement)
-}
-
-/// A number, or `None` for the word that leaves the choice to the program.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Automatic<T>(pub Option<T>);
-
-pub(crate) fn omega_or_auto(text: &str) -> Parsed<Automatic<f64>> {
-    or_word(text, "auto", omega)
-}
-
-pub(crate) fn levels_or_all(text: &str) -> Parsed<Automatic<usize>> {
-    or_word(text, "all", within(1..=31))
-}
-
-fn or_word<T>(text: &str, word: &str, number: impl Fn(&str) -> Parsed<T>) -> Parsed<Automatic<T>> {
-    if text.eq_ignore_ascii_case(word) {
-        return Ok(Automatic(None));
+impl<G: Groups> clap::FromArgMatches for Flags<G> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self(Settings::new(G::KEYS), PhantomData);
+        flags.update_from_arg_matches(matches).map(|()| flags)
     }
-    number(text)
-        .map(|value| Automatic(Some(value)))
-        .map_err(|message| format!("{message}, or `{word}`"))
-}
 
-/// The parts of a cycle whose defaults are the same in every command.
-#[derive(clap::Args, Debug, Clone, Copy)]
-pub(crate) struct CycleFlags {
-    /// The shape of the cycle
-    #[arg(long, value_name = "v|w|f", default_value = "v", value_parser = named::<Cycle>)]
-    pub cycle: Cycle,
-    /// Smoothing steps before the coarse correction
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = within(limits::SMOOTHING_STEPS), allow_hyphen_values = true)]
-    pub pre: usize,
-    /// Smoothing steps after it
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = within(limits::SMOOTHING_STEPS), allow_hyphen_values = true)]
-    pub post: usize,
-    /// The exact L2 projection, or the one with the diagonal mass
-    #[arg(long, value_name = "l2|lumped", default_value = "l2", value_parser = named::<TimeTransfer>)]
-    pub time_transfer: TimeTransfer,
-}
-
-impl CycleFlags {
-    pub(crate) const PAPER: Self =
-        Self { cycle: Cycle::V, pre: 1, post: 1, time_transfer: TimeTransfer::L2 };
-
-    pub(crate) fn multigrid(self) -> stmg::Multigrid {
-        stmg::Multigrid::new()
-            .cycle(self.cycle)
-            .smoothing(self.pre, self.post)
-            .time_transfer(self.time_transfer)
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        for key in self.0.keys() {
+            if let Some(texts) = matches.get_many::<String>(key.name) {
+                let set = self.0.set(key.name, &texts.cloned().collect::<Vec<_>>().join(","));
+                set.map_err(|error| clap::Error::raw(clap::error::ErrorKind::InvalidValue, error))?;
+            }
+        }
+        Ok(())
     }
+}
+
+/// Parses `--threads`.
+pub(crate) fn threads(text: &str) -> Result<usize, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|count| (1..=1024).contains(count))
+        .ok_or("it must be a whole number from 1 to 1024")
 }

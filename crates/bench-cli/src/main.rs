@@ -3,21 +3,20 @@
 mod commands;
 mod failure;
 mod flags;
-mod input;
 mod launcher;
-mod output;
 mod plot;
-mod study;
+mod progress;
+mod report;
+mod signals;
 
-use std::num::NonZero;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use stmg::Communicator;
 
-use commands::{analysis, experiment, export, paper, solve};
+use commands::{export, paper, series, solve};
 use failure::{Failure, Result};
-use output::report::Format;
+use report::Format;
 
 /// Space-time multigrid for DG-SEM advection, and the Fourier analysis that predicts it.
 #[derive(Parser)]
@@ -29,14 +28,17 @@ struct Cli {
     #[arg(long, global = true, value_enum, default_value_t = Format::Table, help_heading = "Everywhere")]
     format: Format,
     /// Threads per process; results do not depend on it [default: one per core]
-    #[arg(long, global = true, value_name = "N", value_parser = flags::within(1..=1024_usize), allow_hyphen_values = true, help_heading = "Everywhere")]
+    #[arg(long, global = true, value_name = "N", value_parser = flags::threads, allow_hyphen_values = true, help_heading = "Everywhere")]
     threads: Option<usize>,
+    /// Under a launcher, run on its own instead of as a rank; so does STMG_NO_MPI=1
+    #[arg(long, global = true, help_heading = "Everywhere")]
+    no_mpi: bool,
 }
 
 const EXAMPLES: &str = "Examples:
   stmg advection2d --p 1
   stmg lfa --cfl 1,100 --bound 20
-  stmg solve examples/rotating_pulse.toml --method march --plot pulse.png
+  stmg solve examples/rotating_pulse.toml --plot pulse.png
   stmg paper --out report
 
 Exit status: 0 done, 1 ran but failed, 2 bad input.";
@@ -44,11 +46,11 @@ Exit status: 0 done, 1 ran but failed, 2 bad input.";
 #[derive(Subcommand)]
 enum Command {
     /// The paper's 1D experiment: measured rates beside their predictions
-    Advection1d(experiment::Args),
+    Advection1d(series::ExperimentArgs),
     /// The paper's 2D experiment: measured rates beside their predictions
-    Advection2d(experiment::Args),
+    Advection2d(series::ExperimentArgs),
     /// Predict convergence without solving anything
-    Lfa(analysis::Args),
+    Lfa(series::AnalysisArgs),
     /// Recompute every figure and claim of the paper
     Paper(paper::Args),
     /// Solve one problem: a file's, or else the sine problem
@@ -58,25 +60,28 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    launcher::launch(run)
+    let cli = match Cli::try_parse() {
+        Ok(cli) => Ok(cli),
+        Err(error) if error.use_stderr() => Err(Failure::Usage(error.render().to_string())),
+        Err(help) => return launcher::answer(|| report::print(&help.render().to_string())),
+    };
+    let by_variable =
+        std::env::var_os("STMG_NO_MPI").is_some_and(|value| !value.is_empty() && value != "0");
+    launcher::launch(
+        by_variable || cli.as_ref().is_ok_and(|cli| cli.no_mpi),
+        |ranks, may_have_threads| run(cli, ranks, may_have_threads),
+    )
 }
 
-fn run(ranks: &dyn Communicator) -> Result<()> {
-    let cli = match Cli::try_parse() {
-        Ok(cli) => Ok(Some(cli)),
-        Err(error) if error.use_stderr() => Err(Failure::Usage(error.render().to_string())),
-        Err(help) if ranks.rank() == 0 => {
-            output::report::print(&help.render().to_string()).map(|()| None)
-        }
-        Err(_) => Ok(None),
-    };
-    let Some(Cli { command, format, threads }) = failure::agree(ranks, cli)? else { return Ok(()) };
-    let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+fn run(cli: Result<Cli>, ranks: &dyn Communicator, may_have_threads: bool) -> Result<()> {
+    let Cli { command, format, threads, .. } = failure::agree(ranks, cli)?;
+    let threads = failure::agree(ranks, launcher::threads(threads, ranks, may_have_threads))?;
+    if may_have_threads {
+        signals::discard_unfinished_files_at_the_end();
+    }
     // MPI may be called from the main thread alone, so that thread joins the pool.
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads.unwrap_or((cores / ranks.ranks_on_machine()).max(1)))
-        .use_current_thread()
-        .build_global();
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
     failure::agree(
         ranks,
         pool.map_err(|error| {
@@ -90,9 +95,9 @@ fn run(ranks: &dyn Communicator) -> Result<()> {
             "only `stmg solve` runs on several ranks, and this is one of {}; run it without the launcher",
             ranks.size()
         ))),
-        Command::Advection1d(args) => experiment::run(&args, 1, format),
-        Command::Advection2d(args) => experiment::run(&args, 2, format),
-        Command::Lfa(args) => analysis::run(&args, format),
+        Command::Advection1d(args) => series::experiment(&args, 1, format),
+        Command::Advection2d(args) => series::experiment(&args, 2, format),
+        Command::Lfa(args) => series::analysis(&args, format),
         Command::Paper(args) => paper::run(&args, format),
         Command::Export(args) => export::run(&args, format),
     }

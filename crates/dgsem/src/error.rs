@@ -97,7 +97,8 @@ impl Error {
 }
 
 /// Shows a number of bytes in decimal units.
-struct Bytes(f64);
+#[derive(Debug, Clone, Copy)]
+pub struct Bytes(pub f64);
 
 impl Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

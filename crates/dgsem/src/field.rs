@@ -87,7 +87,8 @@ impl Field {
         }
     }
 
-    pub(crate) fn at(&self, point: Point, t: f64) -> f64 {
+    /// The value at one point.
+    pub fn at(&self, point: Point, t: f64) -> f64 {
         let mut value = [0.0];
         self.evaluate(&[point], t, &mut value);
         value[0]

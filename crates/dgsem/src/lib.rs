@@ -61,6 +61,7 @@ pub use time::TimeGrid;
 /// This exposes the memory layout, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::error::Bytes;
     pub use crate::kernels::{Blend, Rhs, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
     pub use crate::limiter::Limiter;

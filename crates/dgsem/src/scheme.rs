@@ -29,17 +29,6 @@ pub enum Cycle {
     F,
 }
 
-/// How multigrid reduction in time relaxes before a coarse correction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
-#[non_exhaustive]
-pub enum Relaxation {
-    /// Marches from each C-point through the F-points after it.
-    F,
-    /// Does that, steps on to the next C-points, and does it again.
-    #[default]
-    Fcf,
-}
-
 /// The prolongation in time. Restriction is its transpose.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
 #[non_exhaustive]
@@ -85,6 +74,5 @@ macro_rules! names {
 
 names!(Coarsening, "coarsening", "semi or full", Semi = "semi", Full = "full");
 names!(Cycle, "cycle", "v, w or f", V = "v", W = "w", F = "f");
-names!(Relaxation, "relaxation", "f or fcf", F = "f", Fcf = "fcf");
 names!(TimeTransfer, "time_transfer", "l2 or lumped", L2 = "l2", Lumped = "lumped");
 names!(Relaxation, "relaxation", "f or fcf", F = "f", Fcf = "fcf");

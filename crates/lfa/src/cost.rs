@@ -27,6 +27,6 @@ impl Cost {
         if size > MAX_SYMBOL_SIZE as f64 || work > limit {
             return Err(Error::TooLarge { size, frequencies, work, limit });
         }
-        Ok(dgsem::limits::check_memory(16.0 * entries * rayon::current_num_threads() as f64)?)
+        Ok(dgsem::internal::check_memory(16.0 * entries * rayon::current_num_threads() as f64)?)
     }
 }

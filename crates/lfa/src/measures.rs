@@ -89,7 +89,7 @@ impl Operator {
         program.check_cost(samples.distinct(), Effort::EIGENVALUES, frequencies.work_limit)?;
         // The parts, their concatenation, and the result with its conjugates.
         let bytes_each = 64.0 * (program.size(&program.root.rows) + 1.0);
-        dgsem::limits::check_memory(samples.distinct() * bytes_each)?;
+        dgsem::internal::check_memory(samples.distinct() * bytes_each)?;
         let at = |i| samples.get(i).map(|theta| eigenvalues(&program, &theta));
         let parts: Vec<Vec<Complex64>> =
             (0..samples.len()).into_par_iter().filter_map(at).collect::<Result<_>>()?;

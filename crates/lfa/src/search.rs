@@ -53,7 +53,7 @@ pub(crate) fn supremum(
 ) -> Result<Factor> {
     // Each sample is kept with its frequency, and is moved once.
     let samples: f64 = axes.iter().map(|samples| samples.len() as f64).product();
-    dgsem::limits::check_memory(samples * (96.0 + 8.0 * axes.len() as f64))?;
+    dgsem::internal::check_memory(samples * (96.0 + 8.0 * axes.len() as f64))?;
     let counts: Vec<usize> = axes.iter().map(Vec::len).collect();
     let position =
         |at: &[usize]| -> Vec<f64> { at.iter().zip(axes).map(|(&k, axis)| axis[k]).collect() };

@@ -48,7 +48,7 @@ impl Blocks {
         }
         // Columns are padded, and each block has a key.
         let bytes_each = 16 * self.rows.next_multiple_of(4) * self.columns + 256;
-        Ok(dgsem::limits::check_memory(3.0 * offsets * bytes_each as f64)?)
+        Ok(dgsem::internal::check_memory(3.0 * offsets * bytes_each as f64)?)
     }
 
     /// The longest offset on an axis.

@@ -3,10 +3,12 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use crate::failure::Result;
-use crate::input::problem::ProblemFlags;
-use crate::output::report::{self, Format, record};
-use crate::output::target::{self, Target};
+use stmg_io::output::{self as target, Target};
+use stmg_io::{Built, record};
+
+use crate::failure::{Result, tell};
+use crate::flags::{Export, Flags};
+use crate::report::{self, Format};
 
 #[derive(clap::Args)]
 #[command(after_help = "Unknowns are ordered by slab, then spatial unknown, then time node.
@@ -14,19 +16,28 @@ use crate::output::target::{self, Target};
 Example:
   stmg export --dim 2 --nx 8 --slabs 4 --out system")]
 pub(crate) struct Args {
+    /// A problem file in TOML; without one, the paper's sine problem
+    file: Option<PathBuf>,
     #[command(flatten)]
-    problem: ProblemFlags,
+    flags: Flags<Export>,
     /// The folder for matrix.mtx and rhs.mtx
     #[arg(long, alias = "output", value_name = "DIR", help_heading = "Output")]
     out: PathBuf,
 }
 
 pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
-    let system = args.problem.system()?;
+    let problem = super::solve::problem(args.file.as_deref())?;
+    let Built { system, warnings, inputs, .. } = problem.build(&args.flags.0)?;
+    warnings
+        .iter()
+        .chain(system.warnings())
+        .for_each(|warning| tell(&format!("warning: {warning}")));
     target::create_folder(&args.out)?;
     let paths = ["matrix.mtx", "rhs.mtx"].map(|name| args.out.join(name));
-    let (matrix_file, rhs_file) = (Target::new(&paths[0])?, Target::new(&paths[1])?);
-    let (matrix, rhs) = system.assemble()?;
+    let (matrix_file, rhs_file) =
+        (Target::new(&paths[0], &inputs)?, Target::new(&paths[1], &inputs)?);
+    let (matrix, rhs) =
+        system.assemble().map_err(|error| problem.explain(error.into(), &args.flags.0))?;
     let staged_matrix = matrix_file.stage(|out| {
         writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
         writeln!(out, "{} {} {}", matrix.rows(), matrix.cols(), matrix.nnz())?;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use crate::output::report::short;
+use stmg_io::short;
 
 #[derive(Clone)]
 pub(crate) struct Axis {

@@ -217,7 +217,7 @@ fn colour_bar<B: DrawingBackend>(area: &Area<B>, colours: &Axis, scale: i32) -> 
     map(area, [(0, bottom), (20 * scale, top)], 1, &ramp, colours)?;
     let text = |size: i32| font(size * scale).pos(Pos::new(HPos::Left, VPos::Center));
     for tick in colours.key_points(plotters::coord::ranged1d::BoldPoints(8)) {
-        let label = format!("– {}", crate::output::report::short(tick));
+        let label = format!("– {}", stmg_io::short(tick));
         area.draw_text(&label, &text(18), (20 * scale, colours.map(&tick, (bottom, top))))?;
     }
     area.draw_text(&colours.label, &text(18), (0, bottom + 24 * scale))

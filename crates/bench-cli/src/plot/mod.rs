@@ -6,13 +6,13 @@ pub(crate) mod rates;
 pub(crate) mod solution;
 pub(crate) mod symbols;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use plotters::prelude::*;
 
 use crate::failure::{Failure, Result};
-use crate::output::target::{self, Staged, Target};
 pub(crate) use axis::Axis;
+use stmg_io::output::{self as target, Staged, Target};
 
 /// The size in points.
 const SIZE: (u32, u32) = (860, 480);
@@ -108,9 +108,11 @@ pub(crate) struct PlotFile {
 }
 
 impl PlotFile {
-    pub(crate) fn new(path: &Path) -> Result<Self> {
+    pub(crate) fn new(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
         match target::extension(path).as_str() {
-            kind @ ("svg" | "png") => Ok(Self { target: Target::new(path)?, png: kind == "png" }),
+            kind @ ("svg" | "png") => {
+                Ok(Self { target: Target::new(path, inputs)?, png: kind == "png" })
+            }
             _ => Err(Failure::BadInput(format!(
                 "--plot {} must end in .svg or .png",
                 path.display()
@@ -119,10 +121,14 @@ impl PlotFile {
     }
 
     pub(crate) fn stage(&self, figure: &Figure) -> Result<Staged> {
-        self.target.stage_bytes(&if self.png { figure.png()? } else { figure.svg()?.into_bytes() })
+        Ok(self.target.stage_bytes(&if self.png {
+            figure.png()?
+        } else {
+            figure.svg()?.into_bytes()
+        })?)
     }
 
     pub(crate) fn write(&self, figure: &Figure) -> Result<()> {
-        target::publish([self.stage(figure)?])
+        Ok(target::publish([self.stage(figure)?])?)
     }
 }

@@ -9,7 +9,7 @@ use lfa::Complex64;
 use super::rates::full_title;
 use super::{Axis, Content, Curve, Figure, Style};
 use crate::failure::Result;
-use crate::study::Setting;
+use stmg_io::study::Setting;
 
 const SAMPLES: usize = 128;
 

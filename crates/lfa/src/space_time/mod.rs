@@ -178,7 +178,7 @@ impl SpaceTime {
         let per_level = 3 * (2 * self.dim + 1) + 2 + (2 << self.dim);
         // Where blocks hold all slabs, they shrink fourfold from level to level.
         let levels = if slabs > 1 { 4.0 / 3.0 } else { self.levels as f64 };
-        Ok(limits::check_memory(16.0 * (block * block * per_level) as f64 * levels)?)
+        Ok(dgsem::internal::check_memory(16.0 * (block * block * per_level) as f64 * levels)?)
     }
 
     fn check_cells(&self) -> Result<()> {

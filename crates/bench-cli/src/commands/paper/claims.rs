@@ -6,10 +6,11 @@ use dgsem::Coarsening;
 use lfa::Objective;
 
 use super::evidence;
+use super::studies::COARSENINGS;
 use super::studies::Studies;
 use crate::failure::Result;
-use crate::output::report::{Record, record, short};
-use crate::study::{COARSENINGS, Run, Setting};
+use stmg_io::study::{Run, Setting};
+use stmg_io::{Record, record, short};
 
 /// How far a figure may lie from a rate that the paper gives as "about" or "approximately".
 const ABOUT: f64 = 0.03;

@@ -9,10 +9,11 @@ mod studies;
 use std::path::PathBuf;
 
 use crate::failure::{Result, tell};
-use crate::output::report::{self, Format, Record, aligned};
-use crate::output::target::{self, Target};
 use crate::plot::PlotFile;
+use crate::report::{self, Format, aligned};
 use claims::Claim;
+use stmg_io::Record;
+use stmg_io::output::{self as target, Target};
 use studies::Studies;
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
     target::create_folder(&args.out)?;
-    let page = Target::new(&args.out.join("index.html"))?;
+    let page = Target::new(&args.out.join("index.html"), &[])?;
     let studies = Studies::run()?;
     let (claims, readings) = (claims::check(&studies)?, evidence::readings()?);
     let exhibits = studies.exhibits()?;
@@ -38,7 +39,7 @@ pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
         .chain(&[("claims", verdicts.clone()), ("readings", readings.clone())])
     {
         files.push(
-            Target::new(&args.out.join(format!("{name}.csv")))?
+            Target::new(&args.out.join(format!("{name}.csv")), &[])?
                 .stage_bytes(report::csv(records).as_bytes())?,
         );
     }
@@ -46,7 +47,7 @@ pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
         exhibits.iter().flat_map(|exhibit| [(exhibit, "svg"), (exhibit, "png")])
     {
         files.push(
-            PlotFile::new(&args.out.join(format!("{}.{extension}", exhibit.name)))?
+            PlotFile::new(&args.out.join(format!("{}.{extension}", exhibit.name)), &[])?
                 .stage(&exhibit.figure)?,
         );
     }

@@ -6,8 +6,9 @@ use base64::engine::general_purpose::STANDARD;
 use super::claims::Claim;
 use super::studies::Exhibit;
 use crate::failure::Result;
-use crate::output::escape;
-use crate::output::report::{Record, short, show};
+use crate::report::show;
+use stmg_io::output::escape;
+use stmg_io::{Record, short};
 
 pub(super) fn html(claims: &[Claim], readings: &[Record], exhibits: &[Exhibit]) -> Result<String> {
     let claim = |claim: &Claim| {

@@ -2,12 +2,14 @@
 
 use dgsem::Coarsening;
 
-use crate::commands::experiment::USUAL_BOUND;
 use crate::failure::Result;
-use crate::output::report::Record;
 use crate::plot::{Figure, rates, symbols};
-use crate::study::{COARSENINGS, PAPER_CFL, Run, Setting, run_all};
+use crate::progress;
+use stmg_io::Record;
+use stmg_io::study::{Run, Setting, USUAL_BOUND, run_all};
 
+pub(super) const COARSENINGS: [Coarsening; 2] = [Coarsening::Semi, Coarsening::Full];
+const PAPER_CFL: [f64; 8] = [1.0, 10.0, 50.0, 100.0, 200.0, 400.0, 600.0, 800.0];
 const CYCLES: usize = 60;
 const DEGREES: [(usize, usize); 2] = [(0, 0), (1, 1)];
 
@@ -36,7 +38,7 @@ struct Wanted {
 }
 
 fn study(label: &'static str, settings: &[Setting], wanted: Wanted) -> Result<Vec<Run>> {
-    run_all(label, settings, |run, _| {
+    let work = |run: &mut Run, _: stmg_io::study::Progress| {
         let analysis = run.setting.analysis();
         run.measured = wanted.measured.then(|| run.setting.measure(CYCLES, |_| {})).transpose()?;
         run.factor = wanted.factor.then(|| analysis.convergence_factor()).transpose()?;
@@ -46,7 +48,8 @@ fn study(label: &'static str, settings: &[Setting], wanted: Wanted) -> Result<Ve
             .transpose()?
             .map(|bound| (USUAL_BOUND, bound));
         Ok(())
-    })
+    };
+    Ok(progress::over_a_series(label, |progress| run_all(settings, progress, work))?)
 }
 
 impl Studies {
@@ -55,7 +58,7 @@ impl Studies {
             Setting::paper(dim, nx).combinations(degrees, &[nx], &COARSENINGS, &PAPER_CFL)
         };
         let over_nx = |dim, nx: &[_]| {
-            Setting { slabs: 32, ..Setting::paper(dim, 0) }.combinations(
+            Setting::paper(dim, 0).with(|own| own.slabs = 32).combinations(
                 &DEGREES,
                 nx,
                 &COARSENINGS,
@@ -98,8 +101,8 @@ impl Studies {
 
     pub(super) fn exhibits(&self) -> Result<Vec<Exhibit>> {
         let over_cfl = rates::against_what_varies;
-        let example =
-            Setting { px: 0, cfl: 1.0, coarsening: Coarsening::Full, ..Setting::paper(1, 32) };
+        let example = Setting::paper(1, 32)
+            .with(|own| (own.px, own.cfl, own.coarsening) = (0, 1.0, Coarsening::Full));
         let exhibits = [
             (
                 "lfa_nx32",

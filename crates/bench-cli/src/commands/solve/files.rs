@@ -1,14 +1,18 @@
-//! The files that a solve writes. Rank 0 writes them, fetching one time at a time.
+//! The files that a solve writes. Rank 0 writes them, frame by frame.
 
-use std::path::{Path, PathBuf};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use dgsem::System;
-use stmg::{Communicator, Solution};
+use stmg::{Frame, Report, Times};
+use stmg_io::output::{Kind, Target, Writer, publish};
+use stmg_io::{Job, Settings};
 
-use crate::failure::{Failure, Result, agree};
-use crate::output::target::{self, Target, extension};
-use crate::output::{npz, vtu};
+use crate::failure::{Failure, Result};
 use crate::plot::{PlotFile, rates, solution as drawing};
+
+/// The times that a plot of curves shows.
+const CURVES: usize = 4;
 
 #[derive(clap::Args, Debug)]
 #[command(next_help_heading = "Output")]
@@ -16,9 +20,6 @@ pub(super) struct FileFlags {
     /// Write the solution: .pvd (a series of .vtu files), .vtu (the end time) or .npz
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The times that --output holds [default: all; last for .vtu]
-    #[arg(long, value_enum, requires = "output")]
-    times: Option<Times>,
     /// Draw into an .svg or .png file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -28,126 +29,128 @@ pub(super) struct FileFlags {
 }
 
 #[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
-enum Times {
-    All,
-    Last,
-}
-
-#[derive(clap::ValueEnum, Debug, Clone, Copy, PartialEq)]
 enum PlotKind {
     Solution,
     History,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Series,
-    Vtu,
-    Npz,
-}
-
-/// Files that are known to be writable. Only rank 0 has the targets.
+/// Files in the making. Only rank 0 has any.
 pub(super) struct Files {
-    output: Option<(Kind, Times, Option<Target>)>,
-    plot: Option<(PlotKind, Option<PlotFile>)>,
-}
-
-/// A slab and one of its time nodes.
-type Moment = (usize, usize);
-
-impl FileFlags {
-    pub(super) fn prepare(&self, system: &System, ranks: &dyn Communicator) -> Result<Files> {
-        let writes = ranks.rank() == 0;
-        let output = |path: &Path| -> Result<_> {
-            let (kind, times) = self.kind(path, system)?;
-            Ok((kind, times, writes.then(|| Target::new(path)).transpose()?))
-        };
-        let plot = |path: &Path| -> Result<_> {
-            Ok((self.plot_kind, writes.then(|| PlotFile::new(path)).transpose()?))
-        };
-        Ok(Files {
-            output: self.output.as_deref().map(output).transpose()?,
-            plot: self.plot.as_deref().map(plot).transpose()?,
-        })
-    }
-
-    fn kind(&self, path: &Path, system: &System) -> Result<(Kind, Times)> {
-        let problem = match (extension(path).as_str(), self.times) {
-            ("npz", times) => return Ok((Kind::Npz, times.unwrap_or(Times::All))),
-            ("pvd" | "vtu", _) if system.grid().is_none() => {
-                "needs a mesh, which matrices do not have; use .npz"
-            }
-            ("pvd", times) => return Ok((Kind::Series, times.unwrap_or(Times::All))),
-            ("vtu", Some(Times::All)) => "holds one time; use .pvd with --times all",
-            ("vtu", _) => return Ok((Kind::Vtu, Times::Last)),
-            _ => "must end in .pvd, .vtu or .npz",
-        };
-        Err(Failure::BadInput(format!("--output {} {problem}", path.display())))
-    }
+    /// The frames that the stepper is asked for.
+    times: Times,
+    /// The times of the output, where the plot has added others.
+    written: Option<Vec<f64>>,
+    writer: Option<Writer>,
+    failure: Option<Failure>,
+    plot: Option<(PlotKind, PlotFile)>,
+    /// The times that the plot wants before the end, latest first, and the frames that it has.
+    wanted: Vec<f64>,
+    drawn: Vec<(f64, Vec<f64>)>,
 }
 
 impl Files {
-    /// All ranks must call this.
-    pub(super) fn write(
-        self,
-        system: &System,
-        solution: &Solution,
-        ranks: &dyn Communicator,
-    ) -> Result<()> {
-        let time = system.time_grid();
-        let (slabs, last_node) = (time.slabs(), time.element().degree());
-        let time_of =
-            |&(slab, node): &Moment| time.times(slab).nth(node).unwrap_or(time.end_time());
-        let gather = |&(slab, node): &Moment| solution.gather(ranks, slab, node);
-        let mut staged = Vec::new();
-
-        if let Some((kind, times, target)) = self.output {
-            // A slab starts when the previous one ends, and a series has one frame per time.
-            let wanted = |&(slab, node): &Moment| {
-                kind == Kind::Npz || slab == 0 || node > 0 || last_node == 0
-            };
-            let moments: Vec<Moment> = match times {
-                Times::All => (0..slabs)
-                    .flat_map(|slab| (0..=last_node).map(move |node| (slab, node)))
-                    .filter(wanted)
-                    .collect(),
-                Times::Last => vec![(slabs - 1, last_node)],
-            };
-            let times: Vec<f64> = moments.iter().map(time_of).collect();
-            let mut frames = moments.iter().filter_map(gather);
-            let written = target.map_or(Ok(Vec::new()), |target| match kind {
-                Kind::Npz => {
-                    npz::stage(&target, system, &times, &mut frames).map(|file| vec![file])
-                }
-                Kind::Vtu => {
-                    vtu::stage_one(&target, system, times[0], &frames.next().unwrap_or_default())
-                        .map(|file| vec![file])
-                }
-                Kind::Series => vtu::stage_series(&target, system, &times, &mut frames),
-            });
-            // The other ranks send every frame, even if writing has failed.
-            frames.for_each(drop);
-            staged = agree(ranks, written)?;
+    pub(super) fn new(
+        flags: &FileFlags,
+        settings: &Settings,
+        job: &Job,
+        writes: bool,
+    ) -> Result<Self> {
+        let (system, grid) = (job.system(), job.system().time_grid());
+        if let Some(name) = ["times", "frames"]
+            .into_iter()
+            .find(|name| settings.is_given(name) && flags.output.is_none())
+        {
+            return Err(Failure::BadInput(format!(
+                "--{name} chooses the times in --output; give that too"
+            )));
         }
+        let kind = flags.output.as_deref().map(|path| Kind::of(path, system)).transpose()?;
+        let mut times = job.times(kind.map_or(Times::Last, Kind::usual_times))?;
+        let start = |path: &PathBuf| {
+            Writer::new(
+                Target::new(path, job.inputs())?,
+                system,
+                times.count(grid),
+                times.iter(grid),
+            )
+        };
+        let writer = flags.output.as_ref().filter(|_| writes).map(start).transpose()?;
+        let plot = flags
+            .plot
+            .as_ref()
+            .filter(|_| writes)
+            .map(|path| PlotFile::new(path, job.inputs()))
+            .transpose()?;
 
-        let mut drawn = Ok(());
-        if let Some((kind, file)) = self.plot {
-            let curves = if system.grid().is_some_and(|grid| grid.dim() > 1) { 1 } else { 4 };
-            let mut moments: Vec<Moment> =
-                (1..=curves).map(|k| ((k * slabs).div_ceil(curves) - 1, last_node)).collect();
-            moments.dedup();
-            let frames: Vec<_> = moments
-                .iter()
-                .filter_map(|moment| Some((time_of(moment), gather(moment)?)))
-                .collect();
-            if let Some(file) = file {
-                let figure = match kind {
-                    PlotKind::Solution => drawing::figure(system, &frames),
-                    PlotKind::History => rates::history(solution.residuals()),
-                };
-                drawn = file.stage(&figure).map(|file| staged.push(file));
+        let (mut wanted, mut written) = (Vec::new(), None);
+        if flags.plot.is_some()
+            && flags.plot_kind == PlotKind::Solution
+            && system.grid().is_none_or(|grid| grid.dim() == 1)
+        {
+            let slabs = (1..CURVES)
+                .rev()
+                .map(|k| (k * grid.slabs()).div_ceil(CURVES) - 1)
+                .filter(|&slab| slab + 1 < grid.slabs());
+            wanted.extend(slabs.filter_map(|slab| grid.times(slab).last()));
+            wanted.dedup();
+            if !matches!(times, Times::All | Times::Distinct) {
+                let own: Vec<f64> = times.iter(grid).collect();
+                let mut all = [&own[..], &wanted].concat();
+                all.sort_by(f64::total_cmp);
+                all.dedup();
+                (times, written) = (Times::At(all), Some(own));
             }
         }
-        agree(ranks, drawn.and_then(|()| target::publish(staged)))
+        Ok(Self {
+            times,
+            written,
+            writer,
+            failure: None,
+            plot: plot.map(|file| (flags.plot_kind, file)),
+            wanted,
+            drawn: Vec::new(),
+        })
+    }
+
+    pub(super) fn times(&self) -> &Times {
+        &self.times
+    }
+
+    pub(super) fn frame(&mut self, frame: Frame) -> ControlFlow<()> {
+        if self.wanted.pop_if(|time| *time == frame.time).is_some() {
+            self.drawn.push((frame.time, frame.values.to_vec()));
+        }
+        let is_written = self
+            .written
+            .as_ref()
+            .is_none_or(|times| times.binary_search_by(|time| time.total_cmp(&frame.time)).is_ok());
+        let writer = self.writer.as_mut().filter(|_| is_written);
+        self.failure = writer
+            .and_then(|writer| writer.frame(frame.time, frame.values).err())
+            .map(Failure::from);
+        if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// Fails if a frame could not be written.
+    pub(super) fn outcome(&mut self) -> Result<()> {
+        self.failure.take().map_or(Ok(()), Err)
+    }
+
+    /// `end` is the state at the end time.
+    pub(super) fn finish(
+        mut self,
+        system: &System,
+        report: &Report,
+        end: Option<Vec<f64>>,
+    ) -> Result<()> {
+        let mut staged: Vec<_> = self.writer.map(Writer::finish).transpose()?.into_iter().collect();
+        if let Some((kind, file)) = self.plot {
+            self.drawn.extend(end.map(|values| (system.time_grid().end_time(), values)));
+            staged.push(file.stage(&match kind {
+                PlotKind::Solution => drawing::figure(system, &self.drawn)?,
+                PlotKind::History => rates::history(&report.residuals),
+            })?);
+        }
+        Ok(publish(staged)?)
     }
 }

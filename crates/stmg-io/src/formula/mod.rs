@@ -1,0 +1,113 @@
+//! Formulas in `x`, `y`, `z` and `t`, compiled to postfix steps and evaluated a batch of
+//! points at a time, so that interpreting them costs little.
+
+mod functions;
+mod parser;
+#[cfg(test)]
+mod tests;
+mod values;
+
+use dgsem::{Field, Point};
+
+use values::Values;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Formula {
+    text: String,
+    steps: Vec<Step>,
+}
+
+type Comparison = fn(&f64, &f64) -> bool;
+
+#[derive(Debug, Clone)]
+enum Step {
+    Number(f64),
+    Coordinate(usize),
+    Time,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Negate,
+    Unary(fn(f64) -> f64),
+    Binary(fn(f64, f64) -> f64),
+    /// `a < b <= c`, as a mathematician reads it.
+    Chain(Vec<Comparison>),
+    If,
+}
+
+impl Formula {
+    pub(crate) fn number(value: f64) -> Self {
+        Self { text: value.to_string(), steps: vec![Step::Number(value)] }
+    }
+
+    pub(crate) fn at(&self, point: Point, t: f64) -> f64 {
+        self.evaluate(&[point], t).get(0)
+    }
+
+    /// A formula without variables becomes a constant, which the solver treats faster.
+    pub(crate) fn into_field(self) -> Field {
+        let (label, uses_time) =
+            (self.text.clone(), self.steps.iter().any(|step| matches!(step, Step::Time)));
+        let field =
+            match self.steps.iter().any(|step| matches!(step, Step::Coordinate(_) | Step::Time)) {
+                false => Field::from(self.at([0.0; 3], 0.0)),
+                true => Field::batched(move |points, t, out| match self.evaluate(points, t) {
+                    Values::Same(value) => out.fill(value),
+                    Values::Each(batch) => out.copy_from_slice(&batch.values),
+                }),
+            };
+        field.labelled(label).uses_time(uses_time)
+    }
+
+    fn evaluate(&self, points: &[Point], t: f64) -> Values {
+        let mut stack = Vec::new();
+        for step in &self.steps {
+            let mut pop = || -> Values { stack.pop().expect("the parser emits operands first") };
+            let result = match step {
+                Step::Number(value) => Values::Same(*value),
+                Step::Time => Values::Same(t),
+                Step::Coordinate(axis) => {
+                    Values::each(1 << axis, points.iter().map(|point| point[*axis]))
+                }
+                Step::Negate => pop().map(|value| -value),
+                Step::Unary(function) => pop().map_costly(function),
+                Step::Add => pop().after(pop(), |a, b| a + b),
+                Step::Subtract => pop().after(pop(), |a, b| a - b),
+                Step::Multiply => pop().after(pop(), |a, b| a * b),
+                Step::Divide => pop().after(pop(), |a, b| a / b),
+                Step::Power => match pop() {
+                    Values::Same(2.0) => pop().map(|base| base * base),
+                    Values::Same(exponent) => pop().map_costly(|base| base.powf(exponent)),
+                    exponent => exponent.after(pop(), f64::powf),
+                },
+                Step::Binary(function) => pop().after(pop(), function),
+                Step::Chain(comparisons) => {
+                    let (mut right, mut holds) = (pop(), Values::Same(1.0));
+                    for compare in comparisons.iter().rev() {
+                        let left = pop();
+                        let link =
+                            |a: f64, b: f64| functions::unless_nan(a, b, compare(&a, &b).into());
+                        holds = holds.after(right.with(&left, |b, a| link(a, b)), |a, b| a * b);
+                        right = left;
+                    }
+                    holds
+                }
+                Step::If => {
+                    let (otherwise, then, condition) = (pop(), pop(), pop());
+                    let choose = |i: usize| match condition.get(i) {
+                        0.0 => otherwise.get(i),
+                        value => functions::unless_nan(value, value, then.get(i)),
+                    };
+                    Values::each(
+                        condition.axes() | then.axes() | otherwise.axes(),
+                        (0..points.len()).map(choose),
+                    )
+                }
+            };
+            stack.push(result);
+        }
+        stack.pop().expect("the parser emits one value")
+    }
+}

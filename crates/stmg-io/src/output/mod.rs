@@ -1,0 +1,118 @@
+//! The files that a solve writes, frame by frame, in memory that does not grow with the frames.
+
+mod npz;
+mod series;
+mod target;
+mod vtu;
+
+use std::path::Path;
+
+use dgsem::System;
+use stmg::Times;
+
+use crate::{Error, Result};
+pub use target::{Staged, Target, create_folder, discard_unfinished, extension, publish};
+
+/// The format of an output file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// `NAME.pvd`, with one `NAME_0000.vtu` per frame.
+    Series,
+    /// One frame.
+    Vtu,
+    /// NumPy arrays.
+    Npz,
+}
+
+impl Kind {
+    /// The one that the path's extension names, if it suits the system.
+    pub fn of(path: &Path, system: &System) -> Result<Self> {
+        let expected = match extension(path).as_str() {
+            "npz" => return Ok(Self::Npz),
+            "pvd" | "vtu" if system.grid().is_none() => "an .npz file, since matrices have no mesh",
+            "pvd" => return Ok(Self::Series),
+            "vtu" => return Ok(Self::Vtu),
+            _ => "a name that ends in .pvd, .vtu or .npz",
+        };
+        Err(Error::setting("output", path.display(), expected))
+    }
+
+    /// The times that it holds unless others are asked for.
+    pub fn usual_times(self) -> Times {
+        match self {
+            Self::Series => Times::Distinct,
+            Self::Vtu => Times::Last,
+            Self::Npz => Times::All,
+        }
+    }
+}
+
+/// An output file in the making. Dropping it leaves nothing behind.
+pub struct Writer(Format);
+
+enum Format {
+    Series(series::Series),
+    Vtu(Target, vtu::Mesh, Option<Staged>),
+    Npz(Box<npz::Npz>),
+}
+
+impl std::fmt::Debug for Writer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Writer").finish_non_exhaustive()
+    }
+}
+
+impl Writer {
+    /// Starts a file that will get a frame at each of `count` times.
+    pub fn new(
+        target: Target,
+        system: &System,
+        count: usize,
+        times: impl Iterator<Item = f64>,
+    ) -> Result<Self> {
+        let mesh = || {
+            vtu::Mesh::new(system)
+                .ok_or_else(|| Error::cannot_write(target.path(), "the problem has no mesh"))
+        };
+        Ok(Self(match Kind::of(target.path(), system)? {
+            Kind::Vtu if count != 1 => {
+                return Err(Error::setting(
+                    "output",
+                    target.path().display(),
+                    format!("a .pvd file to hold {count} times, since a .vtu file holds one"),
+                ));
+            }
+            Kind::Vtu => mesh().map(|mesh| Format::Vtu(target.clone(), mesh, None))?,
+            Kind::Series => Format::Series(series::Series::new(&target, mesh()?)?),
+            Kind::Npz => Format::Npz(Box::new(npz::Npz::new(&target, system, count, times)?)),
+        }))
+    }
+
+    /// Adds the next frame.
+    pub fn frame(&mut self, time: f64, values: &[f64]) -> Result<()> {
+        match &mut self.0 {
+            Format::Series(series) => series.frame(time, values),
+            Format::Vtu(target, mesh, staged) => {
+                target.stage(|out| mesh.write(out, time, values)).map(|file| *staged = Some(file))
+            }
+            Format::Npz(npz) => npz.frame(values),
+        }
+    }
+
+    /// Completes it, for [`publish`].
+    pub fn finish(self) -> Result<Staged> {
+        match self.0 {
+            Format::Series(series) => series.finish(),
+            Format::Vtu(target, _, staged) => {
+                staged.ok_or_else(|| Error::cannot_write(target.path(), "it has got no frame"))
+            }
+            Format::Npz(npz) => npz.finish(),
+        }
+    }
+}
+
+/// Makes text safe inside an HTML or XML element or attribute.
+pub fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

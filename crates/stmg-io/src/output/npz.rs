@@ -1,0 +1,87 @@
+//! The solution as NumPy arrays: `nodes[node, axis]`, `times[time]` and `values[time, node]`.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+
+use dgsem::System;
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
+
+use super::target::{Staged, Target};
+use crate::arrays::npy::Header;
+use crate::{Error, Result};
+
+pub(super) struct Npz {
+    /// Closed before the file is removed.
+    archive: ZipWriter<BufWriter<File>>,
+    staged: Staged,
+    target: Target,
+    frames_left: usize,
+}
+
+impl Npz {
+    pub(super) fn new(
+        target: &Target,
+        system: &System,
+        count: usize,
+        times: impl Iterator<Item = f64>,
+    ) -> Result<Self> {
+        let (size, dim) = (system.space_dofs(), system.grid().map_or(1, dgsem::Grid::dim));
+        let (file, staged) = target.create()?;
+        let mut npz = Self {
+            archive: ZipWriter::new(BufWriter::new(file)),
+            staged,
+            target: target.clone(),
+            frames_left: count,
+        };
+        // Matrices have no geometry, so their unknowns' indices stand in.
+        let nodes =
+            system.nodes().unwrap_or_else(|| (0..size).map(|i| [i as f64, 0.0, 0.0]).collect());
+        let start = || {
+            npz.start("nodes", &[size, dim])?;
+            npz.write(nodes.iter().flat_map(|node| &node[..dim]).copied())?;
+            npz.start("times", &[count])?;
+            npz.write(times)?;
+            npz.start("values", &[count, size])
+        };
+        start().map_err(|error| Error::cannot_write(target.path(), error)).map(|()| npz)
+    }
+
+    fn start(&mut self, name: &str, shape: &[usize]) -> io::Result<()> {
+        let options = SimpleFileOptions::default()
+            .compression_method(zip::CompressionMethod::Stored)
+            .large_file(true);
+        self.archive.start_file(format!("{name}.npy"), options)?;
+        Header::write(&mut self.archive, shape)
+    }
+
+    fn write(&mut self, mut values: impl Iterator<Item = f64>) -> io::Result<()> {
+        let mut batch = [[0; 8]; 1024];
+        loop {
+            match batch
+                .iter_mut()
+                .zip(&mut values)
+                .map(|(bytes, value)| *bytes = value.to_le_bytes())
+                .count()
+            {
+                0 => return Ok(()),
+                count => self.archive.write_all(batch[..count].as_flattened())?,
+            }
+        }
+    }
+
+    pub(super) fn frame(&mut self, values: &[f64]) -> Result<()> {
+        self.frames_left = self.frames_left.wrapping_sub(1);
+        self.write(values.iter().copied())
+            .map_err(|error| Error::cannot_write(self.target.path(), error))
+    }
+
+    pub(super) fn finish(self) -> Result<Staged> {
+        let Self { archive, staged, target, frames_left } = self;
+        let close = || match frames_left {
+            0 => archive.finish()?.into_inner()?.sync_data(),
+            _ => Err(io::Error::other("it has not got one frame for each of its times")),
+        };
+        close().map_err(|error| Error::cannot_write(target.path(), error)).map(|()| staged)
+    }
+}

@@ -1,0 +1,128 @@
+//! The solution as VTK unstructured grids.
+//!
+//! Each cell has its own points, so jumps survive. From degree 2 on, cells are Lagrange cells,
+//! whose points are equally spaced: the polynomial is evaluated there, which loses nothing.
+
+use std::io::{self, Write};
+
+use base64::engine::general_purpose::STANDARD;
+use base64::write::EncoderWriter;
+use dgsem::{Element, Grid, System};
+
+pub(super) struct Mesh {
+    grid: Grid,
+    element: Element,
+    /// The degree of the cells written; degree 0 is a constant on linear cells.
+    order: usize,
+    /// The points of a cell in VTK's order, as indices per axis.
+    points: Vec<[usize; 3]>,
+}
+
+impl Mesh {
+    pub(super) fn new(system: &System) -> Option<Self> {
+        let (grid, element) = (system.grid()?.clone(), system.space_element()?.clone());
+        let order = element.degree().max(1);
+        Some(Self { points: vtk_order(grid.dim(), order), grid, element, order })
+    }
+
+    pub(super) fn write(&self, out: &mut impl Write, time: f64, values: &[f64]) -> io::Result<()> {
+        let (cells, per_cell): (usize, _) = (self.grid.cells().iter().product(), self.points.len());
+        let byte_order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
+        // meshio reads no version above 1.0.
+        writeln!(out, "<?xml version=\"1.0\"?>")?;
+        writeln!(
+            out,
+            "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"{byte_order}\" header_type=\"UInt64\">"
+        )?;
+        writeln!(out, "<UnstructuredGrid>\n<FieldData>")?;
+        array(out, r#"type="Float64" Name="TimeValue" NumberOfTuples="1""#, &[time])?;
+        writeln!(
+            out,
+            "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\">",
+            cells * per_cell
+        )?;
+        writeln!(out, "<PointData Scalars=\"u\">")?;
+        array(out, r#"type="Float64" Name="u""#, &self.at_points(values))?;
+        writeln!(out, "</PointData>\n<Points>")?;
+        let positions: Vec<[f64; 3]> = (0..cells)
+            .flat_map(|cell| self.points.iter().map(move |&point| self.position(cell, point)))
+            .collect();
+        array(out, r#"type="Float64" NumberOfComponents="3""#, &positions)?;
+        writeln!(out, "</Points>\n<Cells>")?;
+        array(
+            out,
+            r#"type="Int64" Name="connectivity""#,
+            &(0..positions.len() as i64).collect::<Vec<_>>(),
+        )?;
+        array(
+            out,
+            r#"type="Int64" Name="offsets""#,
+            &(1..=cells).map(|cell| (cell * per_cell) as i64).collect::<Vec<_>>(),
+        )?;
+        let cell_type: u8 =
+            if self.order == 1 { [3, 9, 12] } else { [68, 70, 72] }[self.grid.dim() - 1];
+        array(out, r#"type="UInt8" Name="types""#, &vec![cell_type; cells])?;
+        writeln!(out, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+    }
+
+    fn position(&self, mut cell: usize, point: [usize; 3]) -> [f64; 3] {
+        let mut position = [0.0; 3];
+        for (axis, &count) in self.grid.cells().iter().enumerate() {
+            let fraction =
+                ((cell % count) as f64 + point[axis] as f64 / self.order as f64) / count as f64;
+            position[axis] =
+                (1.0 - fraction) * self.grid.lower()[axis] + fraction * self.grid.upper()[axis];
+            cell /= count;
+        }
+        position
+    }
+
+    fn at_points(&self, values: &[f64]) -> Vec<f64> {
+        let dim = self.grid.dim();
+        let reference =
+            |point: &[usize; 3]| point.map(|index| 2.0 * index as f64 / self.order as f64 - 1.0);
+        let bases: Vec<_> = self
+            .points
+            .iter()
+            .map(|point| self.element.tensor_basis_at(&reference(point)[..dim]))
+            .collect();
+        let cells = values.chunks(bases[0].len());
+        cells
+            .flat_map(|cell| {
+                bases.iter().map(move |basis| basis.iter().zip(cell).map(|(a, b)| a * b).sum())
+            })
+            .collect()
+    }
+}
+
+fn array<T: bytemuck::Pod>(out: &mut impl Write, attributes: &str, values: &[T]) -> io::Result<()> {
+    write!(out, "<DataArray {attributes} format=\"binary\">")?;
+    let mut encoder = EncoderWriter::new(&mut *out, &STANDARD);
+    encoder.write_all(&(size_of_val(values) as u64).to_ne_bytes())?;
+    encoder.write_all(bytemuck::cast_slice(values))?;
+    writeln!(encoder.finish()?, "</DataArray>")
+}
+
+/// Corners, then the inner points of edges, faces and the volume, as in files of version 1.0.
+fn vtk_order(dim: usize, order: usize) -> Vec<[usize; 3]> {
+    // Per axis: `0` and `1` are the ends, and `i` runs over the inner points.
+    let parts = [
+        "000 100 i00",
+        "000 100 110 010 i00 1i0 i10 0i0 ii0",
+        "000 100 110 010 001 101 111 011 i00 1i0 i10 0i0 i01 1i1 i11 0i1 00i 10i 01i 11i 0ii 1ii i0i i1i ii0 ii1 iii",
+    ];
+    let mut points = Vec::new();
+    for part in parts[dim - 1].split(' ') {
+        let range = |axis: usize| match part.as_bytes()[axis] {
+            b'0' => 0..1,
+            b'1' => order..order + 1,
+            _ => 1..order,
+        };
+        for k in range(2) {
+            for j in range(1) {
+                points.extend(range(0).map(|i| [i, j, k]));
+            }
+        }
+    }
+    points
+}

@@ -1,0 +1,322 @@
+//! The values of a problem, which remember their place so that errors can give it.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use dgsem::Field;
+use dgsem::sprs::CsMat;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::formula::Formula;
+use crate::message::{Message, message, short};
+use crate::{Error, Result};
+
+/// The value of a key. A file gives the first five kinds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Value {
+    /// A number.
+    Number(f64),
+    /// True or false.
+    Bool(bool),
+    /// A formula, a word or a path.
+    Text(String),
+    /// From [`Value::list`].
+    #[non_exhaustive]
+    List(Items<Item>),
+    /// From [`Value::table`].
+    #[non_exhaustive]
+    Table(Items<(String, Item)>),
+    /// A function in place of a formula.
+    Field(Field),
+    /// A matrix, or a vector as one column or row, in place of its file.
+    Matrix(Arc<CsMat<f64>>),
+}
+
+/// The parts of a list or a table.
+#[derive(Debug, Clone)]
+pub struct Items<T>(pub(super) Vec<T>);
+
+/// A value with its line.
+#[derive(Debug, Clone)]
+pub struct Item {
+    pub(super) value: Value,
+    pub(super) line: Option<usize>,
+}
+
+impl From<Value> for Item {
+    fn from(value: Value) -> Self {
+        Self { value, line: None }
+    }
+}
+
+impl Value {
+    /// A list of values.
+    pub fn list(values: Vec<Self>) -> Self {
+        Self::List(Items(values.into_iter().map(Item::from).collect()))
+    }
+
+    /// Values by name.
+    pub fn table(values: Vec<(String, Self)>) -> Self {
+        Self::Table(Items(values.into_iter().map(|(key, value)| (key, value.into())).collect()))
+    }
+
+    fn get(&self, key: &str) -> Option<&Item> {
+        let Self::Table(table) = self else { return None };
+        table.0.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Document {
+    /// The file and its text.
+    origin: Option<(PathBuf, String)>,
+    pub sections: Vec<(String, Item)>,
+}
+
+impl Document {
+    pub(super) fn with_sections(names: &[&str]) -> Self {
+        Self {
+            origin: None,
+            sections: names
+                .iter()
+                .map(|&name| (name.into(), Value::table(Vec::new()).into()))
+                .collect(),
+        }
+    }
+
+    pub(super) fn insert(&mut self, section: &str, key: String, value: Value) {
+        if let Some((_, Item { value: Value::Table(table), .. })) =
+            self.sections.iter_mut().find(|known| known.0 == section)
+        {
+            table.0.push((key, value.into()));
+        }
+    }
+
+    pub(super) fn parse(path: &Path, text: &str) -> Result<Self> {
+        let ends: Vec<usize> = text.match_indices('\n').map(|end| end.0).collect();
+        let line = |offset: usize| Some(1 + ends.partition_point(|&end| end < offset));
+        let mut document =
+            Self { origin: Some((path.to_owned(), text.to_owned())), sections: Vec::new() };
+        let root = DeTable::parse(text).map_err(|error| {
+            document
+                .error(line(error.span().unwrap_or(0..0).start), message!("{}", error.message()))
+        })?;
+        document.sections = table(root.get_ref(), &line);
+        Ok(document)
+    }
+
+    pub(super) fn path(&self) -> Option<&Path> {
+        self.origin.as_ref().map(|origin| origin.0.as_path())
+    }
+
+    pub(super) fn has_section(&self, section: &str) -> bool {
+        self.sections.iter().any(|known| known.0 == section)
+    }
+
+    pub(super) fn get(&self, section: &str, key: &'static str) -> Option<Entry<'_>> {
+        let item = self.sections.iter().find(|known| known.0 == section)?.1.value.get(key)?;
+        Some(Entry { document: self, key, item })
+    }
+
+    /// A key in whichever section has it.
+    pub(super) fn find(&self, key: &'static str) -> Option<Entry<'_>> {
+        self.sections.iter().find_map(|(section, _)| self.get(section, key))
+    }
+
+    pub(super) fn require(&self, section: &str, key: &'static str) -> Result<Entry<'_>> {
+        self.get(section, key).ok_or_else(|| self.error(None, self.missing(section, key)))
+    }
+
+    /// An entry that is required because `setting` was not given.
+    pub(super) fn unless_set(
+        &self,
+        section: &str,
+        key: &'static str,
+        setting: &str,
+    ) -> Result<Entry<'_>> {
+        let message = || {
+            self.missing(section, key).and(message!(", or give ")).and(Message::setting(setting))
+        };
+        self.get(section, key).ok_or_else(|| self.error(None, message()))
+    }
+
+    fn missing(&self, section: &str, key: &str) -> Message {
+        match self.origin {
+            Some(_) => message!("`{}` is missing; add it under [{}]", key, section),
+            None => message!("`{}` is missing; add it to the problem", key),
+        }
+    }
+
+    pub(super) fn error(&self, line: Option<usize>, message: Message) -> Error {
+        let shown =
+            self.origin.as_ref().zip(line).and_then(|((_, text), line)| text.lines().nth(line - 1));
+        // A formula's error brings its own excerpt.
+        let excerpt = shown
+            .filter(|_| !message.to_string().contains('\n'))
+            .map(|shown| format!("\n  {shown:.120}"));
+        let place = self.path().map(|path| (path.to_owned(), line));
+        Error::Content { place, message: message.and(message!("{}", excerpt.unwrap_or_default())) }
+    }
+}
+
+fn table(table: &DeTable, line: &impl Fn(usize) -> Option<usize>) -> Vec<(String, Item)> {
+    let entry = |(key, value): (&Spanned<toml::de::DeString>, _)| {
+        (key.get_ref().to_string(), Item { line: line(key.span().start), ..item(value, line) })
+    };
+    table.iter().map(entry).collect()
+}
+
+fn item(value: &Spanned<DeValue>, line: &impl Fn(usize) -> Option<usize>) -> Item {
+    let converted = match value.get_ref() {
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Integer(integer) => Value::Number(
+            i128::from_str_radix(integer.as_str(), integer.radix())
+                .map_or(f64::NAN, |value| value as f64),
+        ),
+        DeValue::Float(float) => Value::Number(float.as_str().parse().unwrap_or(f64::NAN)),
+        DeValue::Boolean(value) => Value::Bool(*value),
+        DeValue::Datetime(_) => Value::Number(f64::NAN),
+        DeValue::Array(items) => {
+            Value::List(Items(items.iter().map(|value| item(value, line)).collect()))
+        }
+        DeValue::Table(entries) => Value::Table(Items(table(entries, line))),
+    };
+    Item { value: converted, line: line(value.span().start) }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Entry<'a> {
+    document: &'a Document,
+    key: &'static str,
+    item: &'a Item,
+}
+
+impl<'a> Entry<'a> {
+    pub(super) fn value(self) -> &'a Value {
+        &self.item.value
+    }
+
+    pub(super) fn error(self, message: impl Display) -> Error {
+        self.complaint(message!("{}", message))
+    }
+
+    pub(super) fn complaint(self, message: Message) -> Error {
+        self.document.error(self.item.line, message!("`{}` ", self.key).and(message))
+    }
+
+    pub(super) fn is_list(self) -> bool {
+        matches!(self.value(), Value::List(_))
+    }
+
+    /// The items of a list; a single value is a list of one.
+    pub(super) fn items(self) -> Vec<Self> {
+        match self.value() {
+            Value::List(items) => items.0.iter().map(|item| Self { item, ..self }).collect(),
+            _ => vec![self],
+        }
+    }
+
+    /// The key and the value of a table that has just one.
+    pub(super) fn only_key(self) -> Option<(&'a str, Self)> {
+        let Value::Table(Items(table)) = self.value() else { return None };
+        let [(key, item)] = &table[..] else { return None };
+        Some((key, Self { item, ..self }))
+    }
+
+    /// One item per axis. A single value stands for all axes.
+    pub(super) fn per_axis<T>(
+        self,
+        dim: usize,
+        read: impl Fn(Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let items = if self.is_list() { self.items() } else { vec![self; dim] };
+        if items.len() != dim {
+            return Err(self.error(format!(
+                "has {} entries, but must have {dim}, one per axis of the box",
+                items.len()
+            )));
+        }
+        items.into_iter().map(read).collect()
+    }
+
+    pub(super) fn text(self) -> Result<&'a str> {
+        let Value::Text(text) = self.value() else {
+            return Err(self.error("must be text in quotes"));
+        };
+        Ok(text)
+    }
+
+    /// A path, which is relative to the problem's file.
+    pub(super) fn path(self) -> Result<PathBuf> {
+        Ok(self
+            .document
+            .path()
+            .map(|file| file.with_file_name(""))
+            .unwrap_or_default()
+            .join(self.text()?))
+    }
+
+    pub(super) fn boolean(self) -> Result<bool> {
+        let Value::Bool(value) = self.value() else {
+            return Err(self.error("must be true or false"));
+        };
+        Ok(*value)
+    }
+
+    /// The text that the command line would have for it.
+    pub(super) fn as_setting(self) -> Result<String> {
+        match self.value() {
+            Value::Number(number) if number.fract() == 0.0 => Ok(number.to_string()),
+            Value::Number(number) => Ok(format!("{number:?}")),
+            _ => self
+                .text()
+                .map(str::to_owned)
+                .map_err(|_| self.error("must be a number, or a word in quotes")),
+        }
+    }
+
+    /// A number, or a formula in `variables`, which lists their letters.
+    pub(super) fn formula(self, variables: &str) -> Result<Formula> {
+        match self.value() {
+            Value::Text(text) => Formula::parse(text, variables)
+                .map_err(|error| self.error(format!("has an error: {}", error.show(text)))),
+            Value::Number(number) if number.is_finite() => Ok(Formula::number(*number)),
+            _ => Err(self.error("must be a finite number, or a formula in quotes")),
+        }
+    }
+
+    /// The same, or a function.
+    pub(super) fn field(self, variables: &str) -> Result<Field> {
+        match self.value() {
+            Value::Field(field) => Ok(field.clone()),
+            _ => Ok(self.formula(variables)?.into_field()),
+        }
+    }
+
+    pub(super) fn number(self) -> Result<f64> {
+        let value = self.formula("")?.at([0.0; 3], 0.0);
+        if value.is_finite() {
+            Ok(value)
+        } else {
+            Err(self.error(format!("is {value}, but must be finite")))
+        }
+    }
+
+    pub(super) fn count(self, range: RangeInclusive<usize>) -> Result<usize> {
+        match self.number()? {
+            value if value >= 0.0 && value.fract() == 0.0 && range.contains(&(value as usize)) => {
+                Ok(value as usize)
+            }
+            value => Err(self.error(format!(
+                "is {}, but must be a whole number from {} to {}",
+                short(value),
+                range.start(),
+                range.end()
+            ))),
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! `M u' + K u = f` from matrices and vectors.
+
+use std::sync::Arc;
+
+use dgsem::sprs::CsMat;
+use dgsem::{SemiDiscrete, System};
+
+use super::entry::{Document, Entry, Value};
+use super::restart::Restart;
+use super::{Notes, schema, time};
+use crate::message::{Message, message};
+use crate::{Error, Result, Settings, arrays};
+
+const NO_MESH: &str = "does not apply to a problem with matrices; leave it out";
+
+pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes) -> Result<System> {
+    refuse_meshes(document, settings)?;
+    let get = |key| document.get("matrices", key);
+    let restart = Restart::of(get("initial"))?;
+    let time =
+        time::grid(document, settings, restart.as_ref().map_or(0.0, |restart| restart.time))?;
+    let stiffness_entry = document.require("matrices", "stiffness")?;
+    let stiffness = matrix(stiffness_entry, notes)?;
+    let size = stiffness.rows();
+    let square = |entry: Entry, matrix: Arc<CsMat<f64>>| {
+        match matrix.shape() {
+        shape if shape == (size, size) => Ok(matrix),
+        (rows, columns) => Err(entry.error(format!(
+            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: it must be {size} x {size}"
+        ))),
+    }
+    };
+    let stiffness = square(stiffness_entry, stiffness)?;
+    let mass = match get("mass") {
+        Some(entry) => square(entry, matrix(entry, notes)?)?,
+        None => Arc::new(CsMat::eye(size)),
+    };
+
+    let (loads, exact) = (
+        terms(document, ["load", "load_factor"], size, notes)?,
+        terms(document, ["exact", "exact_factor"], size, notes)?,
+    );
+    let mut initial = vec![0.0; size];
+    match &restart {
+        Some(restart) => {
+            initial = restart.check_size(size as f64).map(|()| restart.values.clone())?
+        }
+        None if get("initial").is_none() && !exact.is_empty() => {
+            exact.iter().for_each(|term| term.add(time.start_time(), &mut initial))
+        }
+        None => initial = vector(document.require("matrices", "initial")?, size, notes)?,
+    }
+    let mut problem = SemiDiscrete::from_matrices(&mass, &stiffness)?.initial(initial);
+    // The problem has its own copies.
+    drop((mass, stiffness));
+    let several = loads.len() > 1;
+    for (index, term) in
+        (1..).zip(loads).filter(|(_, term)| term.values.iter().any(|&value| value != 0.0))
+    {
+        let name = if several { format!("load {index}") } else { "the load".into() };
+        problem = problem.add_load(name, move |t, out| term.add(t, out));
+    }
+    if !exact.is_empty() {
+        problem = problem.exact(move |t, out| exact.iter().for_each(|term| term.add(t, out)));
+    }
+    let system = problem.discretize(time)?;
+    restart.iter().try_for_each(|restart| restart.check(&system, notes))?;
+    Ok(system)
+}
+
+fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {
+    for section in ["domain", "equation", "walls", "discretization"] {
+        let for_meshes = schema::keys(section)
+            .into_iter()
+            .filter(|key| !["start_time", "end_time", "slabs", "time_degree"].contains(key));
+        if let Some(entry) = for_meshes.into_iter().find_map(|key| document.get(section, key)) {
+            return Err(entry.error(NO_MESH));
+        }
+    }
+    match ["dim", "px", "nx", "cfl", "diffusion"].into_iter().find(|name| settings.is_given(name)) {
+        Some(name) => Err(Error::Conflict(Message::setting(name).and(message!(" {}", NO_MESH)))),
+        None => Ok(()),
+    }
+}
+
+fn matrix(entry: Entry, notes: &mut Notes) -> Result<Arc<CsMat<f64>>> {
+    if let Value::Matrix(matrix) = entry.value() {
+        return match matrix.data().iter().find(|value| !value.is_finite()) {
+            Some(bad) => Err(entry.error(format!("holds {bad}, but must be finite"))),
+            None => Ok(matrix.clone()),
+        };
+    }
+    let path = entry
+        .path()
+        .map_err(|_| entry.error("must be an array, or the name of a file in quotes"))?;
+    let matrix = arrays::read(&path, &mut notes.warnings)?;
+    notes.inputs.push(path);
+    Ok(Arc::new(matrix))
+}
+
+fn vector(entry: Entry, size: usize, notes: &mut Notes) -> Result<Vec<f64>> {
+    let matrix = matrix(entry, notes)?;
+    let (rows, columns) = matrix.shape();
+    if ![(size, 1), (1, size)].contains(&(rows, columns)) {
+        return Err(entry.error(format!(
+            "has size {rows} x {columns}, which does not match the matrices: it must be {size} x 1"
+        )));
+    }
+    let mut values = vec![0.0; size];
+    matrix.iter().for_each(|(&value, (i, j))| values[i + j] = value);
+    Ok(values)
+}
+
+/// A vector times a function of time.
+struct Term {
+    values: Vec<f64>,
+    factor: dgsem::Field,
+}
+
+impl Term {
+    fn add(&self, t: f64, out: &mut [f64]) {
+        let factor = self.factor.at([0.0; 3], t);
+        out.iter_mut().zip(&self.values).for_each(|(out, value)| *out += factor * value);
+    }
+}
+
+/// One vector or a list of them, with as many factors, or with one for all.
+fn terms(
+    document: &Document,
+    [key, factor_key]: [&'static str; 2],
+    size: usize,
+    notes: &mut Notes,
+) -> Result<Vec<Term>> {
+    let factors = document.get("matrices", factor_key);
+    let entry = if factors.is_some() {
+        Some(document.require("matrices", key)?)
+    } else {
+        document.get("matrices", key)
+    };
+    let vectors = entry.map(Entry::items).unwrap_or_default();
+    if let Some(list) =
+        factors.filter(|factors| factors.is_list() && factors.items().len() != vectors.len())
+    {
+        return Err(list.error(format!(
+            "has {} entries, but must have {}, one for each of `{key}`",
+            list.items().len(),
+            vectors.len()
+        )));
+    }
+    let mut factors = factors.map(Entry::items).unwrap_or_default().into_iter().cycle();
+    let term = |entry| {
+        let factor = factors.next().map_or(Ok(1.0.into()), |factor| factor.field("t"))?;
+        Ok(Term { values: vector(entry, size, notes)?, factor })
+    };
+    vectors.into_iter().map(term).collect()
+}

@@ -1,0 +1,151 @@
+//! Problems as users state them: in a TOML file, or key by key from a program.
+
+mod entry;
+mod matrices;
+mod restart;
+mod schema;
+mod time;
+mod transport;
+
+use std::path::{Path, PathBuf};
+
+use dgsem::System;
+
+use crate::arrays::text;
+use crate::message::message;
+use crate::{Error, Result, Settings, names};
+pub use entry::Value;
+use entry::{Document, Item};
+
+const MAX_BYTES: u64 = 1 << 20;
+
+/// A problem whose keys are known, but whose values are checked only when it is built.
+#[derive(Debug, Clone)]
+pub struct Problem(Option<Document>);
+
+/// A discretised problem.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Built {
+    /// The space-time system.
+    pub system: System,
+    /// What was suspect in the files.
+    pub warnings: Vec<String>,
+    /// Every file that was read, but for an earlier result that the problem goes on from.
+    pub inputs: Vec<PathBuf>,
+}
+
+/// What is gathered on the way to a [`Built`].
+#[derive(Default)]
+struct Notes {
+    warnings: Vec<String>,
+    inputs: Vec<PathBuf>,
+}
+
+impl Problem {
+    /// The paper's sine problem, which the settings describe alone.
+    pub fn sine() -> Self {
+        Self(None)
+    }
+
+    /// Reads a problem file.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(path, &text::decode(&text::read_bytes(path, MAX_BYTES)?))
+    }
+
+    /// The same from its text. Other files are found beside `path`.
+    pub fn parse(path: &Path, text: &str) -> Result<Self> {
+        let document = Document::parse(path, text)?;
+        schema::check(&document)?;
+        Ok(Self(Some(document)))
+    }
+
+    /// Transport on a box, from the keys of a problem file without their sections. `walls` is a table.
+    pub fn transport(keys: Vec<(String, Value)>) -> Result<Self> {
+        Self::from_keys(&["domain", "equation", "discretization"], keys)
+    }
+
+    /// Matrices, likewise.
+    pub fn matrices(keys: Vec<(String, Value)>) -> Result<Self> {
+        Self::from_keys(&["matrices", "domain", "discretization"], keys)
+    }
+
+    fn from_keys(sections: &[&str], keys: Vec<(String, Value)>) -> Result<Self> {
+        let mut document = Document::with_sections(sections);
+        for (key, value) in keys {
+            match sections.iter().find(|section| schema::keys(section).contains(&key.as_str())) {
+                Some(section) => document.insert(section, key, value),
+                None if key == "walls" => document.sections.push((key, Item::from(value))),
+                None => {
+                    let valid: Vec<_> =
+                        sections.iter().flat_map(|section| schema::keys(section)).collect();
+                    return Err(Error::Unknown {
+                        advice: names::suggestion(&key, valid),
+                        name: key,
+                    });
+                }
+            }
+        }
+        schema::check(&document)?;
+        Ok(Self(Some(document)))
+    }
+
+    /// The settings, with the problem's `[solver]` section for those that are not given.
+    pub fn complete(&self, settings: &Settings) -> Result<Settings> {
+        let (mut complete, Some(document)) = (settings.clone(), &self.0) else {
+            return Ok(settings.clone());
+        };
+        for key in settings.keys() {
+            let Some(entry) = document.get("solver", key.name) else { continue };
+            let text = entry.as_setting()?;
+            if let Err(Error::Setting { value, expected, .. }) = key.parse(&text) {
+                return Err(entry.error(format!("is {value}, but must be {expected}")));
+            }
+            if !settings.is_given(key.name) {
+                complete.set(key.name, &text)?;
+            }
+        }
+        Ok(complete)
+    }
+
+    /// Discretises it. The settings override its own values.
+    pub fn build(&self, settings: &Settings) -> Result<Built> {
+        if ["cfl", "slabs", "end_time"].iter().all(|name| settings.is_given(name)) {
+            return Err(Error::Conflict(message!(
+                "--cfl, --slabs and --end-time fix each other; give two at most"
+            )));
+        }
+        let mut notes = Notes {
+            inputs: self.0.iter().filter_map(Document::path).map(Path::to_owned).collect(),
+            ..Notes::default()
+        };
+        let system = match &self.0 {
+            None => transport::sine(settings),
+            Some(document) if document.has_section("matrices") => {
+                matrices::build(document, settings, &mut notes)
+            }
+            Some(document) => transport::build(document, settings, &mut notes),
+        };
+        let system = system.map_err(|error| self.explain(error, settings))?;
+        Ok(Built { system, warnings: notes.warnings, inputs: notes.inputs })
+    }
+
+    /// Words an error of the libraries for the setting or the key that it is about.
+    pub fn explain(&self, error: Error, settings: &Settings) -> Error {
+        if let (Some(dgsem::Error::InvalidSetting { name, value, expected, .. }), Some(document)) =
+            (error.input(), &self.0)
+            && let Some(entry) = document.find(name).filter(|_| !settings.is_given(name))
+        {
+            return entry.error(format!("is {value}, but must be {expected}"));
+        }
+        error.in_terms_of(|name| settings.key(name).is_some(), self.smaller())
+    }
+
+    /// The ways to make it smaller.
+    pub(crate) fn smaller(&self) -> crate::Message {
+        match self.0.as_ref().is_some_and(|document| document.has_section("matrices")) {
+            true => message!("lower --slabs or --pt"),
+            false => message!("lower --nx, --slabs or --p"),
+        }
+    }
+}

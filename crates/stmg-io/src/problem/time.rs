@@ -1,0 +1,61 @@
+//! The slabs that a problem and the settings ask for together.
+
+use dgsem::{TimeGrid, limits};
+
+use super::entry::Document;
+use crate::message::message;
+use crate::{Error, Result, Settings};
+
+/// The degree that the setting `name` gives, or else `p`.
+pub(super) fn degree(settings: &Settings, name: &str) -> Option<usize> {
+    settings.get(name).or(settings.get("p"))
+}
+
+/// `usual_start` holds unless a start time is given. Whichever of the end time and the slabs
+/// the CFL number will set gets a stand-in.
+pub(super) fn grid(document: &Document, settings: &Settings, usual_start: f64) -> Result<TimeGrid> {
+    let by_cfl = |section, key| settings.is_given("cfl") && document.get(section, key).is_none();
+    let in_file =
+        || document.get("domain", "start_time").map_or(Ok(usual_start), |entry| entry.number());
+    let start = settings.get("start_time").map_or_else(in_file, Ok)?;
+    let slabs = match settings.get("slabs") {
+        Some(slabs) => slabs,
+        None if by_cfl("discretization", "slabs") => 1,
+        None => document.unless_set("discretization", "slabs", "slabs")?.count(limits::SLABS)?,
+    };
+    let end = match settings.get("end_time") {
+        Some(end) => end,
+        None if settings.is_given("slabs") && by_cfl("domain", "end_time") => {
+            start + (1e-9 * start.abs() * slabs as f64).max(*limits::LENGTH.start())
+        }
+        None => document.unless_set("domain", "end_time", "end_time")?.number()?,
+    };
+    let in_file =
+        || document.unless_set("discretization", "time_degree", "pt")?.count(limits::DEGREE);
+    Ok(TimeGrid::between(start, end, slabs, degree(settings, "pt").map_or_else(in_file, Ok)?)?)
+}
+
+/// Slabs of length `step` from the start of `time`: as many as it has if `keeps_slabs`, or else
+/// the fewest that are no longer and reach its end.
+pub(super) fn with_step(time: &TimeGrid, step: f64, keeps_slabs: bool) -> Result<TimeGrid> {
+    let (start, degree) = (time.start_time(), time.element().degree());
+    if keeps_slabs {
+        return Ok(TimeGrid::between(
+            start,
+            start + step * time.slabs() as f64,
+            time.slabs(),
+            degree,
+        )?);
+    }
+    let (slabs, most) =
+        (((time.end_time() - start) / step * (1.0 - 1e-12)).ceil().max(1.0), *limits::SLABS.end());
+    if slabs > most as f64 {
+        let slabs = format!("{slabs:.1e}");
+        return Err(Error::Conflict(message!(
+            "this --cfl needs {} slabs, but the limit is {}; raise --cfl, or shorten --end-time",
+            slabs,
+            most
+        )));
+    }
+    Ok(TimeGrid::between(start, time.end_time(), slabs as usize, degree)?)
+}

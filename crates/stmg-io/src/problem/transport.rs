@@ -1,0 +1,200 @@
+//! Transport on a box.
+
+use dgsem::{Boundary, Field, Form, Grid, SineProblem, System, TimeGrid, Transport, Wall, limits};
+
+use super::entry::{Document, Entry, Value};
+use super::restart::Restart;
+use super::{Notes, time};
+use crate::message::message;
+use crate::{Error, Result, Settings};
+
+pub(super) fn sine(settings: &Settings) -> Result<System> {
+    let (dim, degree) =
+        (settings.get("dim").unwrap_or(1), |name| time::degree(settings, name).unwrap_or(1));
+    let (nx, slabs) =
+        (settings.get("nx").unwrap_or([1024, 32, 16][dim - 1]), settings.get("slabs").unwrap_or(8));
+    let sine = SineProblem::new(dim, nx, slabs, settings.get("cfl").unwrap_or(1.0));
+    let (problem, usual) =
+        sine.degrees(degree("pt"), degree("px")).diffusion(settings.value("diffusion")).parts()?;
+    let start: f64 = settings.value("start_time");
+    let mut time = TimeGrid::between(
+        start,
+        settings.get("end_time").unwrap_or(start + usual.end_time()),
+        slabs,
+        degree("pt"),
+    )?;
+    if settings.is_given("end_time") && settings.is_given("cfl") {
+        time = time::with_step(&time, usual.step(), false)?;
+    }
+    Ok(problem.discretize(time)?)
+}
+
+pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes) -> Result<System> {
+    let (grid, restart) =
+        (grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
+    let time =
+        time::grid(document, settings, restart.as_ref().map_or(0.0, |restart| restart.time))?;
+    let in_file =
+        || document.unless_set("discretization", "space_degree", "px")?.count(limits::DEGREE);
+    let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
+    let mut problem = walls(
+        document,
+        &grid,
+        equation(document, settings, Transport::new(grid.clone(), degree), grid.dim())?,
+    )?;
+    if let Some(restart) = &restart {
+        restart.check_size(
+            grid.cells().iter().map(|&cells| (cells * (degree + 1)) as f64).product(),
+        )?;
+        problem = problem.initial_values(restart.values.clone());
+    }
+
+    let mut system = problem.discretize(time.clone())?;
+    if let Some(cfl) = settings.get::<f64>("cfl") {
+        let current = system.cfl().filter(|&current| current > 0.0);
+        let current = current.ok_or_else(|| {
+            Error::Conflict(message!("--cfl needs a velocity that is not zero; use --slabs"))
+        })?;
+        system = problem.discretize(time::with_step(
+            &time,
+            time.step() * cfl / current,
+            settings.is_given("slabs"),
+        )?)?;
+    }
+    restart.iter().try_for_each(|restart| restart.check(&system, notes))?;
+    Ok(system)
+}
+
+fn grid(document: &Document, settings: &Settings) -> Result<Grid> {
+    let (lower, upper) =
+        (document.require("domain", "lower")?, document.require("domain", "upper")?);
+    // A single value stands for all axes, so the first list tells how many there are.
+    let others = [("domain", "periodic"), ("discretization", "cells"), ("equation", "velocity")];
+    let others = others.into_iter().filter_map(|(section, key)| document.get(section, key));
+    let leading =
+        [lower, upper].into_iter().chain(others).find(|entry| entry.is_list()).unwrap_or(lower);
+    let dim = leading.items().len();
+    if !limits::DIMENSION.contains(&dim) {
+        return Err(leading.error(format!("has {dim} entries, but must have 1, 2 or 3")));
+    }
+    if let Some(other) = settings.get::<usize>("dim").filter(|&other| other != dim) {
+        return Err(leading.complaint(message!(
+            "has {} entries, but --dim is {}; leave --dim out",
+            dim,
+            other
+        )));
+    }
+    let cells = match settings.get("nx") {
+        Some(nx) => vec![nx; dim],
+        None => document
+            .unless_set("discretization", "cells", "nx")?
+            .per_axis(dim, |cells| cells.count(limits::CELLS))?,
+    };
+    let periodic = document
+        .get("domain", "periodic")
+        .map_or(Ok(vec![false; dim]), |entry| entry.per_axis(dim, Entry::boolean))?;
+    let grid = Grid::new(
+        &lower.per_axis(dim, Entry::number)?,
+        &upper.per_axis(dim, Entry::number)?,
+        &cells,
+    );
+    Ok(grid
+        .map_err(|error| upper.error(format!("is out of range: {error}")))?
+        .periodic(&periodic)?)
+}
+
+/// The letters of the axes, and that of time.
+fn variables(dim: usize) -> String {
+    format!("{}t", &"xyz"[..dim])
+}
+
+fn equation(
+    document: &Document,
+    settings: &Settings,
+    mut problem: Transport,
+    dim: usize,
+) -> Result<Transport> {
+    let (get, all) = (|key| document.get("equation", key), &variables(dim));
+    if get("exact").is_none() {
+        document.require("equation", "initial")?;
+    }
+    if let Some(entry) = get("velocity") {
+        problem = problem.velocity(entry.per_axis(dim, |entry| entry.field(all))?);
+    }
+    if let Some(entry) = get("stream_function") {
+        problem = problem.stream_function(
+            entry.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()?,
+        );
+    }
+    type Setter = fn(Transport, Field) -> Transport;
+    let fields: [(_, Setter, &str); 6] = [
+        ("diffusion", Transport::diffusion, &all[..dim]),
+        ("reaction", Transport::reaction, &all[..dim]),
+        ("initial", Transport::initial, all),
+        ("inflow", Transport::inflow, all),
+        ("source", Transport::source, all),
+        ("exact", Transport::exact, all),
+    ];
+    for (key, set, variables) in fields {
+        if let Some(entry) = get(key).filter(|entry| key != "initial" || entry.only_key().is_none())
+        {
+            problem = set(problem, entry.field(variables)?);
+        }
+    }
+    if let Some(diffusion) = settings.get::<f64>("diffusion") {
+        problem = problem.diffusion(diffusion);
+    }
+    if let Some(entry) = get("form") {
+        problem = problem.form(match entry.text()? {
+            "conservative" => Form::Conservative,
+            "advective" => Form::Advective,
+            other => {
+                return Err(entry.error(format!(
+                    "is {other:.40?}, but must be \"conservative\" or \"advective\""
+                )));
+            }
+        });
+    }
+    if let Some(entry) = get("bounds") {
+        let [lower, upper] = entry.items()[..] else {
+            return Err(entry.error("must be a list of the lower and the upper bound"));
+        };
+        problem = problem.bounds(bound(lower)?, bound(upper)?);
+    }
+    Ok(problem)
+}
+
+/// A number, which may be infinite.
+fn bound(entry: Entry) -> Result<f64> {
+    match entry.value() {
+        Value::Number(number) if number.is_infinite() => Ok(*number),
+        Value::Text(text) => text
+            .parse()
+            .ok()
+            .filter(|number: &f64| number.is_infinite())
+            .map_or_else(|| entry.number(), Ok),
+        _ => entry.number(),
+    }
+}
+
+fn walls(document: &Document, grid: &Grid, mut problem: Transport) -> Result<Transport> {
+    let (all, exists) = (document.get("walls", "all"), |wall: &Wall| {
+        grid.periodic_axes().get(wall.axis()) == Some(&false)
+    });
+    if let Some(all) = all.filter(|_| !Wall::ALL.iter().any(exists)) {
+        return Err(all.error("is given, but must be left out, since every axis is periodic"));
+    }
+    for wall in Wall::ALL {
+        let Some(entry) = document.get("walls", wall.name()).or(all.filter(|_| exists(&wall)))
+        else {
+            continue;
+        };
+        let boundary = match entry.only_key() {
+            Some(("value", value)) => Boundary::Value(value.field(&variables(grid.dim()))?),
+            Some(("flux", flux)) => Boundary::Flux(flux.field(&variables(grid.dim()))?),
+            _ => return Err(entry.error("must be a table with either `value` or `flux`")),
+        };
+        problem = problem.wall(wall, boundary);
+    }
+    Ok(problem)
+}

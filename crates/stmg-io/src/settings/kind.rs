@@ -1,0 +1,95 @@
+//! A setting, and the values that it takes.
+
+use std::ops::RangeInclusive;
+
+use crate::{Error, Result};
+
+#[derive(Debug, Clone)]
+pub(super) enum Kind {
+    Count(RangeInclusive<usize>),
+    Number(RangeInclusive<f64>),
+    /// A number that one of the libraries' checks accepts.
+    Checked(fn(f64) -> dgsem::Result<f64>),
+    /// Nothing but the key's words.
+    Word,
+    Switch,
+}
+
+/// The description of a setting.
+#[derive(Debug, Clone)]
+pub struct Key {
+    /// With underscores.
+    pub name: &'static str,
+    /// What stands for its value in a help text. It is empty for a switch.
+    pub value_name: &'static str,
+    /// What it does.
+    pub help: &'static str,
+    /// Its value unless it is set. Where that depends on more, the help says so instead.
+    pub default: Option<&'static str>,
+    /// Whether it takes several values.
+    pub is_list: bool,
+    pub(super) kind: Kind,
+    /// The words that it takes, besides what its kind does.
+    pub(super) words: &'static [&'static str],
+}
+
+impl Key {
+    pub(super) const fn new(
+        name: &'static str,
+        value_name: &'static str,
+        kind: Kind,
+        help: &'static str,
+    ) -> Self {
+        Self { name, value_name, help, default: None, is_list: false, kind, words: &[] }
+    }
+
+    pub(super) const fn or(self, default: &'static str) -> Self {
+        Self { default: Some(default), ..self }
+    }
+
+    pub(super) const fn list(self) -> Self {
+        Self { is_list: true, ..self }
+    }
+
+    pub(super) const fn words(self, words: &'static [&'static str]) -> Self {
+        Self { words, ..self }
+    }
+
+    /// Checks a text, and returns its items in their standard spelling.
+    pub fn parse(&self, text: &str) -> Result<Vec<String>> {
+        let items = text.splitn(if self.is_list { usize::MAX } else { 1 }, ',');
+        items
+            .map(|item| {
+                self.parse_item(&item.trim().to_lowercase())
+                    .map_err(|expected| Error::setting(self.name, item, expected))
+            })
+            .collect()
+    }
+
+    fn parse_item(&self, item: &str) -> Result<String, String> {
+        if self.words.contains(&item) {
+            return Ok(item.into());
+        }
+        let number = item.parse().unwrap_or(f64::NAN);
+        let expected = match &self.kind {
+            Kind::Count(range) if item.parse().is_ok_and(|count| range.contains(&count)) => {
+                return Ok(item.into());
+            }
+            Kind::Count(range) => {
+                format!("a whole number from {} to {}", range.start(), range.end())
+            }
+            Kind::Number(range) if range.contains(&number) => return Ok(item.into()),
+            Kind::Number(range) => {
+                format!("a number from {:?} to {:?}", range.start(), range.end())
+            }
+            Kind::Checked(check) => match check(number) {
+                Err(dgsem::Error::InvalidSetting { expected, .. }) => expected,
+                _ => return Ok(item.into()),
+            },
+            Kind::Switch if item.parse::<bool>().is_ok() => return Ok(item.into()),
+            Kind::Switch => "true or false".into(),
+            Kind::Word => return Err(format!("one of {}", self.words.join(", "))),
+        };
+        Err(self.words.iter().fold(expected, |expected, word| format!("{expected}, or `{word}`")))
+    }
+}

@@ -1,0 +1,148 @@
+//! What to tell the user about how a solve went. Advice names only settings that apply.
+
+use stmg::{Method, Report, Stop};
+
+use super::Job;
+use crate::message::{Message, message};
+use crate::{Error, Result};
+
+/// More iterations than this count as slow.
+const SLOW: usize = 30;
+/// A tolerance above this is not worth suggesting.
+const USELESS: f64 = 1e-4;
+
+fn reduction(report: &Report) -> f64 {
+    report.residuals[report.iterations()] / report.residuals[0]
+}
+
+impl Job {
+    /// An error with advice, unless the solve has converged.
+    pub fn verdict(&self, report: &Report) -> Result<()> {
+        let (iterations, left, tolerance) = (
+            report.iterations(),
+            format!("{:.1e}", reduction(report)),
+            format!("{:e}", self.tolerance()),
+        );
+        let marches = self.method == Method::March;
+        Err(Error::Failed(match report.stop {
+            Stop::Converged => return Ok(()),
+            Stop::NonFinite => {
+                let what = message!(
+                    "the residual is not finite (NaN or infinite) after {} iterations; scale the data down, or check that the solution stays bounded",
+                    iterations
+                );
+                if marches || iterations == 0 {
+                    what
+                } else {
+                    what.and(message!(", which --method=march will show"))
+                }
+            }
+            Stop::Stagnated if marches && !self.settings.is_given("tol") => {
+                message!(
+                    "stagnated: a slab's residual is more than round-off, so its matrix is close to singular; change --slabs"
+                )
+            }
+            Stop::Stagnated if marches => message!(
+                "stagnated at round-off: a slab's residual is above --tol {}; leave --tol out",
+                tolerance
+            ),
+            Stop::Stagnated if reduction(report) > USELESS => message!(
+                "stagnated at round-off: the residual stays at {} of the first, most likely because the solution grows by many orders of magnitude; use --method=march",
+                left
+            ),
+            Stop::Stagnated => message!(
+                "stagnated at round-off: the residual stays at {} of the first, above --tol {}; use --method=march, or raise --tol to {}",
+                left,
+                tolerance,
+                format!("{:.0e}", 30.0 * reduction(report))
+            ),
+            Stop::Diverged => message!(
+                "diverged: the residual grew by a factor of {} in {} iterations; ",
+                left,
+                iterations
+            )
+            .and(self.remedies()),
+            Stop::Stalled if reduction(report) <= self.tolerance() => {
+                message!(
+                    "stalled: the early slabs do not converge, most likely because the solution grows by many orders of magnitude; use --method=march"
+                )
+            }
+            Stop::Stalled => message!(
+                "stalled: after {} iterations the residual is {} of the first, and hardly falls; ",
+                iterations,
+                left
+            )
+            .and(self.remedies()),
+            _ => {
+                let what = message!(
+                    "not converged within --max-iter {}: the residual is {} of the first, above --tol {}; ",
+                    iterations,
+                    left,
+                    tolerance
+                );
+                // More iterations are advised only where they are seen to help.
+                let falls = report
+                    .residuals
+                    .iter()
+                    .rev()
+                    .nth(iterations.min(10))
+                    .is_some_and(|&earlier| report.residuals[iterations] <= 0.9 * earlier);
+                what.and(if marches || iterations < 2 || falls {
+                    message!("raise --max-iter")
+                } else {
+                    self.remedies()
+                })
+            }
+        }))
+    }
+
+    /// What would have been faster, or why marching is above the tolerance.
+    pub fn hint(&self, report: &Report) -> Option<Message> {
+        let iterations = report.iterations();
+        if self.method == Method::March || report.hierarchy.len() == 1 && iterations <= 1 {
+            let left = format!("{:.1e}", reduction(report));
+            return (report.converged() && reduction(report) > self.tolerance())
+                .then(|| message!("note: the system is stiff or the solution grows, so round-off leaves a residual of {} of the first", left));
+        }
+        if report.exhausted && report.converged() {
+            return Some(message!(
+                "hint: the solve is exhausted: {} iterations are enough to march through all {} slabs, so it has only marched, slowly; use --method=march or --method=auto",
+                iterations,
+                self.window()
+            ));
+        }
+        let slow = match report.stop {
+            Stop::Converged => iterations > SLOW,
+            Stop::IterationLimit => iterations > 1,
+            _ => false,
+        };
+        let rate = format!("{:.2}", reduction(report).powf(1.0 / iterations as f64));
+        slow.then(|| {
+            message!("hint: convergence is slow, at {} per iteration; ", rate).and(self.remedies())
+        })
+    }
+
+    /// Marching comes first, since it always works.
+    fn remedies(&self) -> Message {
+        let (settings, operator) = (&self.settings, self.system().chain().operator());
+        let multigrid = matches!(self.method, Method::Multigrid(_));
+        let options = [
+            (
+                multigrid
+                    && settings
+                        .get::<f64>("omega")
+                        .is_some_and(|omega| !(0.5..=1.0).contains(&omega)),
+                message!("--omega=auto"),
+            ),
+            (
+                !matches!(self.method, Method::Circulant(_)) && operator.is_steady(),
+                message!("--method=circulant"),
+            ),
+            (self.window() > 16, message!("--window=16")),
+        ];
+        let options = options.into_iter().filter(|option| option.0);
+        options.fold(message!("use --method=march"), |all, (_, option)| {
+            all.and(message!(", or ")).and(option)
+        })
+    }
+}

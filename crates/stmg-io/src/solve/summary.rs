@@ -1,0 +1,91 @@
+//! The record of a solve.
+
+use serde_json::{Value, json};
+use stmg::{LevelSize, Method, Report};
+
+use super::{Job, method};
+use crate::{Record, record};
+
+impl Job {
+    /// What was suspect in the files and in the solve.
+    pub fn warnings(&self, report: &Report) -> Vec<String> {
+        self.built.warnings.iter().chain(&report.warnings).cloned().collect()
+    }
+
+    /// The settings and the results. A value that does not apply is `null`.
+    pub fn record(&self, report: &Report, ranks: usize, peak_memory_bytes: Option<u64>) -> Record {
+        let (system, settings) = (self.system(), &self.settings);
+        let (time, cells) = (system.time_grid(), system.grid().map(dgsem::Grid::cells));
+        let (multigrid, mgrit) =
+            (matches!(self.method, Method::Multigrid(_)), matches!(self.method, Method::Mgrit(_)));
+        let circulant = matches!(self.method, Method::Circulant(_))
+            || (multigrid || mgrit) && settings.is("coarse_solver", "circulant");
+        let (word, count) =
+            (|name| settings.value::<String>(name), |name| settings.value::<usize>(name));
+        let level = |level: &LevelSize| json!({ "slabs": level.slabs, "cells": level.cells, "space_dofs": level.space_dofs });
+        let only = |applies: bool, mut record: Record| {
+            record.values_mut().filter(|_| !applies).for_each(|value| *value = Value::Null);
+            record
+        };
+        // New keys come last, so that the columns of a CSV file keep their places.
+        let parts = [
+            record! {
+                "dim": cells.map(<[usize]>::len), "pt": time.element().degree(),
+                "px": system.space_element().map(dgsem::Element::degree),
+                "nx": cells.filter(|cells| cells.iter().all(|&count| count == cells[0])).map(|cells| cells[0]),
+                "cells": cells, "slabs": time.slabs(), "cfl": system.cfl().map(tidy), "end_time": time.end_time(),
+                "method": method::name(&self.method), "coarsening": multigrid.then(|| word("coarsening")),
+            },
+            only(
+                multigrid || mgrit,
+                record! { "levels": report.hierarchy.len(), "cycle": word("cycle") },
+            ),
+            only(
+                multigrid,
+                record! {
+                    "pre": count("pre"), "post": count("post"), "omega": report.omega,
+                    "omega_auto": settings.is("omega", "auto"), "time_transfer": word("time_transfer"),
+                },
+            ),
+            only(
+                multigrid || mgrit,
+                record! {
+                    "coarse_solver": word("coarse_solver"), "hierarchy": report.hierarchy.iter().map(level).collect::<Value>(),
+                },
+            ),
+            record! {
+                "alpha": circulant.then(|| settings.value::<f64>("alpha")),
+                "krylov": self.restart().map_or("none", |_| "gmres"), "restart": self.restart(), "start": word("start"),
+                "tol": self.tolerance(), "max_iter": count("max_iter"),
+                "converged": report.converged(), "stop": report.stop.to_string(),
+                "iterations": report.iterations(), "residuals": report.residuals,
+                "l2_error": report.l2_error, "dofs": system.dofs(), "ranks": ranks, "threads": self.threads,
+                "setup_seconds": self.seconds + report.setup_seconds, "solve_seconds": report.solve_seconds,
+                "peak_memory_bytes": peak_memory_bytes,
+                "start_time": time.start_time(), "diffusion": settings.get::<f64>("diffusion"),
+                "window": settings.get::<usize>("window"), "method_reason": self.reason,
+            },
+            only(
+                mgrit,
+                record! {
+                    "factor": count("factor"), "relaxation": word("relaxation"),
+                    "coarse_degree": settings.get("coarse_degree").unwrap_or(time.element().degree()),
+                },
+            ),
+            record! {
+                "exhausted": report.exhausted,
+                "slab_iterations": (report.slab_iterations > 0).then(|| report.slab_iterations as f64 / report.slabs as f64),
+                "l2_error_gauss": report.l2_error_gauss, "initial_integral": report.initial.integral,
+                "integral": report.last.and_then(|last| last.integral),
+                "minimum": report.last.map(|last| last.minimum), "maximum": report.last.map(|last| last.maximum),
+                "warnings": self.warnings(report),
+            },
+        ];
+        parts.into_iter().flatten().collect()
+    }
+}
+
+/// Drops the round-off from a value that was computed back from the grid.
+fn tidy(value: f64) -> f64 {
+    format!("{value:.12e}").parse().unwrap_or(value)
+}
