@@ -48,14 +48,14 @@ pub(crate) fn run() -> Result<()> {
                 ([0.0; 2], [0.0; 2], [0.0; 2], 0.0_f64);
             for (size, nx) in sizes.into_iter().enumerate() {
                 let (solver, before) = (Solver::new(Method::March), reset_peak_memory()?);
-                let cyclic = system(flow, dim, nx, cfl)?;
-                let (solution, seconds) = timed(&solver, &cyclic)?;
-                memory[size] = (peak_memory()? - before) / cyclic.dofs() as f64;
-                times[size] = seconds / cyclic.dofs() as f64;
+                let (solution, seconds) = timed(&solver, || system(flow, dim, nx, cfl))?;
+                let dofs = (SLABS * 2 * (2 * nx).pow(dim as u32)) as f64;
+                memory[size] = (peak_memory()? - before) / dofs;
+                times[size] = seconds / dofs;
                 against_inflow[size] =
-                    seconds / timed(&solver, &system(Flow::Inflow, dim, nx, cfl)?)?.1;
-                residual = residual
-                    .max(solution.residuals()[solution.iterations()] / solution.residuals()[0]);
+                    seconds / timed(&solver, || system(Flow::Inflow, dim, nx, cfl))?.1;
+                residual =
+                    residual.max(solution.residuals[solution.iterations()] / solution.residuals[0]);
             }
             println!(
                 "| {flow:?}, {dim}D | {cfl} | {}, {} | {:.0}×, {:.0}× | {:.2}× | {:.2}× | {residual:.0e} |",

@@ -2,15 +2,20 @@
 
 mod cycles_in_flow;
 mod instructions;
+mod march;
 mod methods;
 mod model;
 mod omega;
 mod speed;
+mod transport;
+
+use std::ops::ControlFlow;
+use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
 use dgsem::System;
-use stmg::{Circulant, CoarseSolver, Multigrid, Solution, Solver};
+use stmg::{Communicator, Frame, Report, Serial, Solver, Stream};
 
 #[derive(Parser)]
 enum Command {
@@ -20,6 +25,10 @@ enum Command {
         #[arg(default_value = "")]
         filter: String,
     },
+    /// Time marching against its reference kernel, on two threads, and against MGRIT.
+    March,
+    /// Time unsteady flow, and slab solves with diffusion at two sizes.
+    Transport,
     /// Compare the automatic damping with the best fixed one.
     Omega,
     /// Compare the methods over CFL numbers and slab counts.
@@ -35,6 +44,8 @@ enum Command {
 fn main() -> Result<()> {
     match Command::parse() {
         Command::Speed { filter } => speed::run(&filter),
+        Command::March => march::run(),
+        Command::Transport => transport::run(),
         Command::Omega => omega::run(),
         Command::Methods => methods::run(),
         Command::Cyclic => cycles_in_flow::run(),
@@ -43,18 +54,38 @@ fn main() -> Result<()> {
     }
 }
 
-/// The last of three solves, with the shortest time that any took, set-up included.
-fn timed(solver: &Solver, system: &System) -> Result<(Solution, f64)> {
-    let seconds = |solution: &Solution| solution.setup_seconds() + solution.solve_seconds();
-    let fastest = seconds(&solver.solve(system)?).min(seconds(&solver.solve(system)?));
-    let solution = solver.solve(system)?;
-    let fastest = fastest.min(seconds(&solution));
-    Ok((solution, fastest))
+/// Solves for the end state alone.
+fn stream(solver: &Solver, system: &System) -> Result<Report> {
+    stream_on(solver, system, &Serial)
 }
 
-/// Two levels whose coarse solve has no sequential part.
-fn two_grid_circulant() -> Multigrid {
-    Multigrid::new().levels(2).coarse_solver(CoarseSolver::Circulant(Circulant::new()))
+fn stream_on(solver: &Solver, system: &System, ranks: &dyn Communicator) -> Result<Report> {
+    Ok(solver
+        .stepper_on(system, Stream::new(), ranks)?
+        .run(&mut |_: Frame| ControlFlow::Continue(()))?
+        .clone())
+}
+
+/// One solve, with the seconds from the statement of the problem to its checked end state.
+fn once(
+    solver: &Solver,
+    system: impl Fn() -> Result<System>,
+    ranks: &dyn Communicator,
+) -> Result<(Report, f64)> {
+    let (clock, system) = (Instant::now(), system()?);
+    let (discretising, report) =
+        (clock.elapsed().as_secs_f64(), stream_on(solver, &system, ranks)?);
+    let seconds = discretising + report.setup_seconds + report.solve_seconds;
+    Ok((report, seconds))
+}
+
+/// The fastest of three.
+fn timed(solver: &Solver, system: impl Fn() -> Result<System>) -> Result<(Report, f64)> {
+    fastest(|| once(solver, &system, &Serial))
+}
+
+fn fastest<T>(run: impl Fn() -> Result<(T, f64)>) -> Result<(T, f64)> {
+    (0..2).try_fold(run()?, |best, _| run().map(|next| if next.1 < best.1 { next } else { best }))
 }
 
 /// Makes this thread one of the `threads` that do all the work.

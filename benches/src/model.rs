@@ -1,18 +1,21 @@
 //! A model of the time on many ranks, one thread each.
 //!
 //! Rank 0 holds a slab on every level, so it is the critical path. The real solver runs as that
-//! rank, with a communicator that counts messages instead of sending them. Its work is timed,
-//! and the network's share is added from the counts.
+//! rank, with a communicator that counts messages instead of sending them. Its whole solve is
+//! timed, with its set-up and its norms, and the network's share is added from the counts.
 
-use std::cell::{Cell, RefCell};
-use std::time::Instant;
+use std::cell::Cell;
+use std::f64::consts::TAU;
 
 use anyhow::{Result, ensure};
-use dgsem::{SineProblem, System};
-use stmg::{Circulant, Communicator, Method, Multigrid, Solver};
+use dgsem::internal::Strips;
+use dgsem::{Advection, Field, Grid, SineProblem, System, TimeGrid};
+use stmg::{Circulant, Communicator, Method, Mgrit, Multigrid, Solver};
 
-use crate::{timed, two_grid_circulant, use_threads};
+use crate::{fastest, once, stream_on, timed, use_threads};
 
+/// The slabs that a rank of the wavefront takes in each round.
+const GROUP: usize = 8;
 const SLABS: usize = 4096;
 
 #[derive(clap::Args)]
@@ -26,7 +29,7 @@ pub(crate) struct Network {
     /// Cells per axis.
     #[arg(long, default_value_t = 48)]
     nx: usize,
-    /// The CFL number.
+    /// The CFL number of the sine problem.
     #[arg(long, default_value_t = 10.0)]
     cfl: f64,
 }
@@ -68,67 +71,111 @@ impl Communicator for Counter {
     }
 }
 
-/// The seconds of work, the messages and the bytes of one iteration on rank 0 of `size`.
-fn iteration(method: &Method, system: &System, size: usize) -> Result<[f64; 3]> {
-    let (counter, clock, marks) =
-        (Counter { size, ..Counter::default() }, Instant::now(), RefCell::new(Vec::new()));
-    let mark = |_, _| {
-        marks.borrow_mut().push([
-            clock.elapsed().as_secs_f64(),
-            counter.messages.get(),
-            counter.bytes.get(),
-        ])
+fn counted(method: &Method, iterations: usize) -> Solver<'static> {
+    match method {
+        Method::March => Solver::new(Method::March),
+        // What rank 0 receives is made up, so only the count of iterations may end the solve.
+        _ => Solver::new(method.clone()).tolerance(1e-300).max_iterations(iterations),
+    }
+}
+
+/// The modelled seconds on `size` ranks.
+fn seconds(
+    network: &Network,
+    method: &Method,
+    iterations: usize,
+    system: &dyn Fn() -> Result<System>,
+    size: usize,
+) -> Result<f64> {
+    let ((report, counter), work) = fastest(|| {
+        let counter = Counter { size, ..Counter::default() };
+        once(&counted(method, iterations), system, &counter)
+            .map(|(report, work)| ((report, counter), work))
+    })?;
+    ensure!(report.iterations() == iterations, "rank 0 ended as {}", report.stop);
+    let on_network =
+        counter.messages.get() * network.latency + counter.bytes.get() / network.bandwidth;
+    if *method != Method::March {
+        return Ok(work + on_network);
+    }
+    // In the wavefront a rank also waits, while the strips pass through the others.
+    let (strips, rounds) = (Strips::count_for(system()?.chain())?, SLABS.div_ceil(size * GROUP));
+    let waiting = match strips {
+        1 => size as f64,
+        _ => {
+            ((rounds - 1) * strips.max(size + 1) + strips + size - 1) as f64
+                / (rounds * strips) as f64
+        }
     };
-    Solver::new(method.clone())
-        .tolerance(1e-300)
-        .max_iterations(4)
-        .communicator(&counter)
-        .on_iteration(&mark)
-        .solve(system)?;
-    let steps = marks
-        .take()
-        .windows(2)
-        .map(|pair| [0, 1, 2].map(|i| pair[1][i] - pair[0][i]))
-        .collect::<Vec<_>>();
-    ensure!(!steps.is_empty(), "rank 0 stopped after one iteration");
-    Ok(steps.into_iter().min_by(|a, b| a[0].total_cmp(&b[0])).unwrap_or_default())
+    Ok(work - report.solve_seconds + waiting * (report.solve_seconds + on_network))
+}
+
+/// The messages of one iteration on rank 0 of `size`.
+fn messages(method: &Method, system: &System, size: usize) -> Result<f64> {
+    let [one, two] = [1, 2].map(|iterations| {
+        let counter = Counter { size, ..Counter::default() };
+        stream_on(&counted(method, iterations), system, &counter).map(|_| counter.messages.get())
+    });
+    Ok(two? - one?)
+}
+
+fn table(network: &Network, system: &dyn Fn() -> Result<System>) -> Result<()> {
+    let march = timed(&Solver::new(Method::March), system)?.1;
+    let ranks = [4, 16, 64, 256, 1024, 4096];
+    println!(
+        "| Method | Iterations | {} | Messages per iteration at 64, 4096 |",
+        ranks.map(|size| size.to_string()).join(" | ")
+    );
+    println!("|---|---|{}---|", "---|".repeat(ranks.len()));
+    let methods: [(_, Method); 4] = [
+        ("march", Method::March),
+        ("MGRIT", Mgrit::new().into()),
+        ("circulant", Circulant::new().into()),
+        ("multigrid", Multigrid::new().into()),
+    ];
+    for (name, method) in methods {
+        let report = crate::stream(&Solver::new(method.clone()), &system()?)?;
+        if !report.converged() {
+            println!(
+                "| {name} | {} after {} |{}",
+                report.stop,
+                report.iterations(),
+                " |".repeat(ranks.len() + 1)
+            );
+            continue;
+        }
+        print!("| {name} | {} |", report.iterations());
+        for size in ranks {
+            print!(
+                " {:.1} |",
+                march / seconds(network, &method, report.iterations(), system, size)?
+            );
+        }
+        match method {
+            Method::March => println!(" |"),
+            _ => println!(
+                " {}, {} |",
+                messages(&method, &system()?, 64)?,
+                messages(&method, &system()?, 4096)?
+            ),
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn run(network: &Network) -> Result<()> {
     use_threads(1)?;
-    let system = SineProblem::new(2, network.nx, SLABS, network.cfl).discretize()?;
-    let march = timed(&Solver::new(Method::March), &system)?.0.solve_seconds();
-    let ranks = (1..=SLABS.ilog2()).map(|power| 1_usize << power);
-    let shown = |ranks: &usize| [4, 16, 64, 256, 1024, 4096].contains(ranks);
-    let columns: Vec<_> = ranks.clone().filter(shown).map(|ranks| ranks.to_string()).collect();
-    println!(
-        "| Method | Iterations | Overtakes marching at | {} | Messages per iteration at 64, 4096 |",
-        columns.join(" | ")
-    );
-    println!("|---|---|---|{}---|", "---|".repeat(columns.len()));
-    let methods: [(_, Method); 3] = [
-        ("circulant", Circulant::new().into()),
-        ("V-cycles", Multigrid::new().into()),
-        ("two levels, circulant", two_grid_circulant().into()),
-    ];
-    for (name, method) in methods {
-        let iterations = Solver::new(method.clone()).solve(&system)?.iterations();
-        let (mut first_win, mut speedups, mut counts) = (None, Vec::new(), Vec::new());
-        for ranks in ranks.clone() {
-            let [work, messages, bytes] = iteration(&method, &system, ranks)?;
-            let speedup = march
-                / (iterations as f64
-                    * (work + messages * network.latency + bytes / network.bandwidth));
-            first_win = first_win.or((speedup > 1.0).then_some(ranks));
-            speedups.extend(shown(&ranks).then(|| format!("{speedup:.2}")));
-            counts.extend([64, 4096].contains(&ranks).then(|| messages.to_string()));
-        }
-        let first_win = first_win.map_or("never".to_owned(), |ranks| format!("{ranks} ranks"));
-        println!(
-            "| {name} | {iterations} | {first_win} | {} | {} |",
-            speedups.join(" | "),
-            counts.join(", ")
-        );
-    }
-    Ok(())
+    let Network { nx, cfl, .. } = *network;
+    println!("The sine problem at CFL {cfl}:\n");
+    table(network, &|| Ok(SineProblem::new(2, nx, SLABS, cfl).discretize()?))?;
+    println!("\nA periodic box at CFL 1:\n");
+    table(network, &|| {
+        let grid = Grid::new(&[0.0; 2], &[1.0; 2], &[nx; 2])?.periodic(&[true; 2])?;
+        let wave = Field::new(|[x, y, _], _| (TAU * x).sin() * (TAU * y).sin());
+        Ok(Advection::new(grid, 1).velocity([1.0; 2]).initial(wave).discretize(TimeGrid::new(
+            SLABS as f64 / nx as f64,
+            SLABS,
+            1,
+        )?)?)
+    })
 }

@@ -9,12 +9,12 @@ use rayon::prelude::*;
 use stmg::{Multigrid, Solver};
 
 const CASES: usize = 400;
-/// Past the seeds that the rule was fitted on.
 const FIRST_SEED: usize = 100_000;
+const MOST: usize = 500;
 
 pub(crate) fn run() -> Result<()> {
     println!(
-        "| Walls | Cycle | Cases | Within 15% or one cycle of the best | Worst |\n|---|---|---|---|---|"
+        "| Walls | Cycle | Cases | Within 1.5× or one cycle of the best | Worst | Fails where 0.5 converges |\n|---|---|---|---|---|---|"
     );
     for (periodic, name, method) in [
         (false, "V, all levels, semi", Multigrid::new()),
@@ -28,12 +28,18 @@ pub(crate) fn run() -> Result<()> {
             .into_par_iter()
             .map(|case| cycles(&problem(case, periodic)?, &method))
             .collect::<Result<_>>()?;
+        let counts: Vec<[f64; 3]> =
+            counts.into_iter().filter(|[_, best, _]| *best < MOST as f64).collect();
         let close =
-            counts.iter().filter(|[auto, best]| *auto <= (1.15 * best).max(best + 1.0)).count();
+            counts.iter().filter(|[auto, best, _]| *auto <= (1.5 * best).max(best + 1.0)).count();
+        let lost =
+            counts.iter().filter(|[auto, _, safe]| *auto == MOST as f64 && safe < auto).count();
         let worst = counts.iter().max_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
-        let [auto, best] = worst.copied().unwrap_or_default();
+        let ([auto, best, _], cases) = (worst.copied().unwrap_or_default(), counts.len());
         let walls = if periodic { "periodic" } else { "inflow" };
-        println!("| {walls} | {name} | {CASES} | {close} | {auto} cycles against {best} |");
+        println!(
+            "| {walls} | {name} | {cases} | {close} | {auto} cycles against {best} | {lost} |"
+        );
     }
     Ok(())
 }
@@ -58,15 +64,15 @@ fn problem(case: usize, periodic: bool) -> Result<System> {
     Ok(Advection::new(ring, degree).velocity([1.0]).initial(initial).discretize(time)?)
 }
 
-/// The cycles with automatic damping, and with the best of 0.5, 0.7, 0.85 and 1.
-fn cycles(system: &System, method: &Multigrid) -> Result<[f64; 2]> {
-    const MOST: usize = 500;
+/// The cycles with automatic damping, with the best of 0.5, 0.7, 0.85 and 1, and with 0.5.
+fn cycles(system: &System, method: &Multigrid) -> Result<[f64; 3]> {
     let count = |method: Multigrid, most| {
         let solution = Solver::new(method).max_iterations(most).solve(system)?;
         anyhow::Ok(if solution.converged() { solution.iterations() } else { most })
     };
-    let best = [1.0, 0.85, 0.7, 0.5]
+    let safe = count(method.clone().omega(0.5), MOST)?;
+    let best = [1.0, 0.85, 0.7]
         .into_iter()
-        .try_fold(MOST, |best, omega| count(method.clone().omega(omega), best))?;
-    Ok([count(method.clone(), MOST)? as f64, best as f64])
+        .try_fold(safe, |best, omega| count(method.clone().omega(omega), best))?;
+    Ok([count(method.clone(), MOST)? as f64, best as f64, safe as f64])
 }

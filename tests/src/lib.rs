@@ -1,6 +1,7 @@
 //! What the cross-crate tests share.
 
 pub mod assembled;
+mod ranks;
 
 use std::collections::HashMap;
 use std::fmt::Debug;
@@ -9,6 +10,8 @@ use std::str::FromStr;
 use faer::Mat;
 use proptest::test_runner::{Config, RngSeed};
 use sprs::CsMat;
+
+pub use ranks::on_ranks;
 
 /// One row of a file in `data/`.
 #[derive(Debug)]
@@ -70,3 +73,23 @@ pub fn dense(matrix: &CsMat<f64>) -> Mat<f64> {
 #[doc = include_str!("../../README.md")]
 #[doc = include_str!("../../docs/tutorial.md")]
 struct Manual;
+
+/// What `work` gives on a pool of `threads` threads.
+pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(work)
+}
+
+/// The unit box with these cells.
+pub fn unit_box(cells: &[usize], periodic: bool) -> dgsem::Grid {
+    let dim = cells.len();
+    let grid = dgsem::Grid::new(&vec![0.0; dim], &vec![1.0; dim], cells).unwrap();
+    grid.periodic(&vec![periodic; dim]).unwrap()
+}
+
+/// The marched solution, which must have converged.
+#[track_caller]
+pub fn march(system: &dgsem::System) -> stmg::Solution {
+    let solution = stmg::Solver::new(stmg::Method::March).solve(system).unwrap();
+    assert!(solution.converged(), "{:?}", solution.report());
+    solution
+}

@@ -3,28 +3,14 @@
 use std::f64::consts::{PI, TAU};
 
 use dgsem::sprs::CsMat;
-use dgsem::{Advection, Error, Field, Grid, SemiDiscrete, SineProblem, System, TimeGrid};
+use dgsem::{Advection, Error, Field, SemiDiscrete, SineProblem, System, TimeGrid};
 use stmg::{Method, Solution, Solver};
-use stmg_tests::{distance, norm, residual};
-
-fn march(system: &System) -> Solution {
-    let solution = Solver::new(Method::March).solve(system).unwrap();
-    assert!(solution.converged(), "{:?}", solution.residuals());
-    solution
-}
+use stmg_tests::{distance, march, norm, residual, unit_box};
 
 fn solve(problem: &Advection, end_time: f64, slabs: usize, degree: usize) -> (System, Solution) {
     let system = problem.discretize(TimeGrid::new(end_time, slabs, degree).unwrap()).unwrap();
     let solution = march(&system);
     (system, solution)
-}
-
-fn unit_box(cells: &[usize], periodic: bool) -> Grid {
-    let dim = cells.len();
-    Grid::new(&vec![0.0; dim], &vec![1.0; dim], cells)
-        .unwrap()
-        .periodic(&vec![periodic; dim])
-        .unwrap()
 }
 
 /// The `(k, m)` Padé approximant of the exponential.

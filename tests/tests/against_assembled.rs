@@ -43,7 +43,7 @@ fn for_all_kernels(check: impl Fn(&System, &str)) {
     let line = [&low[..], &[[3, 3], [0, 2], [4, 4], [8, 8], [12, 12]]].concat();
     let square = [&low[..], &[[3, 3], [2, 4], [4, 4], [8, 5]]].concat();
     let cube = [&low[..], &[[2, 3]]].concat();
-    for set in InstructionSet::available() {
+    for set in InstructionSet::available().into_iter().chain([InstructionSet::reference()]) {
         for flow in [Flow::Constant, Flow::Periodic, Flow::Swirling] {
             for (cells, degrees) in [(&[13][..], &line), (&[5, 3], &square), (&[3, 2, 3], &cube)] {
                 for &degrees in degrees {

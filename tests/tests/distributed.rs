@@ -1,64 +1,8 @@
 //! The distributed code on threads that stand in for ranks, so that it is tested without MPI.
 
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::time::Duration;
-
 use dgsem::{Coarsening, Cycle, Field, SineProblem};
-use stmg::{Circulant, CoarseSolver, Communicator, Error, Method, Multigrid, Solver};
-use stmg_tests::distance;
-
-struct Channels {
-    rank: usize,
-    to: Vec<SyncSender<Vec<f64>>>,
-    from: Vec<Receiver<Vec<f64>>>,
-}
-
-impl Communicator for Channels {
-    fn rank(&self) -> usize {
-        self.rank
-    }
-
-    fn size(&self) -> usize {
-        self.to.len()
-    }
-
-    fn exchange(&self, send: Option<(usize, &[f64])>, receive: Option<(usize, &mut [f64])>) {
-        if let Some((rank, values)) = send {
-            assert!(!values.is_empty());
-            self.to[rank].send(values.to_vec()).unwrap();
-        }
-        if let Some((rank, values)) = receive {
-            values.copy_from_slice(
-                &self.from[rank].recv_timeout(Duration::from_secs(60)).expect("a rank hangs"),
-            );
-        }
-    }
-
-    fn sum(&self, values: &mut [f64]) {
-        self.to.iter().for_each(|rank| rank.send(values.to_vec()).unwrap());
-        let parts: Vec<_> = self.from.iter().map(|rank| rank.recv().unwrap()).collect();
-        values
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, value)| *value = parts.iter().map(|part| part[i]).sum());
-    }
-}
-
-fn on_ranks<T: Send>(size: usize, work: impl Fn(&dyn Communicator) -> T + Sync) -> Vec<T> {
-    let mut ranks: Vec<_> =
-        (0..size).map(|rank| Channels { rank, to: Vec::new(), from: Vec::new() }).collect();
-    for (from, to) in (0..size * size).map(|pair| (pair / size, pair % size)) {
-        let (sender, receiver) = sync_channel(1);
-        ranks[from].to.push(sender);
-        ranks[to].from.push(receiver);
-    }
-    std::thread::scope(|scope| {
-        let work = &work;
-        let threads: Vec<_> =
-            ranks.into_iter().map(|rank| scope.spawn(move || work(&rank))).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    })
-}
+use stmg::{Circulant, CoarseSolver, Error, Method, Multigrid, Solver};
+use stmg_tests::{distance, on_ranks};
 
 fn solver<'a>(index: usize, slabs: usize) -> Solver<'a> {
     // The circulant method amplifies round-off by 1/α, so a large α allows a sharp comparison.
@@ -77,10 +21,15 @@ fn solver<'a>(index: usize, slabs: usize) -> Solver<'a> {
 
 #[test]
 fn every_split_gives_the_serial_result() {
-    // The last is large enough for the transposes to go in several batches.
-    for (nx, slabs, sizes) in
-        [(1, 1, 2..=3), (1, 6, 2..=7), (3, 13, 2..=7), (5, 16, 2..=5), (63, 30, 3..=3)]
-    {
+    // In the last two, the transposes go in several batches, and in two stages.
+    for (nx, slabs, sizes) in [
+        (1, 1, 2..=3),
+        (1, 6, 2..=7),
+        (3, 13, 2..=7),
+        (5, 16, 2..=5),
+        (63, 30, 3..=3),
+        (2, 40, 19..=19),
+    ] {
         let system = SineProblem::new(2, nx, slabs, 2.0)
             .degrees(1, if nx > 5 { 1 } else { 2 })
             .discretize()

@@ -1,7 +1,7 @@
 //! A solve says truthfully how it ended.
 
 use dgsem::{Error, Field, SineProblem, System};
-use stmg::{Circulant, Method, Multigrid, Solver, Stop};
+use stmg::{Circulant, Method, Mgrit, Multigrid, Solver, Stop};
 use stmg_tests::{distance, norm, residual};
 
 fn system_with(data: impl Into<Field>) -> System {
@@ -13,13 +13,14 @@ fn wave(size: f64) -> System {
     system_with(Field::new(move |[x, ..], t| size * (3.0 * (x - t)).sin()))
 }
 
-fn solvers<'a>() -> [Solver<'a>; 4] {
+fn solvers<'a>() -> [Solver<'a>; 5] {
     let multigrid = Solver::new(Multigrid::new().omega(0.5));
     [
         multigrid.clone(),
         multigrid.gmres(4),
         Solver::new(Method::March),
         Solver::new(Circulant::new()),
+        Solver::new(Mgrit::new().factor(2)),
     ]
 }
 

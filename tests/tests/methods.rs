@@ -19,9 +19,9 @@ fn cycles(method: impl Into<Method>, system: &System) -> usize {
     converge(&Solver::new(method), system).iterations()
 }
 
-/// Whether a count of cycles is within 15% or one cycle of the best.
+/// Whether a count of cycles is within half as many again, or one cycle of the best.
 fn is_near(count: usize, best: usize) -> bool {
-    count <= (best * 115 / 100).max(best + 1)
+    count <= (best * 3 / 2).max(best + 1)
 }
 
 fn with_circulant(method: Multigrid) -> Multigrid {

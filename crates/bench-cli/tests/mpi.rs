@@ -56,8 +56,11 @@ fn every_method_matches_the_serial_run_on_1_2_3_and_5_ranks() {
         "--nx 33 --slabs 2 --method circulant",
         "step.toml --method march",
         "rotating_pulse.toml --nx 7 --slabs 9 --method circulant",
-        "box_3d.toml --p 1 --slabs 7",
-        "heat.toml",
+        "box_3d.toml --p 1 --slabs 7 --method multigrid",
+        "heat.toml --method multigrid --window 5",
+        "--dim 2 --nx 96 --slabs 70 --method march --frames 4",
+        "--dim 2 --nx 9 --slabs 50 --method mgrit --factor 3 --window 40",
+        "swirl.toml --nx 4 --slabs 6 --diffusion 0.01 --method mgrit --factor 2",
     ] {
         let command = format!("solve {case} --format json --output u.npz");
         let (serial, values) = (folder.run(&command).json(), folder.array("u.npz", "values").1);
@@ -85,7 +88,7 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
     );
     std::fs::create_dir(folder.path().join("u_0002.vtu")).unwrap();
     let cases: [(&[_], i32, &str); 8] = [
-        (&[(3, "solve late.toml")], 2, "rank 2: source \"sqrt(0.7 - t)\""),
+        (&[(3, "solve late.toml --method multigrid")], 2, "rank 2: source \"sqrt(0.7 - t)\""),
         (&[(2, "solve step.toml"), (1, "solve absent.toml")], 2, "rank 2: cannot read"),
         (&[(1, "solve"), (2, "solve --slabs 9")], 2, "rank 1 has another problem"),
         (&[(3, "solve --nx 0")], 2, "invalid value '0'"),
@@ -105,4 +108,29 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
 fn a_foreign_launcher_is_noticed() {
     let outcome = Folder::new().launch(local(STMG).env("PMI_SIZE", "4"), "solve");
     outcome.assert_fails(2, &["4 processes", "MPI sees 1"]);
+}
+
+#[test]
+fn bound_ranks_keep_their_cores_and_unbound_ones_share_them() {
+    let (folder, cores) = (Folder::new(), std::thread::available_parallelism().unwrap().get());
+    assert_eq!(
+        mpirun(&folder, &[(2, "solve --format json")]).json()["threads"],
+        (cores / 2).max(1)
+    );
+    // Rank 0 may use every core, and rank 1 is held to the first.
+    let mut command = local("mpirun");
+    command.args([
+        "--oversubscribe",
+        "--bind-to",
+        "none",
+        "-n",
+        "1",
+        STMG,
+        "solve",
+        "--format",
+        "json",
+        ":",
+    ]);
+    command.args(["-n", "1", "taskset", "-c", "0", STMG, "solve", "--format", "json"]);
+    assert_eq!(folder.launch(&mut command, "").json()["threads"], cores);
 }

@@ -1,9 +1,14 @@
 //! The command line's contract.
 
+mod arrays;
 mod bad_input;
+mod cases;
 mod outputs;
 mod problem_files;
+mod processes;
 mod released;
 mod results;
+mod streaming;
 #[path = "../support/mod.rs"]
 mod support;
+mod transport;

@@ -16,6 +16,8 @@ fn every_method_solves_every_example() {
             "--method march",
             "--method circulant",
             "--method multigrid",
+            "--method mgrit --factor 4 --window 20",
+            "",
             "--levels 2 --coarse-solver circulant --krylov gmres --start nested",
         ] {
             let found = folder.run(&format!("solve {example}.toml {method} --format json")).json()
@@ -78,7 +80,7 @@ fn encodings_and_spellings_change_nothing() {
 #[test]
 fn mistakes_are_pointed_at() {
     let folder = Folder::new();
-    folder.write("zero.mtx", "%%MatrixMarket matrix coordinate real general\n31 31 1\n1 1 1\n");
+    folder.write("zero.mtx", "%%MatrixMarket matrix coordinate real general\n31 31 0\n");
     folder.write("small.mtx", "%%MatrixMarket matrix array real general\n1 1\n1\n");
     let cases: [(&str, &str, &str, &[&str]); 15] = [
         ("step", "velocity", "velocty", &["line 9", "`velocty`", "did you mean `velocity`"]),
@@ -94,7 +96,7 @@ fn mistakes_are_pointed_at() {
         ("step", "slabs = 65", "slabs = -1", &["line 14", "`slabs` is -1"]),
         ("step", "[100]", "[100, 2]", &["line 13", "2 entries"]),
         ("step", "upper = [1]", "upper = [0]", &["line 5", "above lower"]),
-        ("step", "[-1]", "[\"sin(t)\"]", &["line 9", "character 5", "`t`"]),
+        ("step", "[-1]", "[\"sin(y)\"]", &["line 9", "character 5", "`y`"]),
         ("step", "> 1.101\"", "> 1.101", &["line 10"]),
         (
             "step",

@@ -120,8 +120,8 @@ fn each_bad_ending_exits_with_1_and_its_own_message() {
         format!("%%MatrixMarket matrix coordinate real general\n31 31 31\n{growth}"),
     );
     folder
-        .run("solve growing.toml --method march --end-time 2 --slabs 200")
-        .assert_fails(1, &["solution grows"]);
+        .run("solve growing.toml --method circulant --end-time 2 --slabs 200")
+        .assert_fails(1, &["--method march"]);
     folder.run("solve huge.toml").assert_fails(1, &["not finite"]);
     folder
         .run("solve --slabs 64 --omega 0.1 --max-iter 5")

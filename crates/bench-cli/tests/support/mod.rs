@@ -29,7 +29,12 @@ impl Folder {
         Self::copy_of(&["tests/released"])
     }
 
-    fn copy_of(sources: &[&str]) -> Self {
+    /// Inputs that go wrong easily.
+    pub(crate) fn cases() -> Self {
+        Self::copy_of(&["tests/cases"])
+    }
+
+    pub(crate) fn copy_of(sources: &[&str]) -> Self {
         let (folder, package) =
             (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")));
         let entries = sources.iter().flat_map(|source| package.join(source).read_dir().unwrap());

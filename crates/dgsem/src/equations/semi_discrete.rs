@@ -54,7 +54,8 @@ impl SemiDiscrete {
 
     /// The problem for sparse matrices. Slabs are solved by sparse LU.
     ///
-    /// Both must be square and of one size, and `mass` must be regular. If the rows of
+    /// Both must be square and of one size, in any units. `mass` may be singular, but not zero,
+    /// as long as `σ M + K` is regular; only `M u(0)` enters the solution. If the rows of
     /// `|M| + Δt |K|` differ in size by more than 10⁴, the system scales each to about 1.
     pub fn from_matrices(mass: &CsMat<f64>, stiffness: &CsMat<f64>) -> Result<Self> {
         let space = Arc::new(Matrices::new(mass, stiffness)?);

@@ -21,7 +21,7 @@ const MAX_ITERATIONS: usize = 2000;
 type Prepare = dyn Fn(&SlabTime, usize) -> Result<Decoupled> + Send + Sync;
 
 pub(crate) enum Preconditioner {
-    Fixed(Decoupled),
+    Fixed(Box<Decoupled>),
     PerSlab(Box<Prepare>),
 }
 
@@ -193,7 +193,7 @@ impl SlabSolver for Iterative {
         let (storage, scratch) = scratch.split_at_mut(self.arnoldi.storage_len());
         let (prepared, mut own_scratch);
         let (inverse, scratch) = match &self.preconditioner {
-            Preconditioner::Fixed(inverse) => (inverse, scratch),
+            Preconditioner::Fixed(inverse) => (&**inverse, scratch),
             Preconditioner::PerSlab(prepare) => {
                 prepared = prepare(&operator.time, slab)?;
                 own_scratch = vec![0.0; prepared.scratch_len()];

@@ -10,7 +10,7 @@ mod intervals;
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, dot, norm};
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, combine, dot, norm};
 
 use crate::iteration::{Iteration, Reach};
 use crate::parallel::{Memory, Parallel, Partition, Worker, Workers, move_values};
@@ -284,7 +284,14 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
     fn end_state(&mut self, parallel: &mut Parallel, state: &mut [f64]) {
         let (last, slabs) = (self.fine.count - 1, self.slabs());
         if slabs.local().contains(&last) {
-            self.march_to(parallel.workers, last, &mut []);
+            if self.fine.count.is_multiple_of(self.fine.factor) {
+                // The last residual is what marching the last interval would add.
+                let ends = [&self.u, &self.r].map(|all| (1.0, &all[all.len() - state.len()..]));
+                combine(Default::default(), &mut self.cursor.1, 0.0, ends);
+                self.cursor.0 = None;
+            } else {
+                self.march_to(parallel.workers, last, &mut []);
+            }
             self.fine.steps.strips.scatter(&self.cursor.1, state);
         }
         move_values(parallel.ranks, slabs.owner(last), 0, state);

@@ -98,7 +98,8 @@ impl Space for Steady {
         if let Some(upwind) = self.upwind() {
             return Arc::new(upwind).factor(time, usage);
         }
-        let preconditioner = Preconditioner::Fixed(self.preconditioner(&time.block, false)?);
+        let preconditioner =
+            Preconditioner::Fixed(Box::new(self.preconditioner(&time.block, false)?));
         Ok(Box::new(Iterative::new(self, time.clone(), preconditioner, usage)))
     }
 

@@ -1,0 +1,76 @@
+//! An order of the equations that leaves no zero on the diagonal.
+
+use super::pencil::{Entry, Pencil};
+use super::scaling::Scaling;
+
+/// The row to pair with each column, unless the pattern alone makes the matrix singular.
+pub(super) fn row_for_each_column(pencil: &Pencil) -> Option<Vec<usize>> {
+    let size = pencil.size();
+    let mut pairs = Pairs { row_of: vec![None; size], column_of: vec![None; size] };
+    for (_, row, column) in largest_first(pencil) {
+        let (row, column) = (row as usize, column as usize);
+        if pairs.column_of[row].is_none() && pairs.row_of[column].is_none() {
+            (pairs.column_of[row], pairs.row_of[column]) = (Some(column), Some(row));
+        }
+    }
+    let mut visits = vec![None; size];
+    for row in 0..size {
+        if pairs.column_of[row].is_none() {
+            pairs.add(pencil, row, &mut visits)?;
+        }
+    }
+    pairs.row_of.into_iter().collect()
+}
+
+/// The size, row and column of each entry, for a shift at which `M` and `K` weigh alike.
+fn largest_first(pencil: &Pencil) -> Vec<(f64, u32, u32)> {
+    let [mass, stiffness] = [&pencil.mass, &pencil.stiffness]
+        .map(|matrix| matrix.data().iter().map(|entry| entry.abs()).sum::<f64>());
+    let shift = if stiffness > 0.0 { stiffness / mass } else { 1.0 };
+    let Scaling { rows, columns } = Scaling::new(pencil, shift);
+    let sized = |Entry { row, column, mass, stiffness }| {
+        let size = shift * mass.abs() + stiffness.abs();
+        (size * rows[row as usize] * columns[column as usize], row, column)
+    };
+    let mut entries: Vec<_> = pencil.entries().map(sized).collect();
+    entries.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+    entries
+}
+
+struct Pairs {
+    row_of: Vec<Option<usize>>,
+    column_of: Vec<Option<usize>>,
+}
+
+/// How a search came to a column.
+#[derive(Clone, Copy)]
+struct Visit {
+    start: usize,
+    from_row: usize,
+}
+
+impl Pairs {
+    /// Finds a column for row `start`, by the shortest chain of rows that can make way.
+    fn add(&mut self, pencil: &Pencil, start: usize, visits: &mut [Option<Visit>]) -> Option<()> {
+        let mut rows = std::collections::VecDeque::from([start]);
+        let mut vacant = None;
+        while vacant.is_none() {
+            let from_row = rows.pop_front()?;
+            for column in pencil.row(from_row).map(|entry| entry.column as usize) {
+                if visits[column].is_none_or(|visit| visit.start != start) {
+                    visits[column] = Some(Visit { start, from_row });
+                    match self.row_of[column] {
+                        Some(row) => rows.push_back(row),
+                        None => vacant = Some(column),
+                    }
+                }
+            }
+        }
+        while let Some(column) = vacant {
+            let row = visits[column]?.from_row;
+            self.row_of[column] = Some(row);
+            vacant = self.column_of[row].replace(column);
+        }
+        Some(())
+    }
+}
