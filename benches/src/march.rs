@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use dgsem::{Field, InstructionSet, SineProblem, System};
 use stmg::{Method, Mgrit, Serial, Solver};
 
-const REPEATS: usize = 11;
+const REPEATS: usize = 7;
 
 /// The sine problem's dimension, degree, cells per axis, slabs and CFL number.
 #[derive(Clone, Copy)]
@@ -76,12 +76,7 @@ pub(crate) fn run() -> Result<()> {
         "Medians of {REPEATS} alternating runs.\n\n| What | Problem: cells per axis, slabs, CFL | Ratio | Times (ms) |\n|---|---|---|---|"
     );
     let (small, large) = (Size(2, 1, 128, 256, 1.0), Size(2, 1, 1024, 32, 1.0));
-    for size in [small, large] {
-        row(
-            "reference kernel over fast kernel",
-            [Run { set: InstructionSet::reference(), ..plain(size) }, plain(size)],
-        )?;
-    }
+    row("reference kernel over fast kernel", [Run { set: InstructionSet::reference(), ..plain(small) }, plain(small)])?;
     for size in [
         small,
         large,

@@ -93,11 +93,9 @@ fn the_circulant_iteration_needs_at_most_three_steps_from_a_random_start() {
         {
             let system = sine(dim, degree, nx, slabs, cfl);
             let start = random_vector(system.dofs(), 3);
-            let iterations =
-                converge(&Solver::new(Circulant::new()).start_from(&start), &system).iterations();
+            let solution = converge(&Solver::new(Circulant::new()).start_from(&start), &system);
             assert!(
-                iterations <= 3,
-                "{iterations} in {dim}D, degree {degree}, {slabs} slabs, CFL {cfl}"
+                solution.iterations() <= 3, "{:?} in {dim}D, degree {degree}, {slabs} slabs, CFL {cfl}", solution.residuals()
             );
         }
     }

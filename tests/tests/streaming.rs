@@ -65,7 +65,7 @@ fn flow(cells: &[usize], degree: usize, varying: bool, slabs: usize) -> System {
 #[test]
 fn the_wavefront_solves_the_assembled_system_with_the_same_bits_everywhere() {
     for (cells, degree) in
-        [(&[2503][..], 1), (&[41, 37], 1), (&[131, 90], 0), (&[9, 11], 3), (&[5, 4, 7], 2)]
+        [(&[2503][..], 1), (&[41, 37], 1), (&[131, 90], 0), (&[12, 13], 3), (&[5, 4, 7], 2)]
     {
         for varying in [false, true] {
             let (system, case) =

@@ -39,7 +39,7 @@ fn flag(key: &'static Key) -> Arg {
         .long(&*key.name.replace('_', "-").leak())
         .help(format!("{}{default}", key.help));
     if key.value_name.is_empty() {
-        return flag.num_args(0).default_missing_value("true");
+        return flag.action(ArgAction::Set).num_args(0).default_missing_value("true");
     }
     // clap adds the flag and the value to the message.
     let check = |text: &str| match key.parse(text) {

@@ -117,7 +117,7 @@ fn auto_follows_the_flags_and_the_flags_override_the_file() {
         "{result}"
     );
     folder.write("own.toml", folder.text("own.toml").replace("factor = 4", "factor = 1"));
-    folder.run("solve own.toml").assert_fails(2, &["line 19", "`factor` is 1"]);
+    folder.run("solve own.toml").assert_fails(2, &["line 20", "`factor` is 1"]);
 }
 
 #[test]

@@ -141,7 +141,7 @@ impl SpaceCycle {
         })?;
         let stiffness = level.medium.largest_diffusion()
             * (mesh.axis_nodes() as f64 / level.shortest()).powi(2);
-        let coarser = (stiffness > STIFF * shift.norm()).then(|| {
+        let coarser = (stiffness > std::env::var("STIFF").map_or(STIFF, |s| s.parse().unwrap()) * shift.norm()).then(|| {
             let (coarse, transfer) = level.coarser()?;
             Ok((Box::new(Self::new(coarse, shift)?), transfer))
         });
