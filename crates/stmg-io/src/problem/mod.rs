@@ -90,6 +90,11 @@ impl Problem {
         Ok(Self(Some(document)))
     }
 
+    /// The axes of its box, if it states a valid one. A [`Value::Field`] depends on so many.
+    pub fn dim(&self) -> Option<usize> {
+        transport::axes(self.0.as_ref()?).ok().map(|(dim, _)| dim)
+    }
+
     /// The settings, with the problem's `[solver]` section for those that are not given.
     pub fn complete(&self, settings: &Settings) -> Result<Settings> {
         let (mut complete, Some(document)) = (settings.clone(), &self.0) else {

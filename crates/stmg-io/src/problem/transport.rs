@@ -65,7 +65,8 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
     Ok(system)
 }
 
-fn grid(document: &Document, settings: &Settings) -> Result<Grid> {
+/// The number of axes, and the entry that tells it.
+pub(super) fn axes(document: &Document) -> Result<(usize, Entry<'_>)> {
     let (lower, upper) =
         (document.require("domain", "lower")?, document.require("domain", "upper")?);
     // A single value stands for all axes, so the first list tells how many there are.
@@ -77,6 +78,13 @@ fn grid(document: &Document, settings: &Settings) -> Result<Grid> {
     if !limits::DIMENSION.contains(&dim) {
         return Err(leading.error(format!("has {dim} entries, but must have 1, 2 or 3")));
     }
+    Ok((dim, leading))
+}
+
+fn grid(document: &Document, settings: &Settings) -> Result<Grid> {
+    let (dim, leading) = axes(document)?;
+    let (lower, upper) =
+        (document.require("domain", "lower")?, document.require("domain", "upper")?);
     if let Some(other) = settings.get::<usize>("dim").filter(|&other| other != dim) {
         return Err(leading.complaint(message!(
             "has {} entries, but --dim is {}; leave --dim out",

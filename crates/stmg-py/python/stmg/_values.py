@@ -1,0 +1,57 @@
+"""Python's many types as the few that a problem file has."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._arrays import is_sparse, triplets
+from ._functions import Function
+
+_DEEPEST = 4
+
+
+def plain(name: str, value: Any, depth: int = 0) -> Any:
+    """A float, a bool, a text, a `Function`, or a list or dict of these."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, Real | np.floating):
+        return as_float(name, value)
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    if callable(value):
+        return Function(name, value)
+    if depth == _DEEPEST:
+        raise ValueError(f"`{name}` is nested too deeply")
+    if isinstance(value, Mapping):
+        return {str(key): plain(name, item, depth + 1) for key, item in value.items()}
+    if isinstance(value, Sequence) and not isinstance(value, bytes):
+        return [plain(name, item, depth + 1) for item in value]
+    raise TypeError(
+        f"`{name}` must be made of real numbers, formulas or callables, not {type(value).__name__}"
+    )
+
+
+def as_float(name: str, number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        raise ValueError(f"`{name}` is too large for a float") from None
+
+
+def array(name: str, value: Any) -> Any:
+    """A matrix or vector, unless it names a file."""
+    if isinstance(value, str | os.PathLike | Mapping) and not is_sparse(value):
+        return plain(name, value)
+    return triplets(name, value)
+
+
+def arrays(name: str, value: Any) -> Any:
+    """One vector, or a list of them."""
+    if isinstance(value, list | tuple) and not any(isinstance(item, Real) for item in value):
+        return [array(name, item) for item in value]
+    return array(name, value)

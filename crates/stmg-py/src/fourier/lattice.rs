@@ -1,0 +1,22 @@
+//! Infinite uniform grids.
+
+use pyo3::prelude::*;
+
+use crate::error::{count, counts};
+
+/// The finest infinite uniform grid in `dim` dimensions.
+#[pyclass(frozen, module = "stmg.fourier")]
+pub(crate) struct Lattice(pub(super) lfa::Lattice);
+
+#[pymethods]
+impl Lattice {
+    #[new]
+    fn new(dim: i64) -> PyResult<Self> {
+        Ok(Self(lfa::Lattice::new(count("dim", dim)?)))
+    }
+
+    /// Keeps every `factors[axis]`-th point on each axis.
+    fn coarsened(&self, factors: Vec<i64>) -> PyResult<Self> {
+        Ok(Self(self.0.coarsened(&counts("factors", factors)?)))
+    }
+}

@@ -1,0 +1,86 @@
+//! A problem from the plain values that `_values.py` makes.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use dgsem::sprs::{CsMat, TriMat};
+use numpy::PyReadonlyArray1;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
+use stmg_io::{Problem, Value};
+
+use crate::error::exception;
+use crate::host::Callables;
+
+/// `source` is a path, or the keys, as `kind` says.
+pub(crate) fn problem(kind: &str, source: &Bound<'_, PyAny>) -> PyResult<(Problem, Callables)> {
+    let mut callables = Callables::new();
+    let problem = match kind {
+        "file" => {
+            let path: PathBuf = source.extract()?;
+            source.py().detach(|| Problem::read(&path))
+        }
+        "transport" => Problem::transport(table(source.cast()?, &mut callables)?),
+        "matrices" => Problem::matrices(table(source.cast()?, &mut callables)?),
+        _ => Ok(Problem::sine()),
+    };
+    let problem = problem.map_err(exception)?;
+    callables.dim = problem.dim().unwrap_or(0);
+    Ok((problem, callables))
+}
+
+/// Fails if a key is unknown.
+#[pyfunction]
+pub(crate) fn check_problem(kind: &str, source: &Bound<'_, PyAny>) -> PyResult<()> {
+    problem(kind, source).map(drop)
+}
+
+fn table(keys: &Bound<'_, PyDict>, callables: &mut Callables) -> PyResult<Vec<(String, Value)>> {
+    keys.iter().map(|(key, item)| Ok((key.extract()?, value(&item, callables)?))).collect()
+}
+
+fn value(item: &Bound<'_, PyAny>, callables: &mut Callables) -> PyResult<Value> {
+    Ok(if let Ok(keys) = item.cast::<PyDict>() {
+        Value::table(table(keys, callables)?)
+    } else if let Ok(items) = item.cast::<PyList>() {
+        Value::list(items.iter().map(|item| value(&item, callables)).collect::<PyResult<_>>()?)
+    } else if item.is_instance_of::<PyTuple>() {
+        Value::Matrix(Arc::new(matrix(item)?))
+    } else if item.is_instance_of::<PyBool>() {
+        Value::Bool(item.extract()?)
+    } else if item.is_instance_of::<PyString>() {
+        Value::Text(item.extract()?)
+    } else if item.is_callable() {
+        Value::Field(callables.field(item.clone().unbind()))
+    } else {
+        Value::Number(item.extract()?)
+    })
+}
+
+type Indices<'py> = PyReadonlyArray1<'py, usize>;
+
+/// Entries at the same place are summed, as in SciPy.
+fn matrix(triplets: &Bound<'_, PyAny>) -> PyResult<CsMat<f64>> {
+    let (name, shape, rows, columns, values): (
+        String,
+        (usize, usize),
+        Indices,
+        Indices,
+        PyReadonlyArray1<f64>,
+    ) = triplets.extract()?;
+    let (rows, columns, values) = (rows.as_slice()?, columns.as_slice()?, values.as_slice()?);
+    let fits = |indices: &[usize], size| {
+        indices.len() == values.len() && indices.iter().all(|&index| index < size)
+    };
+    if !fits(rows, shape.0) || !fits(columns, shape.1) {
+        let message = format!("`{name}` has indices that do not fit its shape {shape:?}");
+        return Err(PyValueError::new_err(message));
+    }
+    // The row pointers, and three copies of the triplets on the way.
+    dgsem::internal::check_memory(8.0 * shape.0 as f64 + 72.0 * values.len() as f64)
+        .map_err(|error| PyValueError::new_err(format!("`{name}` is too large: {error}")))?;
+    Ok(triplets.py().detach(|| {
+        TriMat::from_triplets(shape, rows.to_vec(), columns.to_vec(), values.to_vec()).to_csr()
+    }))
+}

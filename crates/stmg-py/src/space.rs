@@ -1,0 +1,112 @@
+//! What nodal values mean: their places, their polynomials, and their files.
+
+use std::path::PathBuf;
+
+use dgsem::{Point, System};
+use numpy::ndarray::Array2;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use stmg::Times;
+use stmg_io::output::{Kind, Target, Writer, publish};
+
+use crate::error::exception;
+
+/// The grids of a solve in space and time.
+#[pyclass(frozen, module = "stmg._native")]
+pub(crate) struct Space {
+    system: System,
+    /// The files that saving must not replace.
+    inputs: Vec<PathBuf>,
+}
+
+impl Space {
+    pub(crate) fn new(system: System, inputs: Vec<PathBuf>) -> Self {
+        Self { system, inputs }
+    }
+}
+
+#[pymethods]
+impl Space {
+    /// The lower and the upper end of each axis. Matrices have none.
+    fn extent(&self) -> Vec<(f64, f64)> {
+        let grid = self.system.grid().into_iter();
+        grid.flat_map(|grid| grid.lower().iter().copied().zip(grid.upper().iter().copied()))
+            .collect()
+    }
+
+    /// `nodes[node, axis]`. For matrices, the indices of the unknowns stand in.
+    fn nodes<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {
+        let shape = (self.system.space_dofs(), self.extent().len().max(1));
+        let nodes = py.detach(|| match self.system.nodes() {
+            Some(nodes) => Array2::from_shape_fn(shape, |(node, axis)| nodes[node][axis]),
+            None => Array2::from_shape_fn(shape, |(node, _)| node as f64),
+        });
+        nodes.into_pyarray(py)
+    }
+
+    /// The slab of each time, and the weights of that slab's time nodes.
+    fn locate<'py>(
+        &self,
+        py: Python<'py>,
+        times: PyReadonlyArray1<'_, f64>,
+    ) -> PyResult<(Vec<usize>, Bound<'py, PyArray1<f64>>)> {
+        let (grid, mut slabs, mut weights) = (self.system.time_grid(), Vec::new(), Vec::new());
+        for &time in times.as_array() {
+            let (slab, within) = grid.locate(time).ok_or_else(|| {
+                let (start, end) = (grid.start_time(), grid.end_time());
+                PyValueError::new_err(format!("t is {time}, but must be from {start} to {end}"))
+            })?;
+            slabs.push(slab);
+            weights.extend(grid.element().basis_at(within));
+        }
+        Ok((slabs, weights.into_pyarray(py)))
+    }
+
+    /// The polynomials with these nodal values, at `points[point, axis]`.
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        values: PyReadonlyArray1<'_, f64>,
+        points: PyReadonlyArray2<'_, f64>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (values, points) = (values.as_slice()?, points.as_array());
+        let evaluated = py.detach(|| {
+            let points: Vec<Point> = (points.rows().into_iter())
+                .map(|row| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0)))
+                .collect();
+            self.system.evaluate(values, &points)
+        });
+        Ok(evaluated.map_err(exception)?.into_pyarray(py))
+    }
+
+    /// Writes those of the frames that the file's format holds.
+    fn save(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        times: Vec<f64>,
+        values: PyReadonlyArray2<'_, f64>,
+    ) -> PyResult<()> {
+        let (values, size) = (values.as_slice()?, self.system.space_dofs());
+        if values.len() != times.len() * size {
+            let message = format!("values must have the shape ({}, {size})", times.len());
+            return Err(PyValueError::new_err(message));
+        }
+        let mut frames: Vec<_> = times.into_iter().zip(values.chunks(size)).collect();
+        match Kind::of(&path, &self.system).map_err(exception)?.usual_times() {
+            Times::Last => frames = frames.pop().into_iter().collect(),
+            Times::Distinct => frames.dedup_by_key(|frame| frame.0),
+            _ => {}
+        }
+        let times = frames.iter().map(|frame| frame.0);
+        let mut writer = Target::new(&path, &self.inputs)
+            .and_then(|target| Writer::new(target, &self.system, frames.len(), times))
+            .map_err(exception)?;
+        for (time, values) in frames {
+            py.detach(|| writer.frame(time, values)).map_err(exception)?;
+            py.check_signals()?;
+        }
+        py.detach(|| publish([writer.finish()?])).map_err(exception)
+    }
+}

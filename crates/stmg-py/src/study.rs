@@ -1,0 +1,38 @@
+//! Series of runs on the sine problem, measured or predicted.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use pyo3::prelude::*;
+use stmg_io::study::Study;
+use stmg_io::{Spelling, serde_json};
+
+use crate::error::exception;
+use crate::host::{Callables, Host};
+use crate::settings::{Keywords, settings};
+
+/// The rows as JSON, and why they are no answer, if so.
+#[pyfunction]
+pub(crate) fn run_study(
+    py: Python<'_>,
+    command: &str,
+    keywords: Keywords,
+    threads: Option<i64>,
+) -> PyResult<(String, Option<String>)> {
+    let (settings, measures) = (settings(command, &keywords)?, command != "lfa");
+    let study = match command {
+        "advection1d" => Study::experiment(1, &settings, Spelling::Keywords),
+        "advection2d" => Study::experiment(2, &settings, Spelling::Keywords),
+        _ => Study::analysis(&settings, Spelling::Keywords),
+    };
+    let (study, mut host) = (study.map_err(exception)?, Host::new(threads, Callables::new())?);
+    let interrupt = host.interrupt();
+    let progress = move |_| match interrupt.load(Relaxed) {
+        true => Err(stmg::Error::Interrupted.into()),
+        false => Ok(()),
+    };
+    let work = move || if measures { study.measure(&progress) } else { study.predict(&progress) };
+    let runs = host.run(py, work)?.map_err(exception)?;
+    let rows: serde_json::Value = runs.iter().map(|run| run.record()).collect();
+    let failure = Study::verdict(&runs).err().map(|error| error.worded(Spelling::Keywords));
+    Ok((rows.to_string(), failure))
+}

@@ -1,0 +1,117 @@
+"""Predictions, experiments, and the general algebra against symbols worked out by hand."""
+
+import numpy as np
+import pandas
+import pytest
+
+import stmg
+from stmg.fourier import Frequencies, Iteration, Lattice, Operator, Stencil
+
+LINE = Lattice(1)
+LAPLACE = Stencil({-1: -1, 0: 2, 1: -1})
+THETA = 0.7
+
+
+def test_predictions_make_a_table():
+    table = pandas.DataFrame(stmg.lfa(pt=1, px=0, nx=32, cfl=[100, 800], coarsening="semi"))
+    assert list(table.cfl) == [100, 800] and table.lfa_rate.dtype == float
+    assert table.smoothing_factor[1] == pytest.approx(np.sqrt(0.5))
+    assert table.lfa_rate[1] == pytest.approx(0.252204, abs=1e-6)
+
+
+@pytest.mark.parametrize(("experiment", "dim"), [(stmg.advection1d, 1), (stmg.advection2d, 2)])
+def test_experiments_stay_below_their_bound(experiment, dim):
+    rows = experiment(nx=8, cfl=np.array([10.0, 800.0]), coarsening=("semi",), bound=20)
+    assert list(pandas.DataFrame(rows).dim) == [dim, dim]
+    for row in rows:
+        assert 0 < np.prod(row["ratios"][:20]) <= row["bound_rate"] ** 20
+
+
+def test_bad_studies():
+    with pytest.raises(ValueError, match="cfl is -1"):
+        stmg.lfa(cfl=[1, -1])
+    with pytest.raises(TypeError, match="cycles"):
+        stmg.lfa(cycles=3)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        lambda a, b: a + b,
+        lambda a, b: a - b,
+        lambda a, b: -a @ b,
+        lambda a, b: 2j * a + b * (1 - 1j),
+        lambda a, b: np.float64(3) * a - b / 4j,
+    ],
+)
+def test_operators_combine_as_their_symbols(expression):
+    a, b, c = np.random.default_rng(1).normal(size=(3, 2, 2)) + 1j * np.eye(2)
+    first, second = Stencil({0: a, 1: b.T}).on(LINE), Stencil({-2: c}).on(LINE)
+    expected = expression(a + b.T * np.exp(1j * THETA), c * np.exp(-2j * THETA))
+    np.testing.assert_allclose(expression(first, second).symbol([THETA]), expected)
+
+
+def test_powers_inverses_and_adjoints():
+    block = np.array([[1, 2j], [0, 3]])
+    operator, symbol = Stencil({1: block}).on(LINE), block * np.exp(1j * THETA)
+    for found, expected in [
+        (operator**3, symbol @ symbol @ symbol),
+        (operator * operator, symbol @ symbol),
+        (operator**-2, np.linalg.inv(symbol @ symbol)),
+        (operator.inverse(), np.linalg.inv(symbol)),
+        (operator.adjoint(), symbol.conj().T),
+        (Operator.identity(LINE, 2), np.eye(2)),
+    ]:
+        np.testing.assert_allclose(found.symbol([THETA]), expected, atol=1e-14)
+
+
+def test_measures_of_the_laplacian():
+    operator = (3 * LAPLACE - LAPLACE * 2).on(LINE)
+    assert float(operator.norm()) == pytest.approx(4)
+    assert operator.spectral_radius(Frequencies.periodic([3])).value == pytest.approx(3)
+    np.testing.assert_allclose(operator.inverse().spectral_radii(np.c_[[0, np.pi]]), [np.nan, 0.25])
+    assert operator.inverse().symbol([0]) is None
+    assert LAPLACE.h_ellipticity([2]).value == pytest.approx(0.5)
+    smoother = Iteration.jacobi(LAPLACE, LINE, 2 / 3).repeated(2).error_propagator()
+    factor = smoother.high_frequency_part(LINE.coarsened([2])).spectral_radius()
+    assert factor.value == pytest.approx(1 / 9)
+
+
+def test_patch_jacobi_against_its_matrix():
+    shift = np.roll(np.eye(12), 1, axis=1)
+    matrix = 3 * np.eye(12) - shift - 0.5 * shift.T
+    patches = matrix * np.kron(np.eye(4), np.ones((3, 3)))
+    error = np.eye(12) - 0.8 * np.linalg.solve(patches, matrix)
+    step = Iteration.patch_jacobi(Stencil({0: 3, 1: -1, -1: -0.5}), LINE, [3], 0.8)
+    operator, grid = step.error_propagator(), Frequencies.periodic([12])
+    assert operator.norm(grid).value == pytest.approx(np.linalg.norm(error, 2))
+    assert abs(operator.spectrum(grid)).max() == pytest.approx(abs(np.linalg.eigvals(error)).max())
+
+
+def test_predicates():
+    sweep = Iteration.splitting(LAPLACE, LINE, 1, lambda offset: offset <= (0,)).error_propagator()
+    np.testing.assert_allclose(
+        sweep.symbol([THETA]), np.exp(1j * THETA) / (2 - np.exp(-1j * THETA))
+    )
+    even = Operator.mask(LINE, 1, [2], lambda point: point == (0,))
+    np.testing.assert_allclose(even.symbol([THETA]), np.full((2, 2), 0.5))
+    with pytest.raises(ZeroDivisionError):
+        LAPLACE.filtered(lambda offset: 1 / offset[0])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "error", "words"),
+    [
+        (lambda: Lattice(-1), ValueError, "dim is -1"),
+        (lambda: Stencil({}), ValueError, "entries is empty"),
+        (lambda: Stencil({0.5: 1}), TypeError, "offset 0.5"),
+        (lambda: Stencil({0: [1, 2]}), TypeError, "number or a matrix"),
+        (lambda: Stencil({0: np.ones((2, 3)), 1: np.ones((3, 2))}), ValueError, "shapes"),
+        (lambda: LAPLACE.on(Lattice(2)).norm(), ValueError, "dim|axes"),
+        (lambda: (LAPLACE.on(LINE) / 0).norm(), ValueError, "finite"),
+        (lambda: LAPLACE.on(LINE) + 1, TypeError, "unsupported"),
+    ],
+)
+def test_mistakes_in_the_algebra(mistake, error, words):
+    with pytest.raises(error, match=words):
+        mistake()
