@@ -152,8 +152,8 @@ def their_ladders(diffusion: float) -> Iterator[Ladder]:
     for degree in (5, 7, 9):
         for steps in (4, 8, 16, 32):
             yield [partial(continuous_sdirk, diffusion, degree, n, steps * n) for n in sizes]
-        for assembled, margin in [(True, 1.0), (True, 1.6), (False, 1.0)] if not diffusion else []:
-            per_cell = round(margin * (degree + 1) ** 2 * 0.6)
+        for assembled, margin in [(True, 1.0), (True, 1.5), (True, 2.2), (False, 1.5)] if not diffusion else []:
+            per_cell = round(margin * (degree + 1) ** 2 * 0.9)
             yield [partial(upwind_rk4, degree, n, per_cell * n, assembled) for n in sizes]
 
 

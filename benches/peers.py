@@ -2,15 +2,17 @@
 
 The peers get the matrices that stmg exports, ready in their own formats. Their set-up and
 solve are timed; stmg's times also include sampling the data and checking the residual.
+Those that march keep one slab, as stmg does.
 """
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,6 @@ Solve = Callable[[], Vector]
 
 BLOCK = 8  # The unknowns of a 2D cell of degree 1.
 TOLERANCE = 1e-10
-TUNED_MULTIGRID = "--coarsening full --pre 2 --post 2 --threads 1"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Problem:
 
     nx: int
     slabs: int
-    cfl: float
+    cfl: int
 
     def flags(self) -> list[str]:
         return f"--dim 2 --p 1 --nx {self.nx} --slabs {self.slabs} --cfl {self.cfl}".split()
@@ -58,8 +59,12 @@ class Stmg:
         return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
     def export(self, problem: Problem) -> System:
-        self.run("export", *problem.flags(), "--out", str(self.folder))
-        rhs = np.loadtxt(self.folder / "rhs.mtx", skiprows=2).reshape(problem.slabs, -1)
+        # After the first slab the loads repeat, which spares gigabytes of text.
+        period = problem.nx // math.gcd(problem.nx, problem.cfl)
+        part = replace(problem, slabs=min(problem.slabs, period + 1))
+        self.run("export", *part.flags(), "--out", str(self.folder))
+        rhs = np.loadtxt(self.folder / "rhs.mtx", skiprows=2).reshape(part.slabs, -1)
+        rhs = rhs[[0, *(1 + slab % period for slab in range(problem.slabs - 1))]]
         size = rhs.shape[1]
         # All slabs share their blocks, so the rows of the first two are enough.
         entries = np.loadtxt(self.folder / "matrix.mtx", skiprows=2, max_rows=32 * size)
@@ -67,11 +72,11 @@ class Stmg:
         second = sparse.csr_matrix((entries[:, 2], (rows, columns)))[size : 2 * size]
         return System(second[:, size : 2 * size], second[:, :size], rhs)
 
-    def solution(self, problem: Problem, method: list[str]) -> Vector:
+    def end_state(self, problem: Problem, method: list[str]) -> Vector:
         path = self.folder / "solution.npz"
-        self.run("solve", *problem.flags(), *method, "--output", str(path))
+        self.run("solve", *problem.flags(), *method, "--times", "last", "--output", str(path))
         values: Vector = np.load(path)["values"]
-        return values.reshape(problem.slabs, 2, -1).transpose(0, 2, 1).ravel()
+        return values[0]
 
     def seconds(self, problem: Problem, method: list[str]) -> float:
         result = self.run("solve", *problem.flags(), *method)
@@ -105,13 +110,11 @@ def petsc_marching(system: System) -> list[Solve]:
         factor.setOperators(slab)
         factor.setType("ilu")
         factor.setUp()
-        solution = np.empty_like(system.rhs)
-        previous, rhs = slab.createVecs()
-        for load, row in zip(loads, solution, strict=True):
-            inflow.multAdd(previous, load, rhs)
-            previous = PETSc.Vec().createWithArray(row)
-            factor.apply(rhs, previous)
-        return solution.ravel()
+        latest, rhs = slab.createVecs()
+        for load in loads:
+            inflow.multAdd(latest, load, rhs)
+            factor.apply(rhs, latest)
+        return np.array(latest.array)
 
     return [solve]
 
@@ -121,16 +124,12 @@ def superlu(system: System, **options: Any) -> Solve:
 
     def solve() -> Vector:
         factor = splu(slab, **options)
-        solution = np.zeros_like(system.rhs)
-        for n, load in enumerate(system.rhs):
-            solution[n] = factor.solve(load - system.coupling @ solution[n - 1])
-        return solution.ravel()
+        latest: Vector = np.zeros_like(system.rhs[0])
+        for load in system.rhs:
+            latest = factor.solve(load - system.coupling @ latest)
+        return latest
 
     return solve
-
-
-def superlu_defaults(system: System) -> list[Solve]:
-    return [superlu(system)]
 
 
 def superlu_tuned(system: System) -> list[Solve]:
@@ -160,7 +159,7 @@ def pyamg_air(system: System) -> list[Solve]:
                 filter_operator=(True, 1e-4),
             )
             solution: Vector = hierarchy.solve(rhs, tol=TOLERANCE, maxiter=200)
-            return solution
+            return solution[-size:]
 
         return solve
 
@@ -176,9 +175,10 @@ def timed(solve: Solve) -> tuple[float, Vector]:
 def compare(stmg: Stmg, problem: Problem, method: str, candidates: list[Solve]) -> str:
     """The ratio of the best times, alternating, with the peer's fastest settings."""
     flags = method.split()
-    ours = stmg.solution(problem, flags)
+    ours = stmg.end_state(problem, flags)
     trials = [(*timed(solve), solve) for solve in candidates]
-    gaps = [float(np.linalg.norm(found - ours) / np.linalg.norm(ours)) for _, found, _ in trials]
+    ends = [last_slab[1::2] for _, last_slab, _ in trials]
+    gaps = [float(np.linalg.norm(end - ours) / np.linalg.norm(ours)) for end in ends]
     valid = [
         (trial[0], gap, trial[2]) for trial, gap in zip(trials, gaps, strict=True) if gap < 1e-7
     ]
@@ -188,21 +188,22 @@ def compare(stmg: Stmg, problem: Problem, method: str, candidates: list[Solve]) 
     own = stmg.seconds(problem, flags)
     for _ in range(6 if theirs < 2 else 2):
         theirs, own = min(theirs, timed(best)[0]), min(own, stmg.seconds(problem, flags))
-    rates = f"{ours.size / own / 1e6:.0f}, {ours.size / theirs / 1e6:.2g}"
+    millions = 2 * problem.slabs * ours.size / 1e6
+    rates = f"{millions / own:.0f}, {millions / theirs:.2g}"
     return (
         f"{problem.nx}, {problem.slabs}, {problem.cfl} | {theirs / own:.1f}× | {rates} | {gap:.0e}"
     )
 
 
 def main() -> None:
-    low, high, small = Problem(128, 32, 1), Problem(128, 32, 100), Problem(48, 16, 100)
+    low, high, small = Problem(128, 32, 1), Problem(128, 256, 100), Problem(48, 16, 100)
     rows = [
         ("--method march --threads 1", "PETSc marching", petsc_marching, low),
+        ("--method march --threads 1", "PETSc marching", petsc_marching, high),
+        ("--method march --threads 1", "SuperLU marching", superlu_tuned, low),
+        ("--method mgrit --threads 2", "PETSc marching", petsc_marching, high),
         ("--method circulant --threads 2", "PETSc marching", petsc_marching, low),
-        ("--method circulant --threads 2", "PETSc marching", petsc_marching, high),
-        ("--method multigrid --threads 1", "SuperLU marching, defaults", superlu_defaults, high),
-        ("--method multigrid --threads 1", "SuperLU marching, tuned", superlu_tuned, high),
-        (TUNED_MULTIGRID, "SuperLU marching, tuned", superlu_tuned, high),
+        ("--method multigrid --threads 2", "PETSc marching", petsc_marching, high),
         ("--method multigrid --threads 1", "PyAMG AIR", pyamg_air, small),
     ]
     print("| stmg | Peer, 1 thread | nx, slabs, CFL | Speed-up | M unknowns/s | Difference |")

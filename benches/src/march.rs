@@ -76,7 +76,10 @@ pub(crate) fn run() -> Result<()> {
         "Medians of {REPEATS} alternating runs.\n\n| What | Problem: cells per axis, slabs, CFL | Ratio | Times (ms) |\n|---|---|---|---|"
     );
     let (small, large) = (Size(2, 1, 128, 256, 1.0), Size(2, 1, 1024, 32, 1.0));
-    row("reference kernel over fast kernel", [Run { set: InstructionSet::reference(), ..plain(small) }, plain(small)])?;
+    row(
+        "reference kernel over fast kernel",
+        [Run { set: InstructionSet::reference(), ..plain(small) }, plain(small)],
+    )?;
     for size in [
         small,
         large,

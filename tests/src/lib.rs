@@ -70,8 +70,8 @@ pub fn dense(matrix: &CsMat<f64>) -> Mat<f64> {
 
 /// The Rust code in the manual runs as tests.
 #[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
-#[doc = include_str!("../../docs/tutorial.md")]
+#[doc = include_str!("../manual/front.md")]
+#[doc = include_str!("../manual/tutorial.md")]
 struct Manual;
 
 /// What `work` gives on a pool of `threads` threads.

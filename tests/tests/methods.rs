@@ -89,13 +89,15 @@ fn the_circulant_iteration_needs_at_most_three_steps_from_a_random_start() {
     {
         for (degree, cfl) in [0, 1, 3]
             .into_iter()
-            .flat_map(|degree| [0.1, 1.0, 30.0, 800.0].map(|cfl| (degree, cfl)))
+            .flat_map(|degree| [0.1, 1.0, 31.0, 800.0].map(|cfl| (degree, cfl)))
         {
             let system = sine(dim, degree, nx, slabs, cfl);
             let start = random_vector(system.dofs(), 3);
             let solution = converge(&Solver::new(Circulant::new()).start_from(&start), &system);
             assert!(
-                solution.iterations() <= 3, "{:?} in {dim}D, degree {degree}, {slabs} slabs, CFL {cfl}", solution.residuals()
+                solution.iterations() <= 3,
+                "{:?} in {dim}D, degree {degree}, {slabs} slabs, CFL {cfl}",
+                solution.residuals()
             );
         }
     }

@@ -114,7 +114,7 @@ fn iterations_are_pinned_and_within_the_prediction() {
         solution.iterations()
     });
     // XBraid takes 2, 3 and 13.
- assert_eq!(counts, [1, 3, 12]);
+    assert_eq!(counts, [1, 3, 12]);
     for cfl in [0.5, 4.0, 30.0] {
         let (system, analysis) = (
             SineProblem::new(1, 64, 128, cfl).discretize().unwrap(),

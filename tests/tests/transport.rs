@@ -306,8 +306,8 @@ fn manufactured_solutions_converge_at_order_p_plus_1_with_each_kind_of_wall() {
             march(&discretize(&problem, 0.5, 4, 4)).report().l2_error_gauss.unwrap()
         };
         // At degree 0, upwinding adds more diffusion than the problem has until the mesh is fine.
-let cells = if degree == 0 { 64 } else { 12 };
-let order = (error(cells) / error(2 * cells)).log2();
+        let cells = if degree == 0 { 64 } else { 12 };
+        let order = (error(cells) / error(2 * cells)).log2();
         assert!(
             order > degree as f64 + 0.75,
             "order {order} at degree {degree} with {} walls",

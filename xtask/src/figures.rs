@@ -8,6 +8,18 @@ use crate::run::{Binaries, Build, show};
 
 const FROM_THE_REPORT: [&str; 4] =
     ["predictions.svg", "experiment_2d.svg", "lfa_nx1024.svg", "heat_map.png"];
+/// Each file, and the command that plots it.
+const PLOTS: [(&str, &str); 6] = [
+    ("pulse.png", "solve examples/rotating_pulse.toml"),
+    ("swirl.png", "solve examples/swirl.toml --end-time 0.75 --nx 32"),
+    ("slotted_disc.png", "solve examples/slotted_disc.toml"),
+    ("diffusing_pulse.png", "solve examples/diffusing_pulse.toml"),
+    ("plume.png", "solve examples/plume.toml"),
+    (
+        "peclet.png",
+        "lfa --method mgrit --p 1 --factor 4 --plot-kind peclet --cfl 0.1,0.3,1,3,10,30,100 --diffusion 0.00003125,0.0001,0.0003125,0.001,0.003125,0.01,0.03125,0.1,0.3125",
+    ),
+];
 
 pub(crate) fn run() -> Result<()> {
     let binaries = Binaries::build(Build::Release)?;
@@ -17,6 +29,13 @@ pub(crate) fn run() -> Result<()> {
     for name in FROM_THE_REPORT {
         fs::copy(report.join(name), format!("docs/figures/{name}"))?;
     }
-    let pulse = "solve examples/rotating_pulse.toml --method march --plot docs/figures/pulse.png";
-    show(binaries.stmg().args(pulse.split(' ')))
+    PLOTS.into_iter().try_for_each(|(name, command)| {
+        show(
+            binaries
+                .stmg()
+                .args(command.split(' '))
+                .arg("--plot")
+                .arg(format!("docs/figures/{name}")),
+        )
+    })
 }

@@ -14,15 +14,18 @@ use run::{Binaries, Build};
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Run a benchmark: speed, methods, omega, cyclic or model
+    /// Run a benchmark: march, speed, transport, cyclic, methods, omega or model
     Bench {
         #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<String>,
     },
     /// Redraw the figures in docs/figures
     Figures,
-    /// Compare with PETSc, SuperLU and PyAMG
-    Peers,
+    /// Compare with PETSc, SuperLU, PyAMG, NGSolve and SciPy
+    Peers {
+        /// Run this comparison alone
+        only: Option<peers::Comparison>,
+    },
     /// Compare 2 MPI ranks with 1, in time and memory
     Ranks,
     /// Check instruction counts, iteration counts and peak memory against the baseline
@@ -41,7 +44,7 @@ fn main() -> Result<()> {
             run::show(Binaries::build(Build::Release)?.benches().args(arguments))
         }
         Task::Figures => figures::run(),
-        Task::Peers => peers::run(),
+        Task::Peers { only } => peers::run(only),
         Task::Ranks => ranks::run(),
         Task::Regress { renew } => regress::run(renew),
     }

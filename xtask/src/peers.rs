@@ -1,33 +1,53 @@
-//! Runs `benches/peers.py` in an environment of its own.
+//! Runs the comparisons in `benches`, in a Python environment of their own.
 
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use clap::ValueEnum;
 
 use crate::run::{Binaries, Build, show};
 
-pub(crate) fn run() -> Result<()> {
-    // PETSc takes long to compile, so it comes from the system's Python.
+#[derive(ValueEnum, Clone, Copy, PartialEq)]
+pub(crate) enum Comparison {
+    /// PETSc, SuperLU and PyAMG on the exported system
+    System,
+    /// NGSolve at equal error
+    Ngsolve,
+    /// A SciPy march on sparse matrices
+    Sparse,
+}
+
+impl Comparison {
+    /// Its script, and what pip installs for it.
+    fn parts(self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Self::System => ("benches/peers.py", &["--no-deps", "pyamg==5.2.1"]),
+            Self::Ngsolve => ("benches/ngsolve_peer.py", &["ngsolve==6.2.2608"]),
+            Self::Sparse => ("benches/sparse_peer.py", &["numpy==2.4.6", "scipy==1.17.1"]),
+        }
+    }
+}
+
+pub(crate) fn run(only: Option<Comparison>) -> Result<()> {
     let system_python = std::env::var("PEERS_PYTHON").unwrap_or_else(|_| "/usr/bin/python3".into());
     let binaries = Binaries::build(Build::Release)?;
-    let environment = binaries.folder.join("peers");
-    let python = environment.join("bin/python");
-    show(
-        Command::new(system_python)
-            .args(["-m", "venv", "--system-site-packages"])
-            .arg(&environment),
-    )?;
-    show(Command::new(&python).args([
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--no-deps",
-        "pyamg==5.2.1",
-    ]))?;
-    let mut peers = Command::new(python);
-    peers.arg("benches/peers.py").arg(binaries.stmg().get_program());
-    peers.env("OMP_NUM_THREADS", "1").env("OPENBLAS_NUM_THREADS", "1");
-    show(&mut peers)
-        .context("on Debian, the peers need python3-petsc4py, python3-scipy and python3-venv")
+    let chosen = Comparison::value_variants().iter().filter(|&&one| only.unwrap_or(one) == one);
+    for &comparison in chosen {
+        // PETSc takes long to compile, so it comes from the system, with the NumPy it was built for.
+        let shares_system = comparison == Comparison::System;
+        let environment = binaries.folder.join(if shares_system { "peers" } else { "peers-pypi" });
+        let (python, (script, packages)) = (environment.join("bin/python"), comparison.parts());
+        let mut venv = Command::new(&system_python);
+        venv.args(["-m", "venv"]).args(shares_system.then_some("--system-site-packages"));
+        show(venv.arg(&environment))?;
+        show(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
+        let mut peers = Command::new(python);
+        peers.arg(script).arg(binaries.stmg().get_program());
+        peers.env("OMP_NUM_THREADS", "1").env("OPENBLAS_NUM_THREADS", "1");
+        show(&mut peers).context(
+            "on Debian, the peers need python3-petsc4py, python3-scipy, python3-venv and time",
+        )?;
+        println!();
+    }
+    Ok(())
 }

@@ -9,14 +9,31 @@ use serde_json::{Map, Value, json};
 use crate::run::{Binaries, Build, capture, number, solve};
 
 const BASELINE: &str = "benches/baseline.json";
-const KERNELS: [&str; 7] =
-    ["operator", "smoother", "smoother-degree3", "transfers", "cycle", "circulant", "lfa-sweep"];
-const LARGE: &str = "--dim 2 --p 1 --nx 256 --slabs 64 --cfl 100 --threads 2";
-const METHODS: [&str; 4] =
-    ["--coarsening semi", "--coarsening full", "--method circulant", "--method march"];
+const KERNELS: [&str; 11] = [
+    "operator",
+    "smoother",
+    "smoother-degree3",
+    "transfers",
+    "cycle",
+    "circulant",
+    "march",
+    "mgrit",
+    "diffusion",
+    "unsteady",
+    "lfa-sweep",
+];
+const LARGE: &str = "--dim 2 --p 1 --nx 256 --cfl 100 --threads 2";
+const METHODS: [&str; 6] = [
+    "--slabs 64 --coarsening semi",
+    "--slabs 64 --coarsening full",
+    "--slabs 64 --method circulant",
+    "--slabs 256 --method mgrit",
+    "--slabs 256 --method circulant --window 32",
+    "--slabs 2560 --method march",
+];
 /// Each kind of figure, and by how much it may grow.
 const SECTIONS: [(&str, f64); 3] =
-    [("instructions", 0.05), ("iterations", 0.0), ("bytes_per_unknown", 0.05)];
+    [("instructions", 0.05), ("iterations", 0.0), ("megabytes", 0.1)];
 
 pub(crate) fn run(renew: bool) -> Result<()> {
     let measured = measure()?;
@@ -58,14 +75,14 @@ fn measure() -> Result<Value> {
     let (mut iterations, mut memory) = (Map::new(), Map::new());
     for method in METHODS {
         let result = solve(binaries.stmg(), &format!("{LARGE} {method}"))?;
-        let bytes = number(&result, "peak_memory_bytes")? / number(&result, "dofs")?;
+        let megabytes = number(&result, "peak_memory_bytes")? / 1e6;
         iterations.insert(method.into(), result["iterations"].clone());
-        memory.insert(method.into(), json!((10.0 * bytes).round() / 10.0));
+        memory.insert(method.into(), json!(megabytes.round()));
     }
     let compiler = capture(Command::new("rustc").arg("--version"))?;
     Ok(json!({
         "toolchain": format!("{}, {} {}", compiler.trim(), std::env::consts::ARCH, instruction_set.trim()),
-        "instructions": instructions, "iterations": iterations, "bytes_per_unknown": memory,
+        "instructions": instructions, "iterations": iterations, "megabytes": memory,
     }))
 }
 
@@ -92,7 +109,7 @@ fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
             };
             passed &= ratio <= 1.0 + allowance;
             report += &format!(
-                "{section:17} {name:18} {:>10} {:+6.1}%  {verdict}\n",
+                "{section:12} {name:42} {:>10} {:+6.1}%  {verdict}\n",
                 value.to_string(),
                 100.0 * (ratio - 1.0)
             );

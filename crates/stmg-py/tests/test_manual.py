@@ -3,6 +3,8 @@
 import inspect
 import re
 import runpy
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,17 @@ import pytest
 import stmg
 
 ROOT = Path(__file__).parents[3]
-SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SNIPPET = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These install or test the project, or need MPI. The rest of `.ci/run` does the same.
+ELSEWHERE = ("cargo install", "cargo test", "pip install", "sudo", "mpirun")
+
+
+def run_in_shell(snippet):
+    lines = [line for line in snippet.splitlines() if not line.startswith(ELSEWHERE)]
+    script = "\n".join(lines).replace("cargo run -p bench-cli --", "stmg")
+    result = subprocess.run(["bash", "-eo", "pipefail", "-c", script], capture_output=True)
+    assert result.returncode == 0 and b"warning" not in result.stderr, result.stderr.decode()
 
 
 @pytest.mark.parametrize(
@@ -21,13 +32,26 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     ids=lambda page: page.name,
 )
 def test_snippets_run_in_order(page, in_copy, capsys):
+    assert shutil.which("stmg"), "build the command, and put target/debug on the PATH"
     text, names = page.read_text("utf-8"), {}
-    # What the shell commands of the tutorial leave behind.
-    stmg.solve("examples/rotating_pulse.toml", times="last").save("pulse.npz")
     for snippet in SNIPPET.finditer(text):
-        lines_before = "\n" * text.count("\n", 0, snippet.start(1))
-        exec(compile(lines_before + snippet[1], page, "exec"), names)
-        assert bool(capsys.readouterr().out) == ("print(" in snippet[1])
+        language, code = snippet.groups()
+        if language == "sh":
+            run_in_shell(code)
+            continue
+        lines_before = "\n" * text.count("\n", 0, snippet.start(2))
+        exec(compile(lines_before + code, page, "exec"), names)
+        assert bool(capsys.readouterr().out) == ("print(" in code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
 def test_poisson_gives_the_textbook_factors(in_copy, capsys):

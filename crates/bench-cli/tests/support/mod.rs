@@ -21,7 +21,7 @@ pub(crate) struct Outcome {
 
 impl Folder {
     pub(crate) fn new() -> Self {
-        Self::copy_of(&["../../examples", "../../examples/heat"])
+        Self::copy_of(&["tests/examples", "tests/examples/heat"])
     }
 
     /// The files of the first release instead.

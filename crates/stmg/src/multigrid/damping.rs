@@ -13,14 +13,12 @@ use crate::Multigrid;
 pub(super) const SAFE: f64 = 0.5;
 /// It smooths less than the paper's, but carries errors on faster.
 const DAMPED: f64 = 0.7;
-/// About what a damped solve takes at best.
-const DAMPED_CYCLES: f64 = 16.0;
-/// About what a damped cycle leaves of the residual.
+/// About what a damped solve takes where waves live long; GMRES needs half of that.
+const DAMPED_CYCLES: f64 = 64.0;
+/// About what a damped cycle leaves of the residual at best.
 const DAMPED_RATE: f64 = 0.4;
 /// The cycles within which a damped solve must gain tenfold.
 const PATIENCE: usize = 80;
-
-fn env(name: &str, or: f64) -> f64 { std::env::var(name).map_or(or, |s| s.parse().unwrap()) }
 
 #[derive(Clone, Copy)]
 pub(super) struct Damping {
@@ -34,7 +32,7 @@ impl Damping {
     pub(super) fn new(system: &System, slabs: usize, settings: &Multigrid, fixed: bool) -> Self {
         let undamped_cycles =
             system.lifetime().min(slabs as f64) / (settings.pre + settings.post) as f64;
-        let damped = fixed && undamped_cycles > 2.0 * DAMPED_CYCLES;
+        let damped = fixed && undamped_cycles > DAMPED_CYCLES / 2.0;
         Self { omega: if damped { DAMPED } else { 1.0 }, undamped_cycles }
     }
 
@@ -47,8 +45,8 @@ impl Damping {
         };
         let omega = if failed || gains_less(0.1, PATIENCE) {
             SAFE
-        } else if self.undamped_cycles > env("DC", DAMPED_CYCLES) && gains_less(env("DR", DAMPED_RATE), 1) {
-            env("DW", DAMPED)
+        } else if self.undamped_cycles > DAMPED_CYCLES && gains_less(DAMPED_RATE, 1) {
+            DAMPED
         } else {
             return None;
         };

@@ -53,8 +53,9 @@ impl Hierarchy {
         } else {
             Buffer::default()
         };
-        let automatic =
-            settings.omega.is_none().then(|| Damping::new(setup.system, setup.slabs, settings, setup.rules.restart.is_some()));
+        let automatic = settings.omega.is_none().then(|| {
+            Damping::new(setup.system, setup.slabs, settings, setup.rules.restart.is_some())
+        });
         let omega =
             settings.omega.or(automatic.map(|damping| damping.omega)).unwrap_or(damping::SAFE);
         Ok(Self {

@@ -18,8 +18,9 @@ use crate::kernels::multiply_block;
 use crate::operators::transfer::MeshTransfer;
 use crate::{Field, Result, ShiftedSolver, SpaceTransfer};
 
-/// A coarser mesh pays while `ν (p + 1)² / Δx²` is above this many times the shift.
-const STIFF: f64 = 2.0;
+/// A coarser mesh pays while `ν (p + 1)² / Δx²` is above this many times the shift. The penalty
+/// makes a cell's diagonal about twelve times that term, so here the two are alike.
+const STIFF: f64 = 0.1;
 /// An axis is halved unless its cells are this much longer than the shortest.
 const STRETCH: f64 = 1.5;
 
@@ -141,7 +142,7 @@ impl SpaceCycle {
         })?;
         let stiffness = level.medium.largest_diffusion()
             * (mesh.axis_nodes() as f64 / level.shortest()).powi(2);
-        let coarser = (stiffness > std::env::var("STIFF").map_or(STIFF, |s| s.parse().unwrap()) * shift.norm()).then(|| {
+        let coarser = (stiffness > STIFF * shift.norm()).then(|| {
             let (coarse, transfer) = level.coarser()?;
             Ok((Box::new(Self::new(coarse, shift)?), transfer))
         });
