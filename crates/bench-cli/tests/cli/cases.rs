@@ -72,8 +72,13 @@ fn what_cannot_be_trusted_is_warned_of() {
 
 /// The flags that the error advises, one choice each.
 fn advice(outcome: &Outcome) -> Vec<String> {
-    let advice = outcome.err.lines().last().unwrap().rsplit_once("; use ").unwrap().1;
-    advice.split(", or ").map(|choice| choice.replace("raise --tol to", "--tol")).collect()
+    let advice = outcome.err.lines().last().unwrap().rsplit_once("; ").unwrap().1;
+    let choices = advice.trim_start_matches("use ").split(", or ");
+    choices
+        .map(|choice| {
+            choice.replace("raise --tol to", "--tol").replace("raise --max-iter", "--max-iter 500")
+        })
+        .collect()
 }
 
 #[test]
