@@ -6,6 +6,7 @@ settings on one thread. Its time for an error is read off the lower convex hull 
 The errors are those of Gauss quadrature at the end time.
 """
 
+import itertools
 import json
 import math
 import subprocess
@@ -33,7 +34,7 @@ class Run:
     seconds: float
 
 
-def stmg(program: str, diffusion: float, degree: int, cells: int, in_time: int, slabs: int) -> Run:
+def stmg(program: str, diffusion: float, settings: str) -> Run:
     width = f"(0.004 + {4 * diffusion}*t)"
     distance = "((x - 0.5 + 0.25*cos(4*t))^2 + (y - 0.5 + 0.25*sin(4*t))^2)"
     with tempfile.TemporaryDirectory() as folder:
@@ -43,11 +44,12 @@ def stmg(program: str, diffusion: float, degree: int, cells: int, in_time: int, 
             f'velocity = ["-4*(y-0.5)", "4*(x-0.5)"]\ndiffusion = {diffusion}\n'
             f'exact = "0.004 / {width} * exp(-{distance} / {width})"\n'
         )
-        settings = f"--px {degree} --nx {cells} --pt {in_time} --slabs {slabs}"
-        flags = f"{settings} --method march --tol 1e-6 --threads 1 --format json".split()
+        flags = f"{settings} --method march --threads 1 --format json".split()
         output = subprocess.run([program, "solve", path, *flags], check=True, capture_output=True)
     result = json.loads(output.stdout)
-    return Run(settings, result["l2_error_gauss"], result["setup_seconds"] + result["solve_seconds"])
+    return Run(
+        settings, result["l2_error_gauss"], result["setup_seconds"] + result["solve_seconds"]
+    )
 
 
 class Pulse:
@@ -79,7 +81,9 @@ def upwind_rk4(degree: int, cells: int, steps: int, assembled: bool) -> Run:
     form += (ng.IfPos(speed, speed, 0) * u * v).Compile() * ng.ds(skeleton=True)
     if assembled:
         form.Assemble()
-    operator = space.Mass(1).Inverse() @ (form.mat.DeleteZeroElements(1e-14) if assembled else form.mat)
+    operator = space.Mass(1).Inverse() @ (
+        form.mat.DeleteZeroElements(1e-14) if assembled else form.mat
+    )
     solution = ng.GridFunction(space)
     solution.Set(pulse.exact, bonus_intorder=4)
     stage, slope = solution.vec.CreateVector(), solution.vec.CreateVector()
@@ -142,9 +146,11 @@ Ladder = list[Callable[[], Run]]
 
 def our_ladders(program: str, diffusion: float) -> Iterator[Ladder]:
     sizes = [2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50]
-    for degree in (4, 5, 6, 7):
-        for in_time, slabs in [(2, 8), (3, 2), (3, 4), (5, 1), (5, 2)]:
-            yield [partial(stmg, program, diffusion, degree, n, in_time, slabs * n) for n in sizes]
+    in_time = [(3, 2), (3, 4), (3, 6), (2, 8), (5, 1), (5, 2)]
+    tolerances = [1e-5, 1e-4, 1e-3, 1e-2] if diffusion else [1e-6]
+    for px, (pt, slabs), tol in itertools.product((6, 5, 7, 4), in_time, tolerances):
+        flags = [f"--px {px} --nx {n} --pt {pt} --slabs {slabs * n} --tol {tol:g}" for n in sizes]
+        yield [partial(stmg, program, diffusion, settings) for settings in flags]
 
 
 def their_ladders(diffusion: float) -> Iterator[Ladder]:
@@ -152,7 +158,9 @@ def their_ladders(diffusion: float) -> Iterator[Ladder]:
     for degree in (5, 7, 9):
         for steps in (4, 8, 16, 32):
             yield [partial(continuous_sdirk, diffusion, degree, n, steps * n) for n in sizes]
-        for assembled, margin in [(True, 1.0), (True, 1.5), (True, 2.2), (False, 1.5)] if not diffusion else []:
+        for assembled, margin in (
+            [(True, 1.0), (True, 1.5), (True, 2.2), (False, 1.5)] if not diffusion else []
+        ):
             per_cell = round(margin * (degree + 1) ** 2 * 0.9)
             yield [partial(upwind_rk4, degree, n, per_cell * n, assembled) for n in sizes]
 
@@ -161,7 +169,9 @@ def climb(ladders: Iterator[Ladder]) -> list[Run]:
     """Refines each ladder until it is accurate enough, or slower than a run that is."""
     tried: list[tuple[Run, Callable[[], Run]]] = []
     for ladder in ladders:
-        enough = min((run.seconds for run, _ in tried if run.error < ERRORS[-1]), default=MOST_SECONDS)
+        enough = min(
+            (run.seconds for run, _ in tried if run.error < ERRORS[-1]), default=MOST_SECONDS
+        )
         for solve in ladder:
             tried.append((run := solve(), solve))
             if run.error < ERRORS[-1] or run.error > 10 or run.seconds > enough:

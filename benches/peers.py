@@ -75,8 +75,8 @@ class Stmg:
     def end_state(self, problem: Problem, method: list[str]) -> Vector:
         path = self.folder / "solution.npz"
         self.run("solve", *problem.flags(), *method, "--times", "last", "--output", str(path))
-        values: Vector = np.load(path)["values"]
-        return values[0]
+        values: Vector = np.load(path)["values"][0]
+        return values
 
     def seconds(self, problem: Problem, method: list[str]) -> float:
         result = self.run("solve", *problem.flags(), *method)

@@ -1,6 +1,7 @@
 """Writes pymgrit.csv: PyMGRIT's residual histories for two unknowns, with backward Euler.
 
-Needs `pip install pymgrit==1.0.6 "numpy<2.4"`. The problem is that of `pymgrit_takes_the_same_steps`.
+Needs `pip install pymgrit==1.0.6 "numpy<2.4"`.
+The problem is that of `pymgrit_takes_the_same_steps`.
 """
 
 from pathlib import Path
@@ -37,7 +38,12 @@ class Damped(Application):
 def main() -> None:
     times = np.linspace(0, END_TIME, SLABS + 1)
     lines = ["levels,relaxation,cycle,iteration,residual"]
-    for levels, relaxation, cycle in [(2, "f", "v"), (2, "fcf", "v"), (3, "fcf", "v"), (3, "f", "f")]:
+    for levels, relaxation, cycle in [
+        (2, "f", "v"),
+        (2, "fcf", "v"),
+        (3, "fcf", "v"),
+        (3, "f", "f"),
+    ]:
         solver = Mgrit(
             [Damped(times[:: FACTOR**level]) for level in range(levels)],
             cf_iter=int(relaxation == "fcf"),

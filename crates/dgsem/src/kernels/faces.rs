@@ -44,6 +44,9 @@ impl FaceLines {
             2 => self.add_sized::<T, 2>(weights, [own, other], out),
             3 => self.add_sized::<T, 3>(weights, [own, other], out),
             4 => self.add_sized::<T, 4>(weights, [own, other], out),
+            5 => self.add_sized::<T, 5>(weights, [own, other], out),
+            6 => self.add_sized::<T, 6>(weights, [own, other], out),
+            7 => self.add_sized::<T, 7>(weights, [own, other], out),
             _ => self.add_sized::<T, ANY>(weights, [own, other], out),
         }
     }

@@ -48,7 +48,7 @@ impl Tensor {
                 }
             };
         }
-        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 5, 5);
+        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 5, 5; 6, 1; 6, 6; 7, 1; 7, 7; 8, 1; 8, 8);
     }
 
     /// For each `(input cell, output cell, matrix)`, `out += matrix · input` along the first axis.
@@ -153,9 +153,9 @@ impl WithSimd for AlongAnySize<'_> {
         for (out, input) in out.chunks_exact_mut(len).zip(input.chunks_exact(len)) {
             for (out, row) in out.chunks_exact_mut(stride).zip(matrix.chunks_exact(nodes)) {
                 for (offset, out) in out.iter_mut().enumerate() {
-                    for (column, &entry) in row.iter().enumerate() {
-                        *out = mul_add::<S>(entry, input[column * stride + offset], *out);
-                    }
+                    let terms = row.iter().zip(input[offset..].iter().step_by(stride));
+                    *out =
+                        terms.fold(*out, |sum, (&entry, &value)| mul_add::<S>(entry, value, sum));
                 }
             }
         }

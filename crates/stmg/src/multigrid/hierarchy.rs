@@ -156,14 +156,19 @@ impl Stage {
         (0..pre).for_each(|_| level.smooth(parallel, solver, omega, u, b));
 
         let after_first_step = (guess == Guess::Zero && smoothing.pre == 1).then_some(omega);
-        coarser.correct(level, parallel, after_first_step, u, b, |stage, parallel, u, b| {
+        coarser.solve(level, parallel, after_first_step, u, b, |stage, parallel, u, b| {
             stage.cycle(parallel, smoothing, cycle, Guess::Zero, u, b);
             if cycle != Cycle::V && matches!(stage.below, Below::Coarser(_)) {
                 let second = if cycle == Cycle::F { Cycle::V } else { cycle };
                 stage.cycle(parallel, smoothing, second, Guess::Given, u, b);
             }
         });
-        (0..post).for_each(|_| level.smooth(parallel, solver, omega, u, b));
+        let correction = coarser.transfer.correction(parallel.ranks, &coarser.u);
+        match post {
+            0 => correction.add(parallel.workers, u),
+            _ => level.add_and_smooth(parallel, solver, omega, u, b, Some(&correction)),
+        }
+        (1..post).for_each(|_| level.smooth(parallel, solver, omega, u, b));
     }
 
     /// Nested iteration: one cycle on every level, each started from the level below.
@@ -177,7 +182,7 @@ impl Stage {
     ) {
         u.fill(0.0);
         if let Below::Coarser(coarser) = &mut self.below {
-            coarser.correct(&mut self.level, parallel, None, u, b, |stage, parallel, u, b| {
+            coarser.correct(&mut self.level, parallel, u, b, |stage, parallel, u, b| {
                 stage.nested(parallel, smoothing, cycle, u, b);
             });
         }
@@ -213,8 +218,21 @@ impl Coarser {
         &mut self,
         fine: &mut Level,
         parallel: &mut Parallel,
-        after_first_step: Option<f64>,
         u: &mut [f64],
+        b: Source,
+        solve: impl FnOnce(&mut Stage, &mut Parallel, &mut [f64], Source),
+    ) {
+        self.solve(fine, parallel, None, u, b, solve);
+        self.transfer.correction(parallel.ranks, &self.u).add(parallel.workers, u);
+    }
+
+    /// Leaves `solve(R (b − L u))` in this level's own vector.
+    fn solve(
+        &mut self,
+        fine: &mut Level,
+        parallel: &mut Parallel,
+        after_first_step: Option<f64>,
+        u: &[f64],
         b: Source,
         solve: impl FnOnce(&mut Stage, &mut Parallel, &mut [f64], Source),
     ) {
@@ -222,6 +240,5 @@ impl Coarser {
         residual.after_first_step = after_first_step;
         self.transfer.restrict(parallel, residual, &mut self.b);
         solve(&mut self.stage, parallel, &mut self.u, Source::Vector(&self.b));
-        self.transfer.prolong(parallel, &fine.operator, &self.u, u);
     }
 }

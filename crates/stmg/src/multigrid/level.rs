@@ -27,6 +27,15 @@ pub(super) struct Residual<'a> {
     pub after_first_step: Option<f64>,
 }
 
+/// A vector that is added to this rank's slabs a few at a time.
+pub(super) trait Pieces: Sync {
+    /// The local slabs of the piece that holds local slab `slab`.
+    fn piece(&self, slab: usize) -> Range<usize>;
+
+    /// Adds the piece that begins at local slab `first` to its values `u`.
+    fn add_piece(&self, first: usize, u: &mut [f64], scratch: &mut [f64]);
+}
+
 impl Residual<'_> {
     /// The spatial `rows` of local slab `slab`, one time node after the other.
     pub(super) fn tile<'s>(
@@ -155,16 +164,60 @@ impl Level {
         u: &mut [f64],
         b: Source,
     ) {
-        self.exchange_traces(parallel.ranks, u);
+        self.add_and_smooth(parallel, solver, omega, u, b, None);
+    }
+
+    /// That step, after adding the pieces of a correction. Each is added just before its first
+    /// use, so that `u` passes through the cache once.
+    pub(super) fn add_and_smooth(
+        &mut self,
+        parallel: &mut Parallel,
+        solver: &dyn SlabSolver,
+        omega: f64,
+        u: &mut [f64],
+        b: Source,
+        correction: Option<&dyn Pieces>,
+    ) {
         let (len, size) = (self.operator.slab_len(), self.operator.size());
+        let slabs = u.len() / len;
+        let share = parallel.workers.share(slabs, len);
+        // Those that end a worker's share come first, since the next worker or rank reads them.
+        if let Some(correction) = correction {
+            let (mut rest, mut done) = (&mut *u, 0);
+            let ends = (0..slabs).step_by(share).map(|first| slabs.min(first + share));
+            let borders = ends.filter_map(|end| {
+                let piece = Some(correction.piece(end - 1)).filter(|piece| piece.end > done)?;
+                let values = rest.split_off_mut(..(piece.end - done) * len)?;
+                let values = &mut values[(piece.start - done) * len..];
+                done = piece.end;
+                Some((piece.start, values))
+            });
+            let mut borders: Vec<_> = borders.collect();
+            parallel.workers.for_each(&mut borders, 1, len, |_, border, worker| {
+                let (first, u) = &mut border[0];
+                correction.add_piece(*first, u, &mut worker.scratch);
+                Ok(())
+            });
+        }
+        self.exchange_traces(parallel.ranks, u);
         // Going backwards, a slab finds its predecessor unchanged, except across workers.
-        let share = parallel.workers.share(u.len() / len, len) * len;
-        for (earlier, worker) in u.chunks(share).zip(&mut parallel.workers.all[1..]) {
+        for (earlier, worker) in u.chunks(share * len).zip(&mut parallel.workers.all[1..]) {
             worker.scratch[..size].copy_from_slice(&earlier[earlier.len() - size..]);
         }
         let (blend, this) = (Blend { keep: 1.0 - omega, gain: omega }, &*self);
         parallel.workers.for_each_share(u, len, len, |first, u, worker| {
-            for slab in (0..u.len() / len).rev() {
+            let count = u.len() / len;
+            for slab in (0..count).rev() {
+                if let Some(correction) = correction.filter(|_| slab > 0) {
+                    let piece = correction.piece(first + slab - 1);
+                    if piece.end == first + slab && piece.start >= first {
+                        correction.add_piece(
+                            piece.start,
+                            &mut u[(piece.start - first) * len..slab * len],
+                            &mut worker.scratch[size..],
+                        );
+                    }
+                }
                 worker.attempt(|worker| {
                     let ((copied, scratch), (earlier, own)) =
                         (worker.scratch.split_at_mut(size), u.split_at_mut(slab * len));

@@ -100,7 +100,7 @@ impl Hierarchy {
     pub(crate) fn transfer(&mut self, parallel: &mut Parallel) {
         let (Stage { level, below, .. }, u, b) = self.parts();
         if let Below::Coarser(coarser) = below {
-            coarser.correct(level, parallel, None, u, b, |_, _, _, _| {});
+            coarser.correct(level, parallel, u, b, |_, _, _, _| {});
         }
     }
 

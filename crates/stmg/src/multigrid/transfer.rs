@@ -9,11 +9,14 @@ use std::ops::Range;
 use dgsem::internal::{Budget, Buffer, Rhs, SlabOperator, combine};
 use dgsem::{SpaceTransfer, TimeTransfer};
 
-use super::level::{Level, Residual};
-use crate::parallel::{Parallel, Worker};
+use super::level::{Level, Pieces, Residual};
+use crate::Communicator;
+use crate::parallel::{Parallel, Worker, Workers};
 
 pub(super) struct Transfer {
     maps: Maps,
+    /// That of the fine level.
+    operator: SlabOperator,
     /// This rank's fine slabs.
     fine: Range<usize>,
     /// The previous rank, if it holds the first half of this rank's first coarse slab.
@@ -50,6 +53,7 @@ impl Transfer {
             earlier: shared(fine.slabs.previous(), local.start),
             later: shared(fine.slabs.next(), local.end),
             fine: local,
+            operator: fine.operator.clone(),
         }
     }
 
@@ -64,8 +68,8 @@ impl Transfer {
         residual: Residual,
         coarse: &mut [f64],
     ) {
-        let Self { maps, fine, earlier, later } = self;
-        let (operator, first) = (&residual.level.operator, fine.start.div_ceil(2));
+        let Self { maps, operator, fine, earlier, later } = self;
+        let first = fine.start.div_ceil(2);
         let len = operator.time_nodes() * maps.coarse_size;
         parallel.workers.for_each(coarse, len, 2 * operator.slab_len(), |slab, out, worker| {
             maps.restrict_slab(residual, fine, first + slab, out, worker)
@@ -84,33 +88,61 @@ impl Transfer {
         }
     }
 
-    /// `u ← u + P coarse`.
-    pub(super) fn prolong(
-        &mut self,
-        parallel: &mut Parallel,
-        operator: &SlabOperator,
-        coarse: &[f64],
-        u: &mut [f64],
-    ) {
-        let Self { maps, fine, earlier, later } = self;
-        let len = operator.time_nodes() * maps.coarse_size;
-        parallel.ranks.exchange(
-            later.as_ref().map(|(rank, _)| *rank).zip(coarse.rchunks(len).next()),
-            earlier.as_mut().map(|(rank, slab)| (*rank, &mut **slab)),
+    /// Prepares `u ← u + P coarse`, which all ranks must do.
+    pub(super) fn correction<'a>(
+        &'a mut self,
+        ranks: &dyn Communicator,
+        coarse: &'a [f64],
+    ) -> Correction<'a> {
+        let len = self.operator.time_nodes() * self.maps.coarse_size;
+        ranks.exchange(
+            self.later.as_ref().map(|(rank, _)| *rank).zip(coarse.rchunks(len).next()),
+            self.earlier.as_mut().map(|(rank, slab)| (*rank, &mut **slab)),
         );
-        let fine_len = operator.slab_len();
-        let (second_half, pairs) = u.split_at_mut(if earlier.is_some() { fine_len } else { 0 });
-        if let Some((_, slab)) = earlier {
-            maps.prolong_slab(operator, slab, 1, second_half, &mut parallel.workers.all[0].scratch);
+        Correction { transfer: self, coarse }
+    }
+}
+
+/// `P coarse`, to be added piece by piece. A piece is what this rank has of one coarse slab.
+#[derive(Clone, Copy)]
+pub(super) struct Correction<'a> {
+    transfer: &'a Transfer,
+    coarse: &'a [f64],
+}
+
+impl Pieces for Correction<'_> {
+    fn piece(&self, slab: usize) -> Range<usize> {
+        let own = &self.transfer.fine;
+        let first = (own.start + slab) / 2 * 2;
+        first.max(own.start) - own.start..(first + 2).min(own.end) - own.start
+    }
+
+    fn add_piece(&self, first: usize, u: &mut [f64], scratch: &mut [f64]) {
+        let Transfer { maps, operator, fine, earlier, .. } = self.transfer;
+        let len = operator.time_nodes() * maps.coarse_size;
+        match earlier {
+            Some((_, slab)) if first == 0 => maps.prolong_slab(operator, slab, 1, u, scratch),
+            _ => {
+                let index = (fine.start + first) / 2 - fine.start.div_ceil(2);
+                maps.prolong_slab(operator, &self.coarse[index * len..][..len], 0, u, scratch)
+            }
         }
-        let (pairs, first_half) = pairs.split_at_mut(pairs.len() - pairs.len() % (2 * fine_len));
-        parallel.workers.for_each(pairs, 2 * fine_len, 2 * fine_len, |slab, u, worker| {
-            maps.prolong_slab(operator, &coarse[slab * len..][..len], 0, u, &mut worker.scratch);
+    }
+}
+
+impl Correction<'_> {
+    /// Adds all pieces.
+    pub(super) fn add(self, workers: &mut Workers, u: &mut [f64]) {
+        let (len, alone) =
+            (self.transfer.operator.slab_len(), usize::from(self.transfer.earlier.is_some()));
+        let (second_half, pairs) = u.split_at_mut(alone * len);
+        if alone == 1 {
+            self.add_piece(0, second_half, &mut workers.all[0].scratch);
+        }
+        workers.for_each(pairs, 2 * len, 2 * len, |pair, u, worker| {
+            self.add_piece(alone + 2 * pair, u, &mut worker.scratch);
             Ok(())
         });
-        if let Some(last) = coarse.rchunks(len).next().filter(|_| fine.end % 2 == 1) {
-            maps.prolong_slab(operator, last, 0, first_half, &mut parallel.workers.all[0].scratch);
-        }
     }
 }
 

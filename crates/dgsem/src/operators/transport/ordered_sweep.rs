@@ -2,25 +2,29 @@
 
 use std::sync::Arc;
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::order::SweepOrder;
 use crate::kernels::{OrderedPass, Tensor, invert};
+use crate::memory::Buffer;
 use crate::{Error, Result};
 
-/// The inverses of `count` blocks, by columns. `fill(index, real, block)` writes each, and may
+/// The inverses of `count` complex blocks, by columns. `fill(index, real, block)` writes each, and may
 /// use `real`, a real block of zeros, on the way.
 pub(super) fn inverse_blocks(
     tensor: Tensor,
     count: usize,
     fill: impl Fn(usize, &mut [f64], &mut [Complex64]) + Sync,
-) -> Result<Vec<Complex64>> {
+) -> Result<Buffer> {
     let len = tensor.cell_len();
-    let mut inverses: Vec<Complex64> = bytemuck::zeroed_vec(count * len * len);
+    let mut inverses = Buffer::zeros(2 * count * len * len)?;
     let room = || (vec![0.0; len * len], vec![Complex64::ZERO; 2 * len], vec![0; len]);
-    let blocks =
-        inverses.par_chunks_mut(len * len).with_min_len(4096_usize.div_ceil(len * len)).enumerate();
+    let blocks = cast_slice_mut::<_, Complex64>(&mut inverses)
+        .par_chunks_mut(len * len)
+        .with_min_len(4096_usize.div_ceil(len * len))
+        .enumerate();
     let regular = blocks.map_init(room, |(real, room, pivots), (index, block)| {
         real.fill(0.0);
         fill(index, real, block);
@@ -47,7 +51,7 @@ pub(super) struct OrderedSweep {
     pub order: Arc<SweepOrder>,
     pub tensor: Tensor,
     /// The inverse blocks in the order of the sweep, or a single one for all cells.
-    pub inverses: Vec<Complex64>,
+    pub inverses: Buffer,
 }
 
 impl OrderedSweep {
@@ -59,7 +63,8 @@ impl OrderedSweep {
     pub(super) fn run(&self, x: &mut [Complex64], local: &mut [Complex64]) {
         let (SweepOrder { cells, edges, .. }, local) =
             (&*self.order, &mut local[..self.tensor.cell_len()]);
-        OrderedPass { cells, edges, inverses: &self.inverses, x, local }.run(self.tensor.set);
+        OrderedPass { cells, edges, inverses: cast_slice(&self.inverses), x, local }
+            .run(self.tensor.set);
     }
 }
 

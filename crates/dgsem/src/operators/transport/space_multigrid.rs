@@ -15,6 +15,7 @@ use super::operator::{Medium, Operator};
 use super::order::SweepOrder;
 use super::ordered_sweep::{inverse_blocks, shifted};
 use crate::kernels::multiply_block;
+use crate::memory::Buffer;
 use crate::operators::transfer::MeshTransfer;
 use crate::{Field, Result, ShiftedSolver, SpaceTransfer};
 
@@ -93,7 +94,7 @@ impl Step {
 pub(super) struct SpaceCycle {
     level: Arc<Level>,
     steps: Vec<Step>,
-    inverses: Vec<Complex64>,
+    inverses: Buffer,
     coarser: Option<(Box<SpaceCycle>, Arc<MeshTransfer>)>,
 }
 
@@ -215,6 +216,7 @@ impl WithSimd for Sweep<'_> {
         let Self { cycle: SpaceCycle { level, steps, inverses, .. }, pass, input, out, local } =
             self;
         let (Operator { flow, diffusive, .. }, len) = (&level.operator, local.len());
+        let inverses: &[Complex64] = bytemuck::cast_slice(inverses);
         let counts = |earlier: bool| pass == Pass::Again || earlier == (pass == Pass::First);
         for &Step { cell, block, ref neighbours } in steps {
             let x = if pass == Pass::Residual { input } else { &*out };
