@@ -41,8 +41,8 @@ fn system(
 fn for_all_kernels(check: impl Fn(&System, &str)) {
     let low = [[0, 0], [1, 1], [2, 2], [1, 0], [0, 1], [3, 1]];
     let line = [&low[..], &[[3, 3], [0, 2], [4, 4], [8, 8], [12, 12]]].concat();
-    let square = [&low[..], &[[3, 3], [2, 4], [4, 4], [8, 5]]].concat();
-    let cube = [&low[..], &[[2, 3]]].concat();
+    let square = [&low[..], &[[3, 3], [2, 4], [4, 4], [8, 5], [1, 6], [0, 7]]].concat();
+    let cube = [&low[..], &[[2, 3], [0, 4]]].concat();
     for set in InstructionSet::available().into_iter().chain([InstructionSet::reference()]) {
         for flow in [Flow::Constant, Flow::Periodic, Flow::Swirling] {
             for (cells, degrees) in [(&[13][..], &line), (&[5, 3], &square), (&[3, 2, 3], &cube)] {

@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, mul_add};
+use super::{InstructionSet, add_scaled, mul_add};
 
 /// Says that cell `fine` overlaps cell `coarse`, and which matrix maps between them.
 #[derive(Debug, Clone, Copy)]
@@ -42,13 +42,17 @@ impl Tensor {
                     $(($nodes, $stride) => self.set.arch.dispatch(
                         Along::<$nodes, $stride, { $nodes * $stride }> { matrix, input, out }
                     ),)+
+                    (5, stride) => self.set.arch.dispatch(Across::<5> { stride, matrix, input, out }),
+                    (6, stride) => self.set.arch.dispatch(Across::<6> { stride, matrix, input, out }),
+                    (7, stride) => self.set.arch.dispatch(Across::<7> { stride, matrix, input, out }),
+                    (8, stride) => self.set.arch.dispatch(Across::<8> { stride, matrix, input, out }),
                     (nodes, stride) => {
                         self.set.arch.dispatch(AlongAnySize { nodes, stride, matrix, input, out })
                     }
                 }
             };
         }
-        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 5, 5; 6, 1; 6, 6; 7, 1; 7, 7; 8, 1; 8, 8);
+        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 6, 1; 7, 1; 8, 1);
     }
 
     /// For each `(input cell, output cell, matrix)`, `out += matrix · input` along the first axis.
@@ -131,6 +135,37 @@ impl<const NODES: usize, const STRIDE: usize, const LEN: usize> WithSimd
         let matrix = square(self.matrix);
         for (out, input) in self.out.as_chunks_mut().0.iter_mut().zip(self.input.as_chunks().0) {
             add_product::<S, NODES, STRIDE, LEN>(&matrix, *input, out);
+        }
+    }
+}
+
+/// Along a later axis of larger cells, where whole lines of the first axis are the vectors.
+struct Across<'a, const NODES: usize> {
+    stride: usize,
+    matrix: &'a [f64],
+    input: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl<const NODES: usize> WithSimd for Across<'_, NODES> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (matrix, apart) = (square::<NODES>(self.matrix), self.stride / NODES);
+        let (input, out) = (self.input.as_chunks::<NODES>().0, self.out.as_chunks_mut::<NODES>().0);
+        for (out, input) in
+            out.chunks_exact_mut(NODES * apart).zip(input.chunks_exact(NODES * apart))
+        {
+            for line in 0..apart {
+                for (row, entries) in matrix.iter().enumerate() {
+                    let mut sum = out[row * apart + line];
+                    for (column, &entry) in entries.iter().enumerate() {
+                        add_scaled(simd, &mut sum, entry, &input[column * apart + line]);
+                    }
+                    out[row * apart + line] = sum;
+                }
+            }
         }
     }
 }
