@@ -92,11 +92,13 @@ fn seconds(
         once(&counted(method, iterations), system, &counter)
             .map(|(report, work)| ((report, counter), work))
     })?;
-    ensure!(report.iterations() == iterations, "rank 0 ended as {}", report.stop);
+    ensure!(report.iterations() > 0, "rank 0 ended as {}", report.stop);
     let on_network =
         counter.messages.get() * network.latency + counter.bytes.get() / network.bandwidth;
     if *method != Method::March {
-        return Ok(work + on_network);
+        // The first few slabs alone can reach round-off early.
+        let stretch = iterations as f64 / report.iterations() as f64;
+        return Ok(work - report.solve_seconds + stretch * (report.solve_seconds + on_network));
     }
     // In the wavefront a rank also waits, while the strips pass through the others.
     let (strips, rounds) = (Strips::count_for(system()?.chain())?, SLABS.div_ceil(size * GROUP));

@@ -58,6 +58,7 @@ fn matrix_free_equals_assembled() {
             (&[1], &[2]),
             (&[2], &[1]),
             (&[3, 4], &[0, 1, 2, 3, 4]),
+            (&[2, 2], &[6, 7]),
             (&[3, 2, 3], &[0, 1, 2]),
         ] {
             for (degree, (kind, problem)) in degrees.iter().flat_map(|&degree| {
@@ -367,6 +368,23 @@ fn slab_iterations_do_not_grow_with_the_mesh() {
             march(&discretize(&problem, 4.0 / cells as f64, 1, 1)).report().slab_iterations
         });
         assert!(small > 0 && 2 * large <= 3 * small, "{small} and {large} at Péclet {peclet}");
+    }
+}
+
+#[test]
+fn stretched_cells_coarsen_along_their_short_axes_alone() {
+    for (upper, cells, degree) in [
+        (&[100.0, 1.0][..], &[70, 8][..], 2),
+        (&[1.0, 100.0], &[9, 70], 3),
+        (&[40.0, 1.0, 1.0], &[21, 4, 5], 2),
+        (&[1.0, 1.0, 40.0], &[4, 5, 21], 1),
+    ] {
+        let grid = Grid::new(&vec![0.0; cells.len()], upper, cells).unwrap();
+        // The elements hold this solution exactly.
+        let exact = Field::new(|[x, y, z], t| x + 2.0 * y - z + t);
+        let problem = Transport::new(grid, degree).diffusion(1.0).source(1.0).exact(exact);
+        let error = march(&discretize(&problem, 1.0, 1, 1)).l2_error().unwrap();
+        assert!(error < 1e-8, "{error:e} on {cells:?}");
     }
 }
 

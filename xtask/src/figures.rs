@@ -15,10 +15,7 @@ const PLOTS: [(&str, &str); 6] = [
     ("slotted_disc.png", "solve examples/slotted_disc.toml"),
     ("diffusing_pulse.png", "solve examples/diffusing_pulse.toml"),
     ("plume.png", "solve examples/plume.toml"),
-    (
-        "peclet.png",
-        "lfa --method mgrit --p 1 --factor 4 --plot-kind peclet --cfl 0.1,0.3,1,3,10,30,100 --diffusion 0.00003125,0.0001,0.0003125,0.001,0.003125,0.01,0.03125,0.1,0.3125",
-    ),
+    ("peclet.png", "lfa --method mgrit --p 1 --factor 4 --plot-kind peclet --cfl 1"),
 ];
 
 pub(crate) fn run() -> Result<()> {

@@ -2,13 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::Result;
 use crate::error::invalid;
 use crate::lattice::{index, point};
 use crate::program::{Program, wrap};
-
-/// The most floating-point operations of one analysis by default: a few minutes on two cores.
-pub const DEFAULT_WORK_LIMIT: f64 = 2e13;
+use crate::{DEFAULT_WORK_LIMIT, Result};
 
 /// The largest value of some measure over the frequencies.
 #[derive(Debug, Clone, PartialEq)]

@@ -22,6 +22,7 @@
 
 mod arithmetic;
 mod axis_operator;
+mod blocks;
 mod cost;
 mod ellipticity;
 mod error;
@@ -31,6 +32,7 @@ mod horizon;
 mod iteration;
 mod lanczos;
 mod lattice;
+mod limits;
 mod measures;
 mod mgrit;
 mod operator;
@@ -44,12 +46,12 @@ mod symbol;
 
 pub use dgsem::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use error::{Error, Result};
-pub use frequencies::{DEFAULT_WORK_LIMIT, Factor, Frequencies};
+pub use frequencies::{Factor, Frequencies};
 pub use iteration::Iteration;
 pub use lattice::Lattice;
+pub use limits::{DEFAULT_WORK_LIMIT, MAX_SYMBOL_SIZE};
 pub use mgrit::Mgrit;
 pub use num_complex::Complex64;
 pub use operator::Operator;
-pub use program::MAX_SYMBOL_SIZE;
 pub use space_time::{BestOmega, Objective, SpaceTime};
 pub use stencil::Stencil;

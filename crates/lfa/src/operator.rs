@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use faer::Mat;
 
+use crate::blocks::Blocks;
 use crate::cost::Cost;
 use crate::error::invalid;
 use crate::lattice::{MAX_PERIOD, point};
-use crate::program::MAX_SYMBOL_SIZE;
-use crate::stencil::Blocks;
-use crate::{Complex64, DEFAULT_WORK_LIMIT, Lattice, Result, Stencil};
+use crate::{Complex64, DEFAULT_WORK_LIMIT, Lattice, MAX_SYMBOL_SIZE, Result};
 
 /// Deeper expressions could overflow the stack.
 const MAX_DEPTH: usize = 1000;
@@ -157,9 +156,9 @@ impl Operator {
         }
     }
 
-    pub(crate) fn from_stencil(stencil: &Stencil, lattice: &Lattice) -> Self {
+    pub(crate) fn from_blocks(blocks: &Result<Blocks>, lattice: &Lattice) -> Self {
         let build = || {
-            let (blocks, steps) = (stencil.0.clone()?, lattice.steps.clone()?);
+            let (blocks, steps) = (blocks.clone()?, lattice.steps.clone()?);
             if blocks.dim != steps.len() {
                 return Err(invalid(
                     "a stencil's dimension",

@@ -2,9 +2,9 @@
 
 use faer::Mat;
 
+use crate::blocks::Blocks;
 use crate::lattice::{index, point};
 use crate::operator::pattern_points;
-use crate::stencil::Blocks;
 use crate::{Complex64, Iteration, Lattice, Operator, Result, Stencil};
 
 impl Iteration {

@@ -18,9 +18,6 @@ use crate::operator::{Kind, Node, Space};
 use crate::symbol::Symbol;
 use crate::{Error, Result};
 
-/// The most rows of a symbol.
-pub const MAX_SYMBOL_SIZE: usize = 4096;
-
 /// An operator as a list of steps, in which a shared subexpression appears once.
 pub(crate) struct Program {
     pub root: Arc<Node>,

@@ -1,16 +1,12 @@
 //! Constant block stencils.
 
-use std::collections::BTreeMap;
-
 use faer::{Mat, Scale};
 use num_complex::Complex64;
 
+use crate::blocks::Blocks;
 use crate::cost::Cost;
 use crate::error::invalid;
 use crate::{DEFAULT_WORK_LIMIT, Lattice, Operator, Result};
-
-/// The most blocks that a product of stencils may have.
-const MAX_OFFSETS: usize = 1 << 20;
 
 /// The blocks `Bₒ` of `(A u)(x) = Σ Bₒ u(x + o)`, in any dimension.
 ///
@@ -20,59 +16,10 @@ const MAX_OFFSETS: usize = 1 << 20;
 #[must_use]
 pub struct Stencil(pub(crate) Result<Blocks>);
 
-#[derive(Debug, Clone)]
-pub(crate) struct Blocks {
-    pub dim: usize,
-    pub rows: usize,
-    pub columns: usize,
-    pub entries: BTreeMap<Vec<i32>, Mat<Complex64>>,
-}
-
-impl Blocks {
-    pub(crate) fn new(dim: usize, rows: usize, columns: usize) -> Self {
-        Self { dim, rows, columns, entries: BTreeMap::new() }
-    }
-
-    pub(crate) fn add(&mut self, offset: Vec<i32>, block: Mat<Complex64>) {
-        *self.entries.entry(offset).or_insert_with(|| Mat::zeros(self.rows, self.columns)) += block;
-    }
-
-    /// Fails unless so many blocks can be held, with the copies that an analysis makes.
-    fn check_room(&self, offsets: f64) -> Result<()> {
-        if offsets > MAX_OFFSETS as f64 {
-            return Err(invalid(
-                "the number of offsets",
-                offsets,
-                format!("at most {MAX_OFFSETS}"),
-            ));
-        }
-        // Columns are padded, and each block has a key.
-        let bytes_each = 16 * self.rows.next_multiple_of(4) * self.columns + 256;
-        Ok(dgsem::internal::check_memory(3.0 * offsets * bytes_each as f64)?)
-    }
-
-    /// The longest offset on an axis.
-    fn reach(&self, axis: usize) -> f64 {
-        self.entries.keys().map(|offset| f64::from(offset[axis].abs())).fold(0.0, f64::max)
-    }
-
-    /// `Σ Bₒ e^(i θ·o)`.
-    pub(crate) fn symbol(&self, theta: &[f64]) -> Mat<Complex64> {
-        let mut sum = Mat::zeros(self.rows, self.columns);
-        for (offset, block) in &self.entries {
-            let phase =
-                Complex64::cis(offset.iter().zip(theta).map(|(&o, t)| f64::from(o) * t).sum());
-            faer::zip!(&mut sum, block).for_each(|faer::unzip!(sum, entry)| *sum += phase * entry);
-        }
-        sum
-    }
-}
-
 impl Stencil {
     /// An empty stencil with blocks of `rows × columns` (each 1 to 4096).
     pub fn new(dim: usize, rows: usize, columns: usize) -> Self {
-        let check =
-            |name, size| dgsem::limits::check(name, size, 1..=crate::program::MAX_SYMBOL_SIZE);
+        let check = |name, size| dgsem::limits::check(name, size, 1..=crate::MAX_SYMBOL_SIZE);
         Self(
             Lattice::new(dim).steps.and_then(|_| {
                 Ok(Blocks::new(dim, check("rows", rows)?, check("columns", columns)?))
@@ -190,7 +137,7 @@ impl Stencil {
 
     /// The operator on a lattice. Offsets count that lattice's points.
     pub fn on(&self, lattice: &Lattice) -> Operator {
-        Operator::from_stencil(self, lattice)
+        Operator::from_blocks(&self.0, lattice)
     }
 
     /// The restriction `(R u)(y) = Σ Bₒ u(y + o)` at the coarse points `y`.

@@ -8,7 +8,7 @@ use crate::{Circulant, Method, Mgrit, Result};
 /// About how many times marching's work each method does, which is the number of cores from
 /// which on it is faster. `cargo xtask bench model` measures them.
 const MGRIT_WORK: usize = 6;
-const CIRCULANT_WORK: usize = 8;
+const CIRCULANT_WORK: usize = 15;
 /// MGRIT's default.
 const FACTOR: usize = 8;
 

@@ -95,7 +95,10 @@ impl MeshTransfer {
     /// Splits a tile into runs whose coarse cells fit into `room` values.
     fn runs(&self, first: usize, len: usize, room: usize) -> impl Iterator<Item = Run<'_>> {
         let (x_axis, cell_len) = (&self.axes[0], self.cell_len);
-        let longest = (2 * (room / cell_len)).saturating_sub(4).max(1);
+        let longest = match x_axis.coarse_cells == x_axis.fine_cells {
+            true => room / cell_len,
+            false => (2 * (room / cell_len)).saturating_sub(4).max(1),
+        };
         let mut done = 0;
         std::iter::from_fn(move || {
             let cell = (first + done) / cell_len;

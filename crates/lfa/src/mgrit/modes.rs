@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::Mgrit;
 use crate::axis_operator::axis_operator;
-use crate::stencil::Blocks;
+use crate::blocks::Blocks;
 use crate::{Error, Result, symbol};
 
 /// Eigenvectors with a larger condition number cost too many digits.

@@ -8,9 +8,9 @@ mod supremum;
 
 use dgsem::{Coarsening, Cycle, TimeTransfer, limits};
 
+use crate::MAX_SYMBOL_SIZE;
 use crate::axis_operator::check_diffusion;
 use crate::error::invalid;
-use crate::program::MAX_SYMBOL_SIZE;
 use crate::{DEFAULT_WORK_LIMIT, Error, Factor, Frequencies, Operator, Result};
 use cycle::{Method, Time};
 pub use damping::{BestOmega, Objective};
