@@ -96,6 +96,7 @@ fn every_kind_of_plot_is_drawn() {
         ("advection1d --nx 8 --cfl 1 --omega 1 --plot-kind history", "relative residual"),
         ("lfa --cfl 4 --coarsening semi --plot-kind heatmap", "spectral radius"),
         ("lfa --cfl 800 --coarsening semi --plot-kind spectrum", "radius 0.2522"),
+        ("lfa --method mgrit --nx 4 --slabs 16 --cfl 1 --plot-kind peclet", "cell Péclet number"),
         ("solve step.toml --method march", "t = 0.8"),
         ("solve box_3d.toml --method march", "z = 0.5"),
         ("solve heat.toml", "unknown"),
