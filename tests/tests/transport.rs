@@ -372,6 +372,66 @@ fn slab_iterations_do_not_grow_with_the_mesh() {
 }
 
 #[test]
+fn inflow_through_a_wall_with_a_flux_is_stable_at_any_peclet_number() {
+    for (degree, diffusion) in (0..=8).flat_map(|degree| [1e-2, 1e-3, 1e-6].map(|nu| (degree, nu)))
+    {
+        let problem = Transport::new(unit_box(&[8], false), degree)
+            .velocity([1.0])
+            .diffusion(diffusion)
+            .wall(Wall::XLower, Boundary::Flux(0.0.into()))
+            .initial(Field::new(|[x, ..], _| (-20.0 * (x - 0.3).powi(2)).exp()));
+        let last = march(&discretize(&problem, 20.0, 80, 2)).report().last.unwrap();
+        // The maximum principle holds, and what enters has filled the box.
+        assert!(
+            0.0 < last.minimum && last.maximum < 1.0 && last.maximum - last.minimum < 1e-6,
+            "{last:?} at degree {degree}, diffusion {diffusion}"
+        );
+    }
+}
+
+#[test]
+fn coarse_slabs_may_span_a_reversal_of_the_flow() {
+    let problem = Transport::new(unit_box(&[16], false), 3)
+        .velocity([Field::new(|_, t| (PI * t).cos())])
+        .exact(Field::new(|[x, ..], t| (x - (PI * t).sin() / PI).sin()));
+    let system = discretize(&problem, 1.0, 16, 3);
+    let expected = march(&system).to_vector();
+    for method in [Method::from(Multigrid::new()), Mgrit::new().factor(2).into()] {
+        let solution = Solver::new(method).solve(&system).unwrap();
+        assert!(solution.converged() && distance(&solution.to_vector(), &expected) < 1e-8);
+    }
+}
+
+#[test]
+fn coefficients_that_the_grid_misses_get_a_warning() {
+    let line = || Transport::new(unit_box(&[4], false), 1).initial(1.0);
+    let torus = |stream: fn(f64, f64) -> f64| {
+        let stream = Field::new(move |[x, y, _], _| stream(x, y));
+        Transport::new(unit_box(&[4, 4], true), 2).stream_function([stream]).initial(1.0)
+    };
+    let narrow = Field::new(|[x, ..], _| f64::from((0.3..0.4).contains(&x)));
+    for (problem, words) in [
+        (
+            line().velocity([Field::new(|_, t| (4.0 * PI * t).sin().powi(2))]),
+            Some("velocity is zero"),
+        ),
+        (line().velocity([Field::new(|_, t| f64::from(t > 0.9))]), None),
+        (line().reaction(narrow.clone()), Some("reaction is zero")),
+        (line().diffusion(narrow), Some("diffusion is zero")),
+        (line().reaction(-20.0), Some("over 20 slabs")),
+        (line().reaction(-2.0), None),
+        (torus(|x, y| x * y), Some("periodic x axis")),
+        (torus(|x, y| x + 2.0 * y + (2.0 * PI * x).sin()), None),
+    ] {
+        let warnings = march(&discretize(&problem, 1.0, 4, 1)).report().warnings.join("; ");
+        assert!(
+            words.map_or(warnings.is_empty(), |words| warnings.contains(words)),
+            "{words:?}: {warnings}"
+        );
+    }
+}
+
+#[test]
 fn stretched_cells_coarsen_along_their_short_axes_alone() {
     for (upper, cells, degree) in [
         (&[100.0, 1.0][..], &[70, 8][..], 2),

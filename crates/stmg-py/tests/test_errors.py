@@ -92,7 +92,7 @@ def test_bad_problems(tmp_path):
 
 @pytest.mark.parametrize("run", [stmg.solve, lambda **settings: list(stmg.stream(**settings))])
 def test_no_convergence_carries_the_last_iterate(run):
-    settings = dict(nx=16, slabs=64, cfl=100, method="multigrid")
+    settings = dict(nx=16, slabs=64, cfl=100, method="multigrid", omega=0.5)
     with pytest.raises(stmg.ConvergenceError, match="max_iter") as caught:
         run(**settings, max_iter=5)
     partial = caught.value.partial

@@ -17,6 +17,11 @@ const ROUND_OFF: f64 = 1e-14;
 /// What one run between restarts can gain before rounding spoils its estimate.
 const BEST_GAIN: f64 = 1e-14;
 const MAX_ITERATIONS: usize = 2000;
+/// A coarse level's slab only corrects, so what so many iterations reach will do. A slab that
+/// spans a reversal of the flow would take far more.
+const COARSE_ITERATIONS: usize = 30;
+/// Stopping below this is no failure; the methods judge their residuals themselves.
+const NEARLY_ROUND_OFF: f64 = 1e-11;
 
 type Prepare = dyn Fn(&SlabTime, usize) -> Result<Decoupled> + Send + Sync;
 
@@ -133,7 +138,8 @@ impl Iterative {
     ) -> Result<Option<f64>> {
         let (len, set) = (x.len(), self.operator.instruction_set());
         let size = norm(set, rhs.values).hypot(trace.map_or(0.0, |trace| norm(set, trace)));
-        let target = self.tolerance * size;
+        let (target, coarse) = (self.tolerance * size, self.operator.span() > 1);
+        let most = if coarse { COARSE_ITERATIONS } else { MAX_ITERATIONS };
         // What the previous slab ended with is exact for a steady state.
         match trace {
             Some(trace) => x.chunks_mut(trace.len()).for_each(|node| node.copy_from_slice(trace)),
@@ -150,14 +156,14 @@ impl Iterative {
             {
                 return Ok(None);
             }
-            if residual > 0.99 * before || iterations >= MAX_ITERATIONS {
-                return Ok(Some(residual / size));
+            if residual > 0.99 * before || iterations >= most {
+                return Ok(Some(residual / size).filter(|&left| !coarse && left > NEARLY_ROUND_OFF));
             }
             let (goal, mut estimate) = (target.max(BEST_GAIN * residual), residual);
             let step = self.arnoldi.run(problem, storage, residual, |problem, latest| {
                 (iterations, estimate) = (iterations + 1, latest);
                 self.iterations.fetch_add(1, Relaxed);
-                latest > goal && problem.outcome.is_ok()
+                latest > goal && iterations < most && problem.outcome.is_ok()
             });
             problem.outcome.clone()?;
             problem.inverse.solve(

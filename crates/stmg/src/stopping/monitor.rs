@@ -94,7 +94,10 @@ impl Monitor {
         }
         if idle && latest <= 1e6 * self.floor {
             self.floor = round_off().max(f64::EPSILON * self.residuals[0]);
-            if latest <= ROUND_OFF_MARGIN * self.floor {
+            // An iteration that changes nothing has reached what its slab solver leaves.
+            let unchanged =
+                self.residuals.ends_with(&[latest; 2]) && latest < 1e-6 * self.residuals[0];
+            if latest <= ROUND_OFF_MARGIN * self.floor || unchanged {
                 return Some(if latest <= self.from_zero {
                     Stop::Converged
                 } else {

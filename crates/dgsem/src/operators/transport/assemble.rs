@@ -64,6 +64,13 @@ pub(super) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64
                     );
                 } else if wall.free {
                     add(end, here, outward.min(0.0));
+                    for j in 0..n {
+                        add(
+                            end,
+                            row(cell, j),
+                            -outward.min(0.0) * mass(end) * side.sign() * slope(end, j),
+                        );
+                    }
                 }
 
                 let weight = match neighbour.map(|other| nu(row(other, n - 1 - end))) {

@@ -9,9 +9,10 @@
 //! The harmonic weight (Ern, Stephansen and Zunino, 2009) holds for any jump of `ν`, down to
 //! zero. A wall that has a value takes `κ = ν`. At degree 0 this is the two-point flux.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use crate::kernels::{FaceLines, Tensor, with_cells};
+use crate::kernels::{Edge, FaceLines, Tensor, with_cells};
 use crate::mesh::{Mesh, Side};
 
 /// What does not depend on the flow.
@@ -30,6 +31,8 @@ pub(super) struct Diffusive {
     pub conductivity: Arc<Conductivity>,
     /// By face, `κ` at the nodes of the cells on that wall; 0 where they have no value.
     pub walls: Vec<Vec<f64>>,
+    /// Entries of `K` within cells, by row, where the flow enters through a wall with a flux.
+    pub backflow: Vec<Edge>,
 }
 
 pub(super) fn face_lines(mesh: &Mesh, axis: usize, side: Side) -> FaceLines {
@@ -95,6 +98,12 @@ impl Diffusive {
         }
     }
 
+    fn backflow_into(&self, rows: Range<usize>) -> &[Edge] {
+        let [start, end] = [rows.start, rows.end]
+            .map(|row| self.backflow.partition_point(|edge| edge.target < row));
+        &self.backflow[start..end]
+    }
+
     /// Adds the rows of `K x` from `first` on.
     pub(super) fn add_product(
         &self,
@@ -118,6 +127,9 @@ impl Diffusive {
                 }
             }
         });
+        for edge in self.backflow_into(first..first + out.len()) {
+            out[edge.target - first] += edge.rate * x[edge.source];
+        }
         for (cell, out) in (first / len..).zip(out.chunks_mut(len)) {
             let at = |cell: usize| &x[cell * len..][..len];
             for (face, (lines, neighbour)) in
@@ -137,6 +149,9 @@ impl Diffusive {
     pub(super) fn add_block(&self, mesh: &Mesh, tensor: Tensor, cell: usize, block: &mut [f64]) {
         let (Conductivity { values, lines, matrices, .. }, n, len) =
             (&*self.conductivity, tensor.nodes, tensor.cell_len());
+        for edge in self.backflow_into(cell * len..(cell + 1) * len) {
+            block[edge.source % len * len + edge.target % len] += edge.rate;
+        }
         for (axis, [derivative, weak]) in matrices.iter().enumerate() {
             let stride = mesh.node_stride(axis);
             for first in tensor.lines(axis) {

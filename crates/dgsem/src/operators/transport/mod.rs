@@ -15,6 +15,7 @@ mod ordered_sweep;
 mod periodic;
 mod space_multigrid;
 mod steady;
+mod survey;
 mod sweep;
 mod unsteady;
 mod upwind;
@@ -66,7 +67,10 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     let mut inspect = |t: f64| {
         let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
         crossing_rate = crossing_rate.max(speeds.crossing_rate(mesh));
-        warning = warning.take().or_else(|| divergence::warning(coefficients, &speeds, t, time));
+        warning = warning
+            .take()
+            .or_else(|| divergence::warning(coefficients, &speeds, t, time))
+            .or_else(|| survey::seam_warning(coefficients, &speeds));
         Ok(speeds)
     };
     let speeds = inspect(time.start_time())?;
@@ -75,6 +79,8 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     for fraction in later.into_iter().filter(|_| coefficients.unsteady) {
         inspect(time.at(fraction * time.slabs() as f64))?;
     }
+    let mut warnings = survey::warnings(coefficients, crossing_rate, time)?;
+    warnings.extend(warning);
     let longest = (0..mesh.dim())
         .map(|axis| mesh.grid.upper[axis] - mesh.grid.lower[axis])
         .fold(0.0, f64::max);
@@ -93,5 +99,5 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
             speeds,
         )?),
     };
-    Ok(Discretised { space, crossing_rate, damping_rate, warnings: warning.into_iter().collect() })
+    Ok(Discretised { space, crossing_rate, damping_rate, warnings })
 }

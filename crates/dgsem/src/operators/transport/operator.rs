@@ -7,6 +7,7 @@ use super::coefficients::Coefficients;
 use super::diffusive::{Conductivity, Diffusive};
 use super::velocity::Speeds;
 use crate::Result;
+use crate::kernels::Edge;
 use crate::mesh::Mesh;
 
 /// The coefficients that never change in time, at the nodes of a mesh.
@@ -44,14 +45,16 @@ impl Medium {
         let Coefficients { mesh, conservative, walls, still, set, .. } = &self.coefficients;
         let crossing_rate = speeds.crossing_rate(mesh);
         speeds.check_seams(mesh, crossing_rate)?;
-        let (mut held, mut fed_back) = (vec![Vec::new(); 2 * mesh.dim()], Vec::new());
+        let mut held = vec![Vec::new(); 2 * mesh.dim()];
+        let (mut fed_back, mut backflow) = (Vec::new(), Vec::new());
         for ((axis, side), held) in mesh.faces().zip(&mut held) {
             let Some(conductivity) =
                 self.conductivity.as_ref().filter(|_| !mesh.grid.periodic[axis])
             else {
                 continue;
             };
-            let nodes = mesh.face_nodes(axis, side);
+            let (nodes, lines) =
+                (mesh.face_nodes(axis, side), &conductivity.lines[2 * axis + side as usize]);
             for cell in mesh.end_cells(axis, side) {
                 for (at, &(node, _)) in nodes.iter().enumerate() {
                     let row = cell * mesh.cell_len() + node;
@@ -61,9 +64,16 @@ impl Medium {
                     );
                     let wall = walls.at(axis, side, outward, value, *still);
                     held.push(if wall.held { value } else { 0.0 });
-                    fed_back.extend(
-                        (wall.free && outward < 0.0).then(|| (row, outward * mesh.lift(axis))),
-                    );
+                    if wall.free && outward < 0.0 {
+                        fed_back.push((row, outward * lines.lift));
+                        let line =
+                            (cell * mesh.cell_len() + lines.starts[at]..).step_by(lines.stride);
+                        backflow.extend(line.zip(&lines.slopes[0]).map(|(source, slope)| Edge {
+                            target: row,
+                            source,
+                            rate: -outward * slope,
+                        }));
+                    }
                 }
             }
         }
@@ -72,8 +82,12 @@ impl Medium {
         if let Some(reaction) = &self.reaction {
             flow.diagonal.iter_mut().zip(reaction.iter()).for_each(|(entry, rate)| *entry += rate);
         }
-        let diffusive =
-            self.conductivity.clone().map(|conductivity| Diffusive { conductivity, walls: held });
+        backflow.sort_by_key(|edge| edge.target);
+        let diffusive = self.conductivity.clone().map(|conductivity| Diffusive {
+            conductivity,
+            walls: held,
+            backflow,
+        });
         Ok(Operator { mesh: mesh.clone(), flow: Arc::new(flow), diffusive })
     }
 }

@@ -34,9 +34,10 @@ pub(super) fn inverse_blocks(
     });
     match regular.all(|regular| regular) {
         true => Ok(inverses),
-        false => {
-            Err(Error::singular("the matrix of a cell", "use more slabs, or a smoother velocity"))
-        }
+        false => Err(Error::singular(
+            "the matrix of a cell",
+            "use more slabs or fewer levels, or check the velocity and the reaction",
+        )),
     }
 }
 

@@ -121,8 +121,9 @@ impl WallData {
                 point,
                 along.chain([(first + face, lines.lift * (inflow + held * lines.penalty))]),
             );
+            let carried = if wall.free { -outward.min(0.0) / nu } else { 0.0 };
             flux.iter().for_each(|&flux| {
-                terms[flux].push(point, [(first + face, lines.lift)].into_iter())
+                terms[flux].push(point, [(first + face, lines.lift + carried)].into_iter())
             });
         }
         terms.retain(|term| !term.points.is_empty() && !term.datum.is_zero());

@@ -98,6 +98,7 @@ impl Walls {
 pub(super) struct WallNode {
     /// Whether diffusion sees a given value.
     pub held: bool,
-    /// Whether what flows in carries the node's own value, since only a flux is given.
+    /// Whether only a flux `g` is given. What flows in is then `u − (∂ₙu − g / ν) / lift`: the
+    /// node's own value alone would be unstable at high cell Péclet numbers.
     pub free: bool,
 }
