@@ -8,7 +8,7 @@ use dgsem::{Advection, Coarsening, Cycle, Field, Grid, SineProblem, System, Time
 use rayon::prelude::*;
 use stmg::{Multigrid, Solver};
 
-const CASES: usize = 100;
+const CASES: usize = 400;
 const FIRST_SEED: usize = 100_000;
 const MOST: usize = 500;
 

@@ -125,20 +125,15 @@ impl Job {
     /// Marching comes first, since it always works.
     fn remedies(&self) -> Message {
         let (settings, operator) = (&self.settings, self.system().chain().operator());
-        let multigrid = matches!(self.method, Method::Multigrid(_));
+        let odd_omega = matches!(self.method, Method::Multigrid(_))
+            && settings.get::<f64>("omega").is_some_and(|omega| !(0.5..=1.0).contains(&omega));
+        // The circulant method fails on a solution that grows.
+        let suits_circulant =
+            !matches!(self.method, Method::Circulant(_)) && operator.is_dissipative();
         let options = [
-            (
-                multigrid
-                    && settings
-                        .get::<f64>("omega")
-                        .is_some_and(|omega| !(0.5..=1.0).contains(&omega)),
-                message!("--omega=auto"),
-            ),
-            (
-                !matches!(self.method, Method::Circulant(_)) && operator.is_steady(),
-                message!("--method=circulant"),
-            ),
-            (self.window() > 16, message!("--window=16")),
+            (odd_omega, message!("--omega=auto")),
+            (suits_circulant, message!("--method=circulant")),
+            (self.window() > 16 && !odd_omega, message!("--window=16")),
         ];
         let options = options.into_iter().filter(|option| option.0);
         options.fold(message!("use --method=march"), |all, (_, option)| {

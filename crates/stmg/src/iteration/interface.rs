@@ -41,7 +41,7 @@ pub(crate) trait Iteration: Send + Sync + 'static {
 
     /// May change the method's own settings, given the history and whether that has ended badly.
     /// Returns whether it has.
-    fn reconsider(&mut self, _residuals: &[f64], _failed: bool) -> bool {
+    fn reconsider(&mut self, _residuals: &[f64], _target: f64, _failed: bool) -> bool {
         false
     }
 

@@ -224,7 +224,7 @@ impl<I: Iteration> Iterated<I> {
                     let failed = matches!(verdict, Some(Stop::Diverged | Stop::Stalled));
                     if (verdict.is_none() || failed)
                         && !monitor.is_at_limit()
-                        && self.method.reconsider(&monitor.residuals, failed)
+                        && self.method.reconsider(&monitor.residuals, monitor.target, failed)
                     {
                         monitor.start_afresh();
                     } else if let Some(stop) = verdict {

@@ -3,7 +3,7 @@
 //! Undamped, each smoothing step carries every error one slab on, so an error is gone once it has
 //! been carried past the end or through its lifetime. Where that takes few cycles, or slabs damp
 //! by themselves, nothing is faster. Elsewhere the smoother has to smooth, which needs damping.
-//! The first undamped cycles show which it is.
+//! The first cycles of each kind show which it is.
 
 use dgsem::System;
 
@@ -13,11 +13,15 @@ use crate::Multigrid;
 pub(super) const SAFE: f64 = 0.5;
 /// It smooths less than the paper's, but carries errors on faster.
 const DAMPED: f64 = 0.7;
-/// About what a damped solve takes where waves live long; GMRES needs half of that.
-const DAMPED_CYCLES: f64 = 64.0;
 /// About what a damped cycle leaves of the residual at best.
 const DAMPED_RATE: f64 = 0.4;
-/// The cycles within which a damped solve must gain tenfold.
+/// The cycles that ten digits take at that rate.
+const DAMPED_CYCLES: f64 = 25.0;
+/// Over more undamped cycles than these, errors can grow before they are gone.
+const SAFE_UNDAMPED_CYCLES: f64 = 64.0;
+/// The cycles from which the damped rate is judged.
+const TRIAL: usize = 4;
+/// The cycles within which a solve must gain tenfold.
 const PATIENCE: usize = 80;
 
 #[derive(Clone, Copy)]
@@ -25,6 +29,8 @@ pub(super) struct Damping {
     pub omega: f64,
     /// The cycles after which undamped smoothing has carried every error away.
     undamped_cycles: f64,
+    /// The cycles since damping was first tried.
+    since_trial: Option<usize>,
 }
 
 impl Damping {
@@ -32,27 +38,32 @@ impl Damping {
     pub(super) fn new(system: &System, slabs: usize, settings: &Multigrid, fixed: bool) -> Self {
         let undamped_cycles =
             system.lifetime().min(slabs as f64) / (settings.pre + settings.post) as f64;
-        let damped = fixed && undamped_cycles > DAMPED_CYCLES / 2.0;
-        Self { omega: if damped { DAMPED } else { 1.0 }, undamped_cycles }
+        let damped = fixed && undamped_cycles > SAFE_UNDAMPED_CYCLES / 2.0;
+        Self { omega: if damped { DAMPED } else { 1.0 }, undamped_cycles, since_trial: None }
     }
 
-    /// A lower value, if the residuals call for one.
-    pub(super) fn retreat(&mut self, residuals: &[f64], failed: bool) -> Option<f64> {
-        let gains_less = |factor: f64, cycles: usize| {
-            // The first cycle says little, since it starts from smooth data.
-            let mut recent = residuals[1..].iter().rev().step_by(cycles);
-            recent.next().zip(recent.next()).is_some_and(|(now, before)| *now > factor * before)
+    /// Another value, if the residuals on their way to `target` call for one.
+    pub(super) fn revise(&mut self, residuals: &[f64], target: f64, failed: bool) -> Option<f64> {
+        let latest = residuals[residuals.len() - 1];
+        // The first cycle says little, since it starts from smooth data.
+        let left_by =
+            |cycles| residuals[1..].iter().rev().nth(cycles).map_or(0.0, |then| latest / then);
+        self.since_trial = self.since_trial.map(|cycles| cycles + 1);
+        let omega = match self.since_trial {
+            _ if failed || self.omega == SAFE || left_by(PATIENCE) > 0.1 => SAFE,
+            None if self.undamped_cycles > DAMPED_CYCLES && left_by(1) > DAMPED_RATE => {
+                self.since_trial = Some(0);
+                DAMPED
+            }
+            Some(TRIAL..)
+                if self.undamped_cycles <= SAFE_UNDAMPED_CYCLES
+                    && latest * left_by(TRIAL).powf(self.undamped_cycles / TRIAL as f64)
+                        > target =>
+            {
+                1.0
+            }
+            _ => return None,
         };
-        let omega = if failed || gains_less(0.1, PATIENCE) {
-            SAFE
-        } else if self.undamped_cycles > DAMPED_CYCLES && gains_less(DAMPED_RATE, 1) {
-            DAMPED
-        } else {
-            return None;
-        };
-        (omega < self.omega).then(|| {
-            self.omega = omega;
-            omega
-        })
+        (std::mem::replace(&mut self.omega, omega) != omega).then_some(omega)
     }
 }

@@ -183,9 +183,9 @@ impl Iteration for Hierarchy {
         Reach { per_iteration: self.smoothing.pre + self.smoothing.post, at_start: 0 }
     }
 
-    fn reconsider(&mut self, residuals: &[f64], failed: bool) -> bool {
+    fn reconsider(&mut self, residuals: &[f64], target: f64, failed: bool) -> bool {
         let Some(omega) =
-            self.automatic.as_mut().and_then(|damping| damping.retreat(residuals, failed))
+            self.automatic.as_mut().and_then(|damping| damping.revise(residuals, target, failed))
         else {
             return false;
         };
