@@ -31,9 +31,10 @@ const METHODS: [&str; 6] = [
     "--slabs 256 --method circulant --window 32",
     "--slabs 2560 --method march",
 ];
-/// Each kind of figure, and by how much it may grow.
-const SECTIONS: [(&str, f64); 3] =
-    [("instructions", 0.05), ("iterations", 0.0), ("megabytes", 0.1)];
+/// Each kind of figure, by how much it may grow, and below what it does not count. A few
+/// megabytes depend on the system's page size.
+const SECTIONS: [(&str, f64, f64); 3] =
+    [("instructions", 0.05, 0.0), ("iterations", 0.0, 0.0), ("megabytes", 0.05, 32.0)];
 
 pub(crate) fn run(renew: bool) -> Result<()> {
     let measured = measure()?;
@@ -89,7 +90,7 @@ fn measure() -> Result<Value> {
 /// A report, and whether nothing has grown by more than it may.
 fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
     let (mut report, mut passed) = (String::new(), true);
-    for (section, allowance) in SECTIONS {
+    for (section, allowance, floor) in SECTIONS {
         if section == "instructions" && baseline["toolchain"] != measured["toolchain"] {
             report += &format!(
                 "instructions: not comparable. The baseline is from {}, this is {}; renew it with `cargo xtask regress --renew`\n",
@@ -101,7 +102,7 @@ fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
             let ratio = value
                 .as_f64()
                 .zip(baseline[section][name].as_f64())
-                .map_or(f64::INFINITY, |(now, then)| now / then);
+                .map_or(f64::INFINITY, |(now, then)| now.max(floor) / then.max(floor));
             let verdict = match ratio {
                 _ if ratio > 1.0 + allowance => "FAILED",
                 _ if ratio < 1.0 - allowance => "better; renew the baseline",
