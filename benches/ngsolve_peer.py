@@ -24,7 +24,7 @@ from ngsolve.meshes import MakeStructured2DMesh
 
 ERRORS = [1e-4, 1e-5, 1e-6]
 DIFFUSIONS = [0.0, 0.001, 0.05]
-MOST_SECONDS = 4.0
+MOST_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
@@ -146,20 +146,21 @@ Ladder = list[Callable[[], Run]]
 
 def our_ladders(program: str, diffusion: float) -> Iterator[Ladder]:
     sizes = [2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50]
-    in_time = [(5, 2), (3, 2), (3, 4), (5, 1), (7, 1)]
-    tolerances = [1e-4, 1e-2] if diffusion else [1e-6]
-    for px, (pt, slabs), tol in itertools.product((7, 6, 5, 9), in_time, tolerances):
+    in_time = [(3, 2), (3, 4), (3, 6), (2, 8), (5, 1), (5, 2)]
+    tolerances = [1e-5, 1e-4, 1e-3, 1e-2] if diffusion else [1e-6]
+    for px, (pt, slabs), tol in itertools.product((6, 5, 7, 4), in_time, tolerances):
         flags = [f"--px {px} --nx {n} --pt {pt} --slabs {slabs * n} --tol {tol:g}" for n in sizes]
         yield [partial(stmg, program, diffusion, settings) for settings in flags]
 
 
 def their_ladders(diffusion: float) -> Iterator[Ladder]:
-    sizes = [2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29]
-    for degree in (9, 12, 7, 5):
-        for steps in (32, 64, 16, 8, 4):
+    """Degree 12 is no faster than 9."""
+    sizes = [3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29]
+    for degree in (5, 7, 9):
+        for steps in (4, 8, 16, 32):
             yield [partial(continuous_sdirk, diffusion, degree, n, steps * n) for n in sizes]
         for assembled, margin in (
-            [(True, 0.8), (True, 1.0), (True, 1.5), (False, 1.0)] if not diffusion else []
+            [(True, 1.0), (True, 1.5), (True, 2.2), (False, 1.5)] if not diffusion else []
         ):
             per_cell = round(margin * (degree + 1) ** 2 * 0.9)
             yield [partial(upwind_rk4, degree, n, per_cell * n, assembled) for n in sizes]
