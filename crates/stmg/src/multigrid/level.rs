@@ -6,7 +6,7 @@ use dgsem::internal::{Blend, Budget, Buffer, Rhs, SlabOperator, SlabSolver, comb
 
 use super::loads::Source;
 use crate::Communicator;
-use crate::parallel::{Parallel, Partition};
+use crate::parallel::{Parallel, Partition, Workers};
 
 pub(super) struct Level {
     pub operator: SlabOperator,
@@ -34,6 +34,33 @@ pub(super) trait Pieces: Sync {
 
     /// Adds the piece that begins at local slab `first` to its values `u`.
     fn add_piece(&self, first: usize, u: &mut [f64], scratch: &mut [f64]);
+}
+
+/// Adds the pieces that end a worker's `share` of slabs of `len` values, which the next worker or
+/// rank reads.
+fn add_border_pieces(
+    correction: &dyn Pieces,
+    workers: &mut Workers,
+    u: &mut [f64],
+    len: usize,
+    share: usize,
+) {
+    let slabs = u.len() / len;
+    let (mut rest, mut done) = (u, 0);
+    let ends = (0..slabs).step_by(share).map(|first| slabs.min(first + share));
+    let borders = ends.filter_map(|end| {
+        let piece = Some(correction.piece(end - 1)).filter(|piece| piece.end > done)?;
+        let values = rest.split_off_mut(..(piece.end - done) * len)?;
+        let values = &mut values[(piece.start - done) * len..];
+        done = piece.end;
+        Some((piece.start, values))
+    });
+    let mut borders: Vec<_> = borders.collect();
+    workers.for_each(&mut borders, 1, len, |_, border, worker| {
+        let (first, u) = &mut border[0];
+        correction.add_piece(*first, u, &mut worker.scratch);
+        Ok(())
+    });
 }
 
 impl Residual<'_> {
@@ -179,25 +206,9 @@ impl Level {
         correction: Option<&dyn Pieces>,
     ) {
         let (len, size) = (self.operator.slab_len(), self.operator.size());
-        let slabs = u.len() / len;
-        let share = parallel.workers.share(slabs, len);
-        // Those that end a worker's share come first, since the next worker or rank reads them.
+        let share = parallel.workers.share(u.len() / len, len);
         if let Some(correction) = correction {
-            let (mut rest, mut done) = (&mut *u, 0);
-            let ends = (0..slabs).step_by(share).map(|first| slabs.min(first + share));
-            let borders = ends.filter_map(|end| {
-                let piece = Some(correction.piece(end - 1)).filter(|piece| piece.end > done)?;
-                let values = rest.split_off_mut(..(piece.end - done) * len)?;
-                let values = &mut values[(piece.start - done) * len..];
-                done = piece.end;
-                Some((piece.start, values))
-            });
-            let mut borders: Vec<_> = borders.collect();
-            parallel.workers.for_each(&mut borders, 1, len, |_, border, worker| {
-                let (first, u) = &mut border[0];
-                correction.add_piece(*first, u, &mut worker.scratch);
-                Ok(())
-            });
+            add_border_pieces(correction, parallel.workers, u, len, share);
         }
         self.exchange_traces(parallel.ranks, u);
         // Going backwards, a slab finds its predecessor unchanged, except across workers.
@@ -206,8 +217,7 @@ impl Level {
         }
         let (blend, this) = (Blend { keep: 1.0 - omega, gain: omega }, &*self);
         parallel.workers.for_each_share(u, len, len, |first, u, worker| {
-            let count = u.len() / len;
-            for slab in (0..count).rev() {
+            for slab in (0..u.len() / len).rev() {
                 if let Some(correction) = correction.filter(|_| slab > 0) {
                     let piece = correction.piece(first + slab - 1);
                     if piece.end == first + slab && piece.start >= first {

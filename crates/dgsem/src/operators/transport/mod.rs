@@ -79,14 +79,13 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     for fraction in later.into_iter().filter(|_| coefficients.unsteady) {
         inspect(time.at(fraction * time.slabs() as f64))?;
     }
-    let mut warnings = survey::warnings(coefficients, crossing_rate, time)?;
+    let diffusion = coefficients.diffusion_in(&mesh.all_cells())?;
+    let mut warnings = survey::warnings(coefficients, diffusion.as_deref(), crossing_rate, time)?;
     warnings.extend(warning);
     let longest = (0..mesh.dim())
         .map(|axis| mesh.grid.upper[axis] - mesh.grid.lower[axis])
         .fold(0.0, f64::max);
-    let least = coefficients
-        .diffusion_in(&mesh.all_cells())?
-        .and_then(|values| values.into_iter().reduce(f64::min));
+    let least = diffusion.and_then(|values| values.into_iter().reduce(f64::min));
     let damping_rate =
         speeds.leaving_rate(mesh) + least.unwrap_or(0.0) * (std::f64::consts::PI / longest).powi(2);
     let widest = (0..mesh.dim()).map(|axis| mesh.grid.width(axis)).fold(0.0, f64::max);

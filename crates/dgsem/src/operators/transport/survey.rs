@@ -2,7 +2,7 @@
 
 use super::coefficients::Coefficients;
 use super::velocity::{Speeds, Velocity};
-use crate::mesh::{Side, show_number};
+use crate::mesh::show_number;
 use crate::operators::peak::zero_warning;
 use crate::{Field, Result, TimeGrid};
 
@@ -13,10 +13,11 @@ const SEARCHED_SLABS: usize = 256;
 /// `crossing_rate` is the largest seen at any time.
 pub(super) fn warnings(
     coefficients: &Coefficients,
+    sampled_diffusion: Option<&[f64]>,
     crossing_rate: f64,
     time: &TimeGrid,
 ) -> Result<Vec<String>> {
-    let Coefficients { mesh, velocity, diffusion, reaction, .. } = coefficients;
+    let Coefficients { velocity, diffusion, reaction, .. } = coefficients;
     let varies = |field: &&Field| field.as_constant().is_none();
     let mut warnings = Vec::new();
     if velocity.fields().iter().any(|field| varies(&field))
@@ -25,11 +26,10 @@ pub(super) fn warnings(
         warnings.push(zero_warning("the velocity"));
     }
     let rates = coefficients.reaction()?;
-    for (name, field, values) in [
-        ("diffusion", diffusion, &coefficients.diffusion_in(&mesh.all_cells())?),
-        ("reaction", reaction, &rates),
-    ] {
-        if values.iter().flatten().all(|&value| value == 0.0) {
+    for (name, field, values) in
+        [("diffusion", diffusion, sampled_diffusion), ("reaction", reaction, rates.as_deref())]
+    {
+        if values.into_iter().flatten().all(|&value| value == 0.0) {
             warnings
                 .extend(field.iter().filter(varies).map(|field| zero_warning(&field.name(name))));
         }
@@ -66,14 +66,10 @@ pub(super) fn seam_warning(coefficients: &Coefficients, speeds: &Speeds) -> Opti
     let Coefficients { mesh, velocity: Velocity::Stream(_), .. } = coefficients else {
         return None;
     };
-    let (len, noticeable) = (mesh.face_len(), 1e-6 * speeds.crossing_rate(mesh));
+    let noticeable = 1e-6 * speeds.crossing_rate(mesh);
     let axis = (0..mesh.dim()).filter(|&axis| mesh.grid.periodic[axis]).find(|&axis| {
-        let [lower, upper] = Side::BOTH.map(|side| {
-            let speeds = &speeds.faces[axis][side as usize];
-            mesh.end_cells(axis, side).flat_map(move |cell| &speeds[cell * len..][..len])
-        });
-        lower
-            .zip(upper)
+        speeds
+            .at_ends(mesh, axis)
             .any(|(lower, upper)| (lower - upper).abs() > noticeable * mesh.grid.width(axis))
     })?;
     Some(format!(

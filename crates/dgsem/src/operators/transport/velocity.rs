@@ -153,18 +153,23 @@ impl Speeds {
         (0..mesh.dim()).filter(|&axis| !mesh.grid.periodic[axis]).map(rate).fold(0.0, f64::max)
     }
 
+    /// The speeds along `axis` at facing nodes of its lower and upper end, from those of all cells.
+    pub(super) fn at_ends(&self, mesh: &Mesh, axis: usize) -> impl Iterator<Item = (f64, f64)> {
+        let len = mesh.face_len();
+        let [lower, upper] = Side::BOTH.map(|side| {
+            let speeds = &self.faces[axis][side as usize];
+            mesh.end_cells(axis, side).flat_map(move |cell| &speeds[cell * len..][..len]).copied()
+        });
+        lower.zip(upper)
+    }
+
     /// Fails if the flow runs into the seam of a periodic axis from both sides, since the
     /// solution would pile up there without bound. The speeds must be those of all cells.
     pub(super) fn check_seams(&self, mesh: &Mesh, crossing_rate: f64) -> Result<()> {
-        let len = mesh.face_len();
         for axis in (0..mesh.dim()).filter(|&axis| mesh.grid.periodic[axis]) {
-            let [lower, upper] = Side::BOTH.map(|side| {
-                let speeds = &self.faces[axis][side as usize];
-                mesh.end_cells(axis, side).flat_map(move |cell| &speeds[cell * len..][..len])
-            });
             let still = 1e-9 * crossing_rate * mesh.grid.width(axis);
-            if let Some((&lower, &upper)) =
-                lower.zip(upper).find(|ends| *ends.0 < -still && *ends.1 > still)
+            if let Some((lower, upper)) =
+                self.at_ends(mesh, axis).find(|ends| ends.0 < -still && ends.1 > still)
             {
                 let (name, [lower, upper]) =
                     (["x", "y", "z"][axis], [lower, upper].map(crate::mesh::show_number));
