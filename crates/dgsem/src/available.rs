@@ -29,6 +29,29 @@ mod linux {
     /// Gives the text of a file.
     type Files<'a> = &'a dyn Fn(&str) -> Option<String>;
 
+    /// Where one version of control groups accounts for memory.
+    struct Hierarchy {
+        root: &'static str,
+        /// The files that hold a limit.
+        limits: &'static [&'static str],
+        /// The lines of `memory.stat` that count against it. Cached files make way, but shared
+        /// memory does not, although the kernel lists it among them.
+        used: [&'static str; 2],
+    }
+
+    const VERSION_1: Hierarchy = Hierarchy {
+        root: "/sys/fs/cgroup/memory",
+        limits: &["memory.limit_in_bytes"],
+        used: ["total_rss ", "total_shmem "],
+    };
+
+    /// Above `memory.high` a process is not killed, but slowed almost to a halt.
+    const VERSION_2: Hierarchy = Hierarchy {
+        root: "/sys/fs/cgroup",
+        limits: &["memory.max", "memory.high"],
+        used: ["anon ", "shmem "],
+    };
+
     /// The number that follows `label` at the start of a line.
     fn number(read: Files, path: &str, label: &str) -> Option<f64> {
         let text = read(path)?;
@@ -46,19 +69,18 @@ mod linux {
         let mut least = machine.unwrap_or(f64::INFINITY);
         for line in read("/proc/self/cgroup").unwrap_or_default().lines() {
             let mut parts = line.splitn(3, ':').skip(1);
-            let (root, limit, used) = match parts.next() {
-                Some("") => ("/sys/fs/cgroup", "memory.max", "anon "),
-                Some(names) if names.split(',').any(|name| name == "memory") => {
-                    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss ")
-                }
+            let Hierarchy { root, limits, used } = match parts.next() {
+                Some("") => VERSION_2,
+                Some(names) if names.split(',').any(|name| name == "memory") => VERSION_1,
                 _ => continue,
             };
             for group in Path::new(parts.next().unwrap_or("/")).ancestors() {
                 let file = |name| format!("{root}{}/{name}", group.display()).replace("//", "/");
-                if let Some(limit) = number(read, &file(limit), "") {
-                    // Cached files make way, so they do not count as used.
-                    least =
-                        least.min(limit - number(read, &file("memory.stat"), used).unwrap_or(0.0));
+                let limits = limits.iter().filter_map(|&limit| number(read, &file(limit), ""));
+                if let Some(limit) = limits.reduce(f64::min) {
+                    let used =
+                        used.iter().filter_map(|kind| number(read, &file("memory.stat"), kind));
+                    least = least.min(limit - used.sum::<f64>());
                 }
             }
         }
@@ -102,6 +124,31 @@ mod linux {
                 ("/sys/fs/cgroup/memory/job/memory.stat", "rss 1\ntotal_rss 500"),
             ];
             assert_eq!(shared(&files(&version_1)), 2500.0);
+        }
+
+        #[test]
+        fn shared_memory_is_used_and_the_throttle_is_a_limit() {
+            for (max, high, left) in [
+                ("5000", "max", 3300.0),
+                ("max", "4000", 2300.0),
+                ("5000", "4000", 2300.0),
+                ("3000", "4000", 1300.0),
+                ("5000", "1000", 0.0),
+            ] {
+                let version_2 = [
+                    ("/proc/self/cgroup", "0::/"),
+                    ("/sys/fs/cgroup/memory.max", max),
+                    ("/sys/fs/cgroup/memory.high", high),
+                    ("/sys/fs/cgroup/memory.stat", "anon 1000\nfile 900\nshmem_thp 7\nshmem 700"),
+                ];
+                assert_eq!(shared(&files(&version_2)), left, "{max} and {high}");
+            }
+            let version_1 = [
+                ("/proc/self/cgroup", "4:memory:/"),
+                ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "3000"),
+                ("/sys/fs/cgroup/memory/memory.stat", "shmem 1\ntotal_rss 500\ntotal_shmem 200"),
+            ];
+            assert_eq!(shared(&files(&version_1)), 2300.0);
         }
     }
 }
