@@ -6,7 +6,7 @@ use mpi::traits::{Communicator as Mpi, CommunicatorCollectives, Destination, Sou
 
 use super::Communicator;
 
-/// MPI counts values in an `int`, so longer messages travel in parts.
+/// MPI counts values in an `int`, so longer messages and sums travel in parts.
 const LONGEST_MESSAGE: usize = 1 << 28;
 
 /// The ranks of one of your MPI communicators.
@@ -65,11 +65,38 @@ impl Communicator for MpiCommunicator {
     }
 
     fn sum(&self, values: &mut [f64]) {
-        let own = values.to_vec();
-        self.ranks.all_reduce_into(&own[..], values, SystemOperation::sum());
+        reduce_in_parts(values, LONGEST_MESSAGE, |own, sums| {
+            self.ranks.all_reduce_into(own, sums, SystemOperation::sum());
+        });
     }
 
     fn ranks_on_machine(&self) -> usize {
         self.on_machine
+    }
+}
+
+/// Calls `reduce(own, result)` for at most `longest` values at a time.
+fn reduce_in_parts(values: &mut [f64], longest: usize, reduce: impl Fn(&[f64], &mut [f64])) {
+    for part in values.chunks_mut(longest) {
+        let own = part.to_vec();
+        reduce(&own, part);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_sum_reaches_every_value_once_in_parts_that_mpi_can_count() {
+        for len in [1, 4, 5, 11] {
+            let mut values: Vec<_> = (0..len).map(f64::from).collect();
+            let on_three_equal_ranks = |own: &[f64], sums: &mut [f64]| {
+                assert!(own.len() <= 4 && own.len() == sums.len());
+                sums.iter_mut().zip(own).for_each(|(sum, own)| *sum = 3.0 * own);
+            };
+            reduce_in_parts(&mut values, 4, on_three_equal_ranks);
+            assert_eq!(values, (0..len).map(|at| f64::from(3 * at)).collect::<Vec<_>>());
+        }
     }
 }
