@@ -36,10 +36,60 @@ fn irregular(rows: usize, seed: u64) -> (Stencil, Mat<Complex64>) {
 #[track_caller]
 fn assert_same_spectrum(operator: &Operator, matrix: &Mat<Complex64>) {
     let found = operator.spectrum(&Frequencies::periodic(&GRID)).unwrap();
-    let expected = matrix.eigenvalues().unwrap();
-    for (these, those) in [(&found, &expected), (&expected, &found)] {
-        for value in these {
-            assert!(those.iter().any(|other| (value - other).norm() < 1e-8), "{value} is alone");
+    assert_same_values(found, matrix.eigenvalues().unwrap());
+}
+
+/// Each value must come equally often in both.
+#[track_caller]
+fn assert_same_values(found: Vec<Complex64>, mut expected: Vec<Complex64>) {
+    assert_eq!(found.len(), expected.len());
+    for value in found {
+        let partner = expected.iter().position(|other| (value - other).norm() < 1e-8);
+        expected.swap_remove(partner.unwrap_or_else(|| panic!("{value} is alone")));
+    }
+}
+
+#[test]
+fn symmetries_neither_repeat_nor_lose_an_eigenvalue() {
+    // Upwind-biased transport along the diagonal, plus a reaction at every `period`-th point.
+    for (dim, points, period) in [
+        (1, 4, 1),
+        (1, 5, 1),
+        (1, 8, 2),
+        (2, 4, 1),
+        (2, 5, 1),
+        (2, 6, 2),
+        (2, 6, 3),
+        (3, 4, 1),
+        (3, 4, 2),
+    ] {
+        let (lattice, size) = (Lattice::new(dim), usize::pow(points, dim as u32));
+        let digit = |row: usize, axis: usize| row / points.pow(axis as u32) % points;
+        let reacts = |row: usize| (0..dim).all(|axis| digit(row, axis) % period == 0);
+        let mut stencil = Stencil::new(dim, 1, 1);
+        let mut matrix = Mat::from_fn(size, size, |i, j| f64::from(i == j && reacts(i)));
+        for (axis, (step, weight)) in
+            (0..dim).flat_map(|axis| [(axis, (-1, -1.0)), (axis, (1, 0.3))])
+        {
+            let offset: Vec<i32> =
+                (0..dim).map(|other| if other == axis { step } else { 0 }).collect();
+            stencil = stencil.with(&offset, &[weight]);
+            for row in 0..size {
+                let (own, stride) = (digit(row, axis), points.pow(axis as u32));
+                let next = (own as i32 + step).rem_euclid(points as i32) as usize;
+                matrix[(row, row - own * stride + next * stride)] += weight;
+            }
+        }
+        let reaction =
+            Operator::mask(&lattice, 1, &vec![period; dim], |at| at.iter().all(|&k| k == 0));
+        let operator = stencil.on(&lattice) + reaction;
+        for factor in [Complex64::ONE, Complex64::new(0.6, 0.8)] {
+            let expected: Vec<_> =
+                matrix.eigenvalues().unwrap().iter().map(|value| factor * value).collect();
+            for alike in 0..=dim {
+                let grid = Frequencies::periodic(&vec![points; dim]).interchangeable(alike);
+                assert_same_values((factor * &operator).spectrum(&grid).unwrap(), expected.clone());
+            }
         }
     }
 }

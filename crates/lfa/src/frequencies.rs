@@ -94,7 +94,7 @@ impl Frequencies {
 pub(crate) struct Samples {
     counts: Vec<usize>,
     period: Vec<usize>,
-    pub real: bool,
+    real: bool,
     interchangeable: usize,
 }
 
@@ -103,8 +103,12 @@ impl Samples {
     pub(crate) fn distinct(&self) -> f64 {
         // Every copy is visited to be skipped, so further axes save no more.
         let copies: f64 = (1..=self.interchangeable.min(4)).map(|axes| axes as f64).product();
-        let all: f64 = self.counts.iter().map(|&count| count as f64).product();
-        (all / copies / if self.real { 2.0 } else { 1.0 }).ceil()
+        (self.total() / copies / if self.real { 2.0 } else { 1.0 }).ceil()
+    }
+
+    /// How many frequencies there are, even if that overflows an integer.
+    pub(crate) fn total(&self) -> f64 {
+        self.counts.iter().map(|&count| count as f64).product()
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -114,15 +118,34 @@ impl Samples {
     /// Frequency number `at`, unless a symmetry maps it to an earlier one.
     pub(crate) fn get(&self, at: usize) -> Option<Vec<f64>> {
         let own = point(at, &self.counts);
-        let first_copy = |mut point: Vec<usize>| {
-            point[..self.interchangeable].sort_unstable_by(|a, b| b.cmp(a));
-            index(&point, &self.counts)
-        };
-        let negated = own.iter().zip(&self.counts).map(|(k, count)| (count - k) % count).collect();
-        if first_copy(own.clone()) < at || self.real && first_copy(negated) < at {
+        if self.first_permutation(own.clone()) < at
+            || self.real && self.first_permutation(self.negated(&own)) < at
+        {
             return None;
         }
         Some(own.iter().enumerate().map(|(axis, &k)| self.angle(axis, k)).collect())
+    }
+
+    /// How many frequencies number `at` stands for, if [`get`](Self::get) gives it: those with
+    /// the same eigenvalues, itself included, and those with their conjugates.
+    pub(crate) fn multiplicities(&self, at: usize) -> [usize; 2] {
+        let own = point(at, &self.counts);
+        // The multinomial coefficient, which counts the distinct permutations.
+        let same = (0..self.interchangeable).fold(1, |count, axis| {
+            count * (axis + 1) / own[..=axis].iter().filter(|&&k| k == own[axis]).count()
+        });
+        let has_mirror_images = self.real && self.first_permutation(self.negated(&own)) != at;
+        [same, if has_mirror_images { same } else { 0 }]
+    }
+
+    /// The lowest number among the permutations of a point's interchangeable axes.
+    fn first_permutation(&self, mut point: Vec<usize>) -> usize {
+        point[..self.interchangeable].sort_unstable_by(|a, b| b.cmp(a));
+        index(&point, &self.counts)
+    }
+
+    fn negated(&self, point: &[usize]) -> Vec<usize> {
+        point.iter().zip(&self.counts).map(|(k, count)| (count - k) % count).collect()
     }
 
     /// The ascending samples of each axis.

@@ -82,20 +82,25 @@ impl Operator {
         frequencies.par_iter().map(radius).collect()
     }
 
-    /// The eigenvalues at all the frequencies. Symmetries may leave out repeated ones.
+    /// The eigenvalues at all the frequencies, in no order. On a periodic grid they are those of
+    /// the matrix, each as often as it has it, but for frequencies that are left out.
     pub fn spectrum(&self, frequencies: &Frequencies) -> Result<Vec<Complex64>> {
         let program = Program::new(self.square()?);
         let samples = frequencies.samples(&program)?;
         program.check_cost(samples.distinct(), Effort::EIGENVALUES, frequencies.work_limit)?;
-        // The parts, their concatenation, and the result with its conjugates.
-        let bytes_each = 64.0 * (program.size(&program.root.rows) + 1.0);
-        dgsem::internal::check_memory(samples.distinct() * bytes_each)?;
-        let at = |i| samples.get(i).map(|theta| eigenvalues(&program, &theta));
+        // The parts, and their concatenation.
+        let bytes_each = 32.0 * (program.size(&program.root.rows) + 2.0);
+        dgsem::internal::check_memory(samples.total() * bytes_each)?;
+        let with_copies = |i, found: Vec<Complex64>| {
+            let [same, mirrored] = samples.multiplicities(i);
+            let conjugates: Vec<_> = found.iter().map(Complex64::conj).collect();
+            [found.repeat(same), conjugates.repeat(mirrored)].concat()
+        };
+        let at =
+            |i| Some(eigenvalues(&program, &samples.get(i)?).map(|found| with_copies(i, found)));
         let parts: Vec<Vec<Complex64>> =
             (0..samples.len()).into_par_iter().filter_map(at).collect::<Result<_>>()?;
-        let found = parts.concat();
-        let conjugates = found.iter().filter(|_| samples.real).map(Complex64::conj);
-        Ok(found.iter().copied().chain(conjugates).collect())
+        Ok(parts.concat())
     }
 
     /// The rows of the symbol at `theta`, or `None` where it is left out. They are ordered by

@@ -88,6 +88,14 @@ def test_patch_jacobi_against_its_matrix():
     assert abs(operator.spectrum(grid)).max() == pytest.approx(abs(np.linalg.eigvals(error)).max())
 
 
+@pytest.mark.parametrize("points", [4, 5])
+def test_the_spectrum_has_each_eigenvalue_as_often_as_the_matrix(points: int) -> None:
+    shift = np.roll(np.eye(points), 1, axis=1)
+    expected = np.linalg.eigvalsh(2 * np.eye(points) - shift - shift.T)
+    found = LAPLACE.on(LINE).spectrum(Frequencies.periodic([points]))
+    np.testing.assert_allclose(np.sort(found), expected, atol=1e-14)
+
+
 def test_predicates():
     sweep = Iteration.splitting(LAPLACE, LINE, 1, lambda offset: offset <= (0,)).error_propagator()
     np.testing.assert_allclose(

@@ -91,7 +91,8 @@ impl Operator {
         Ok(PyArray1::from_iter(py, radii.into_iter().map(|radius| radius.unwrap_or(f64::NAN))))
     }
 
-    /// The eigenvalues at all the frequencies. Symmetries may leave out repeated ones.
+    /// The eigenvalues at all the frequencies, in no order. On a periodic grid they are those of
+    /// the matrix, each as often as it has it, but for frequencies that are left out.
     #[pyo3(signature = (frequencies = None))]
     fn spectrum<'py>(
         &self,
