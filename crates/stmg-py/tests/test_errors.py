@@ -62,6 +62,12 @@ def broken_indices():
     return matrix
 
 
+def with_indptr(*indptr: int) -> sparse.csr_array:
+    matrix = sparse.eye_array(2, format="csr")
+    matrix.indptr = np.array(indptr, dtype=matrix.indices.dtype)
+    return matrix
+
+
 @pytest.mark.parametrize(
     ("keys", "error", "words"),
     [
@@ -70,6 +76,8 @@ def broken_indices():
         (dict(stiffness=np.ones((0, 0)), initial=[]), ValueError, "stiffness|matri"),
         (dict(stiffness=[[1, 2], [3]]), ValueError, "`stiffness` must be a rectangular"),
         (dict(stiffness=broken_indices()), ValueError, "`stiffness` has indices"),
+        (dict(stiffness=with_indptr(0, 1)), ValueError, "`stiffness` is a damaged"),
+        (dict(stiffness=with_indptr(0, 9, 2)), ValueError, "`stiffness` is a damaged"),
         (dict(mass=1j * sparse.eye_array(2)), TypeError, "`mass`.*complex"),
         (dict(initial=[1, np.inf]), ValueError, "`initial` holds inf"),
         (dict(initial=[1, 2, 3]), ValueError, "`initial` has size 3"),

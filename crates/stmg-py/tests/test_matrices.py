@@ -1,5 +1,7 @@
 """Matrices in every form, and finite elements against the matrix exponential."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import skfem
@@ -42,6 +44,40 @@ def test_every_form_of_a_matrix(form):
 def test_every_form_of_a_vector(form):
     values = at_the_end(stiffness=K, initial=form(START))
     np.testing.assert_allclose(values, expm(-K) @ START, atol=1e-11)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_sparse_file_with_coords(tmp_path: Path, order: str) -> None:
+    matrix, path = sparse.coo_array(K), tmp_path / "k.npz"
+    coords = np.array(matrix.coords, order=order)
+    np.savez(path, format="coo", shape=K.shape, data=matrix.data, coords=coords, _is_array=True)
+    np.testing.assert_array_equal(sparse.load_npz(path).toarray(), K)
+    values = at_the_end(stiffness=path, initial=START)
+    np.testing.assert_allclose(values, expm(-K) @ START, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("form", "name", "kept", "words"),
+    [
+        ("csr", "indptr", slice(-1), "`indptr` has 3 entries, but must have 4"),
+        ("csc", "indptr", slice(0), "`indptr` has 0 entries"),
+        ("bsr", "indptr", slice(-1), "`indptr` has 3 entries"),
+        ("csr", "indptr", [1, 1, 2, 3], "`indptr` must rise from 0"),
+        ("csr", "indices", slice(-1), "`indices` has 5 entries"),
+        ("dia", "offsets", slice(-1), "`offsets` has 2 entries"),
+        ("coo", "col", slice(-1), "`col` has 5 entries"),
+    ],
+)
+def test_a_sparse_file_that_lacks_entries_is_refused(
+    tmp_path: Path, form: str, name: str, kept: slice | list[int], words: str
+) -> None:
+    path = tmp_path / "k.npz"
+    sparse.save_npz(path, sparse.csr_matrix(K).asformat(form))
+    with np.load(path) as file:
+        arrays = dict(file)
+    np.savez(path, **arrays | {name: arrays[name][kept]})
+    with pytest.raises(ValueError, match=words):
+        at_the_end(stiffness=path, initial=START)
 
 
 def test_loads_with_a_callable_and_a_formula():

@@ -28,13 +28,14 @@ pub(super) fn read(bytes: &[u8]) -> Result<CsMat<f64>, String> {
         )
     };
     // A negative index becomes one that is out of range.
-    let indices = |array: Array| -> Vec<usize> {
-        array.values.iter().map(|&index| index as i64 as usize).collect()
-    };
+    let index = |value: f64| value as i64 as usize;
+    let indices = |array: Array| -> Vec<usize> { array.values.into_iter().map(index).collect() };
     let (data, (rows, columns)) = match (array("data")?, &indices(array("shape")?)[..]) {
         (data, &[rows, columns]) => (data, (rows, columns)),
         (data, &[len]) => (data, (1, len)),
-        _ => return Err(DAMAGED.into()),
+        (_, shape) => {
+            return Err(format!("it has {} axes, but must be a vector or a matrix", shape.len()));
+        }
     };
     let mut entries = Vec::with_capacity(data.values.len());
     match (format.as_str(), &data.header.shape[..]) {
@@ -43,17 +44,22 @@ pub(super) fn read(bytes: &[u8]) -> Result<CsMat<f64>, String> {
                 Ok(coords) if coords.header.shape == [1, count] => {
                     [vec![0; count], indices(coords)]
                 }
-                _ => [indices(array("row")?), indices(array("col")?)],
+                Ok(coords) if coords.header.shape == [2, count] => {
+                    [0, 1].map(|axis| (0..count).map(|at| index(coords.at(&[axis, at]))).collect())
+                }
+                Ok(_) => return Err(DAMAGED.into()),
+                Err(_) => [indices(array("row")?), indices(array("col")?)],
             };
-            if [i.len(), j.len()] != [count; 2] {
-                return Err(DAMAGED.into());
-            }
+            check_len("row", i.len(), count)?;
+            check_len("col", j.len(), count)?;
             entries.extend((0..count).map(|at| (i[at], j[at], data.values[at])));
         }
         ("dia", &[count, len]) => {
-            for (diagonal, offset) in array("offsets")?.values.into_iter().enumerate().take(count) {
-                let places = (0..len.min(columns))
-                    .map(|column| ((column as f64 - offset) as i64 as usize, column));
+            let offsets = array("offsets")?.values;
+            check_len("offsets", offsets.len(), count)?;
+            for (diagonal, offset) in offsets.into_iter().enumerate() {
+                let places =
+                    (0..len.min(columns)).map(|column| (index(column as f64 - offset), column));
                 entries.extend(
                     places
                         .filter(|place| place.0 < rows)
@@ -61,11 +67,18 @@ pub(super) fn read(bytes: &[u8]) -> Result<CsMat<f64>, String> {
                 );
             }
         }
-        ("csr" | "csc" | "bsr", &[count, ref block @ ..]) if matches!(block.len(), 0 | 2) => {
+        ("csr" | "csc" | "bsr", &[count, ref block @ ..])
+            if matches!(block, [] | [(1..), (1..)]) =>
+        {
             let (starts, inner) = (indices(array("indptr")?), indices(array("indices")?));
             let [height, width] = <[usize; 2]>::try_from(block).unwrap_or([1, 1]);
-            if !starts.is_sorted() || starts.last() > Some(&count.min(inner.len())) {
-                return Err(DAMAGED.into());
+            let lines = if format == "csc" { columns } else { rows };
+            check_len("indptr", starts.len(), lines.div_ceil(height).saturating_add(1))?;
+            check_len("indices", inner.len(), count)?;
+            if starts[0] != 0 || !starts.is_sorted() || starts.last() > Some(&count) {
+                return Err(format!(
+                    "its `indptr` must rise from 0 to at most {count}; save the matrix again"
+                ));
             }
             for (outer, at) in starts
                 .windows(2)
@@ -84,4 +97,14 @@ pub(super) fn read(bytes: &[u8]) -> Result<CsMat<f64>, String> {
         _ => return Err(DAMAGED.into()),
     }
     from_entries(rows, columns, entries.into_iter())
+}
+
+/// An array that is too short would leave out entries, and still give a matrix.
+fn check_len(name: &str, found: usize, expected: usize) -> Result<(), String> {
+    if found == expected {
+        return Ok(());
+    }
+    Err(format!(
+        "its `{name}` has {found} entries, but must have {expected}; save the matrix again"
+    ))
 }

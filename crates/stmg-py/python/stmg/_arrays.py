@@ -39,10 +39,23 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocoo")
 
 
+def _checked(name: str, matrix: Any) -> Any:
+    """SciPy converts a compressed matrix without a look at its `indptr`, even past the end."""
+    if not hasattr(matrix, "check_format"):
+        return matrix
+    try:
+        # The check may shorten the arrays, so it gets a copy.
+        copy = matrix.copy()
+        copy.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"`{name}` is a damaged sparse matrix: {error}; build it again") from None
+    return copy
+
+
 def triplets(name: str, value: Any) -> Triplets:
     """A copy of the entries of a dense or sparse matrix or vector."""
     if is_sparse(value) and value.ndim == 2:
-        sparse = value.tocoo()
+        sparse = _checked(name, value).tocoo()
         shape, rows, columns = sparse.shape, sparse.row, sparse.col
         values = real_array(f"`{name}`", sparse.data).copy()
     else:
