@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use dgsem::sprs::{CsMat, TriMat};
-use numpy::PyReadonlyArray1;
+use numpy::{PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
@@ -69,18 +69,17 @@ fn matrix(triplets: &Bound<'_, PyAny>) -> PyResult<CsMat<f64>> {
         Indices,
         PyReadonlyArray1<f64>,
     ) = triplets.extract()?;
-    let (rows, columns, values) = (rows.as_slice()?, columns.as_slice()?, values.as_slice()?);
-    let fits = |indices: &[usize], size| {
-        indices.len() == values.len() && indices.iter().all(|&index| index < size)
-    };
-    if !fits(rows, shape.0) || !fits(columns, shape.1) {
-        let message = format!("`{name}` has indices that do not fit its shape {shape:?}");
-        return Err(PyValueError::new_err(message));
-    }
     // The row pointers, and three copies of the triplets on the way.
     dgsem::internal::check_memory(8.0 * shape.0 as f64 + 72.0 * values.len() as f64)
         .map_err(|error| PyValueError::new_err(format!("`{name}` is too large: {error}")))?;
-    Ok(triplets.py().detach(|| {
-        TriMat::from_triplets(shape, rows.to_vec(), columns.to_vec(), values.to_vec()).to_csr()
-    }))
+    // Python can write to the arrays once the GIL is released, so copies are checked and used.
+    let (rows, columns, values) = (rows.to_vec()?, columns.to_vec()?, values.to_vec()?);
+    let fits = |indices: &[usize], size| {
+        indices.len() == values.len() && indices.iter().all(|&index| index < size)
+    };
+    if !fits(&rows, shape.0) || !fits(&columns, shape.1) {
+        let message = format!("`{name}` has indices that do not fit its shape {shape:?}");
+        return Err(PyValueError::new_err(message));
+    }
+    Ok(triplets.py().detach(|| TriMat::from_triplets(shape, rows, columns, values).to_csr()))
 }

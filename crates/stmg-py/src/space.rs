@@ -1,16 +1,24 @@
 //! What nodal values mean: their places, their polynomials, and their files.
+//!
+//! NumPy's arrays are read only while the GIL is held. Their borrows bind Rust alone, so another
+//! Python thread could write to them as soon as it is released.
 
 use std::path::PathBuf;
 
 use dgsem::{Point, System};
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use stmg::Times;
 use stmg_io::output::{Kind, Target, Writer, publish};
 
 use crate::error::exception;
+
+/// About how many values can be copied in the time that one point takes to evaluate.
+const COPIES_PER_POINT: usize = 64;
 
 /// The grids of a solve in space and time.
 #[pyclass(frozen, module = "stmg._native")]
@@ -70,13 +78,16 @@ impl Space {
         values: PyReadonlyArray1<'_, f64>,
         points: PyReadonlyArray2<'_, f64>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let (values, points) = (values.as_slice()?, points.as_array());
-        let evaluated = py.detach(|| {
-            let points: Vec<Point> = (points.rows().into_iter())
-                .map(|row| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0)))
-                .collect();
-            self.system.evaluate(values, &points)
-        });
+        let points: Vec<Point> = (points.as_array().rows().into_iter())
+            .map(|row| std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0)))
+            .collect();
+        // For few points, the copy that frees the GIL would hold it longer than the work does.
+        let evaluated = if COPIES_PER_POINT * points.len() < self.system.space_dofs() {
+            self.system.evaluate(values.as_slice()?, &points)
+        } else {
+            let values = values.as_array().to_vec();
+            py.detach(|| self.system.evaluate(&values, &points))
+        };
         Ok(evaluated.map_err(exception)?.into_pyarray(py))
     }
 
@@ -88,12 +99,12 @@ impl Space {
         times: Vec<f64>,
         values: PyReadonlyArray2<'_, f64>,
     ) -> PyResult<()> {
-        let (values, size) = (values.as_slice()?, self.system.space_dofs());
-        if values.len() != times.len() * size {
+        let size = self.system.space_dofs();
+        if values.shape() != [times.len(), size] {
             let message = format!("values must have the shape ({}, {size})", times.len());
             return Err(PyValueError::new_err(message));
         }
-        let mut frames: Vec<_> = times.into_iter().zip(values.chunks(size)).collect();
+        let mut frames: Vec<_> = times.into_iter().zip(0..).collect();
         match Kind::of(&path, &self.system).map_err(exception)?.usual_times() {
             Times::Last => frames = frames.pop().into_iter().collect(),
             Times::Distinct => frames.dedup_by_key(|frame| frame.0),
@@ -103,8 +114,9 @@ impl Space {
         let mut writer = Target::new(&path, &self.inputs)
             .and_then(|target| Writer::new(target, &self.system, frames.len(), times))
             .map_err(exception)?;
-        for (time, values) in frames {
-            py.detach(|| writer.frame(time, values)).map_err(exception)?;
+        for (time, row) in frames {
+            let frame = values.as_array().row(row).to_vec();
+            py.detach(|| writer.frame(time, &frame)).map_err(exception)?;
             py.check_signals()?;
         }
         py.detach(|| publish([writer.finish()?])).map_err(exception)

@@ -64,6 +64,24 @@ def test_a_callable_may_solve(wave):
     assert stmg.solve(problem, threads=1).l2_error < 1e-5
 
 
+def test_a_thread_that_writes_the_values_does_not_tear_an_evaluation() -> None:
+    # NumPy fills so few values without releasing the GIL, so they are all equal at any moment.
+    s = stmg.solve(nx=8, times="last")
+    s.values[:], done = 0, threading.Event()
+
+    def count_up() -> None:
+        while not done.is_set():
+            s.values += 1
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(count_up)
+        try:
+            found = s(np.linspace(*s.nodes[[0, -1], 0], 10**6))
+        finally:
+            done.set()
+    np.testing.assert_allclose(found, found[0], rtol=1e-12)
+
+
 def small_error(nx):
     return stmg.solve(nx=nx, method="multigrid").l2_error
 
