@@ -1,12 +1,16 @@
 """Callables in place of formulas."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ._adapters import adapted
 from ._arrays import Array, real_array
+from ._signatures import Binding, bind
+
+# What NumPy says when `math.sin` or an `if` gets an array.
+_NEEDS_NUMBERS = ("arrays can be converted to Python scalars", "truth value of an array")
 
 
 class Function:
@@ -15,13 +19,23 @@ class Function:
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name = name
         self.function = function
-        self.takes_time: dict[int, bool] = {}
+        self.bindings: dict[int, Binding] = {}
+        self.takes_arrays = True
 
     def __call__(self, coordinates: Array, t: float) -> Array:
         dim, count = coordinates.shape
-        if dim not in self.takes_time:
-            self.takes_time[dim] = self._takes_time(dim)
-        result = self.function(*coordinates, *([t] if self.takes_time[dim] else []))
+        function = adapted(self.name, self.function, dim)
+        if dim not in self.bindings:
+            self.bindings[dim] = bind(self.name, function, dim)
+        binding = self.bindings[dim]
+        try:
+            result = self._evaluate(function, binding, coordinates, t)
+        except Exception as error:
+            variables = [*"xyz"[:dim], "t"]
+            arguments = variables[: binding.count_in_order]
+            arguments += [f"{key}={variables[index]}" for key, index in binding.keywords.items()]
+            error.add_note(f"stmg called this as `{self.name}`({', '.join(arguments)})")
+            raise
         values = real_array(f"the result of `{self.name}`", result)
         if values.shape not in ((), (count,)):
             raise ValueError(
@@ -30,26 +44,22 @@ class Function:
             )
         return np.full(count, values)
 
-    def _takes_time(self, dim: int) -> bool:
-        """The time may be left out, unless that would pass a coordinate as `t`."""
-        if isinstance(self.function, np.ufunc):
-            names = [""] * self.function.nin
-            required = self.function.nin
-        else:
+    def _evaluate(
+        self, function: Callable[..., Any], binding: Binding, coordinates: Array, t: float
+    ) -> Any:
+        def call(*variables: Any) -> Any:
+            keywords = {key: variables[index] for key, index in binding.keywords.items()}
+            return function(*variables[: binding.count_in_order], **keywords)
+
+        if self.takes_arrays:
             try:
-                parameters = inspect.signature(self.function).parameters.values()
-            except ValueError:
-                return True
-            if any(each.kind is each.VAR_POSITIONAL for each in parameters):
-                return True
-            positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
-            names = [each.name for each in positional]
-            required = sum(each.default is each.empty for each in positional)
-        if required <= dim + 1 and len(names) >= max(dim, 1) and "t" not in names[:dim]:
-            # A default, as in `lambda x, k=k: ...`, is not there to be replaced by the time.
-            return required == dim + 1 or dim == 0 or names[dim : dim + 1] in (["t"], ["time"])
-        expected = ", ".join([*"xyz"[:dim], "t"])
-        raise TypeError(f"`{self.name}` must be a function of ({expected})")
+                # The function may change its arguments before it fails.
+                return call(*coordinates.copy(), t)
+            except (TypeError, ValueError) as error:
+                if not any(words in str(error) for words in _NEEDS_NUMBERS):
+                    raise
+            self.takes_arrays = False
+        return [call(*point, t) for point in coordinates.T.tolist()]
 
     def __repr__(self) -> str:
         return repr(self.function)
