@@ -35,7 +35,7 @@ pub mod study;
 
 pub use error::{Error, Result};
 pub use message::{Message, Spelling, short};
-pub use problem::{Built, Problem, Value};
+pub use problem::{Built, Problem, State, Value};
 pub use record::Record;
 #[doc(hidden)]
 pub use serde_json;

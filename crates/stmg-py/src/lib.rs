@@ -25,7 +25,7 @@ mod _native {
         problem::check_problem,
         run::Run,
         settings::describe_settings,
-        space::Space,
+        space::{Space, State},
         study::run_study,
     };
 

@@ -12,6 +12,7 @@ use stmg_io::{Problem, Value};
 
 use crate::error::exception;
 use crate::host::Callables;
+use crate::space::State;
 
 /// `source` is a path, or the keys, as `kind` says.
 pub(crate) fn problem(kind: &str, source: &Bound<'_, PyAny>) -> PyResult<(Problem, Callables)> {
@@ -45,6 +46,8 @@ fn value(item: &Bound<'_, PyAny>, callables: &mut Callables) -> PyResult<Value> 
         Value::table(table(keys, callables)?)
     } else if let Ok(items) = item.cast::<PyList>() {
         Value::list(items.iter().map(|item| value(&item, callables)).collect::<PyResult<_>>()?)
+    } else if let Ok(state) = item.cast::<State>() {
+        Value::State(state.get().0.clone())
     } else if item.is_instance_of::<PyTuple>() {
         Value::Matrix(Arc::new(matrix(item)?))
     } else if item.is_instance_of::<PyBool>() {

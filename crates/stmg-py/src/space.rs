@@ -4,6 +4,7 @@
 //! Python thread could write to them as soon as it is released.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use dgsem::{Point, System};
 use numpy::ndarray::Array2;
@@ -33,6 +34,10 @@ impl Space {
         Self { system, inputs }
     }
 }
+
+/// The values of a solve at one time, for a later one to start from.
+#[pyclass(frozen, module = "stmg._native")]
+pub(crate) struct State(pub Arc<stmg_io::State>);
 
 #[pymethods]
 impl Space {
@@ -89,6 +94,12 @@ impl Space {
             py.detach(|| self.system.evaluate(&values, &points))
         };
         Ok(evaluated.map_err(exception)?.into_pyarray(py))
+    }
+
+    /// A copy of these nodal values, as those of `time`.
+    fn state(&self, time: f64, values: PyReadonlyArray1<'_, f64>) -> State {
+        let values = values.as_array().to_vec();
+        State(Arc::new(stmg_io::State::new(self.system.clone(), time, values)))
     }
 
     /// Writes those of the frames that the file's format holds.

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use dgsem::Field;
 use dgsem::sprs::CsMat;
+use dgsem::{Field, System};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -34,6 +34,23 @@ pub enum Value {
     Field(Field),
     /// A matrix, or a vector as one column or row, in place of its file.
     Matrix(Arc<CsMat<f64>>),
+    /// For `initial`: an earlier result to go on from, in place of its file.
+    State(Arc<State>),
+}
+
+/// The values of a solve at one time.
+#[derive(Debug, Clone)]
+pub struct State {
+    pub(super) system: System,
+    pub(super) time: f64,
+    pub(super) values: Vec<f64>,
+}
+
+impl State {
+    /// `values` belong to the nodes of `system`.
+    pub fn new(system: System, time: f64, values: Vec<f64>) -> Self {
+        Self { system, time, values }
+    }
 }
 
 /// The parts of a list or a table.

@@ -17,8 +17,7 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
     refuse_meshes(document, settings)?;
     let get = |key| document.get("matrices", key);
     let restart = Restart::of(get("initial"))?;
-    let time =
-        time::grid(document, settings, restart.as_ref().map_or(0.0, |restart| restart.time))?;
+    let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
     let stiffness_entry = document.require("matrices", "stiffness")?;
     let stiffness = matrix(stiffness_entry, notes)?;
     let size = stiffness.rows();
@@ -42,9 +41,7 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
     );
     let mut initial = vec![0.0; size];
     match &restart {
-        Some(restart) => {
-            initial = restart.check_size(size as f64).map(|()| restart.values.clone())?
-        }
+        Some(restart) => initial = restart.values(size as f64, "keep the size of the matrices")?,
         None if get("initial").is_none() && !exact.is_empty() => {
             exact.iter().for_each(|term| term.add(time.start_time(), &mut initial))
         }

@@ -14,8 +14,8 @@ use dgsem::System;
 use crate::arrays::text;
 use crate::message::message;
 use crate::{Error, Result, Settings, names};
-pub use entry::Value;
 use entry::{Document, Item};
+pub use entry::{State, Value};
 
 const MAX_BYTES: u64 = 1 << 20;
 

@@ -1,29 +1,48 @@
-//! The last time of an earlier `.npz` result, as initial values.
+//! An earlier result as initial values: the last time of a `.npz` file, or a [`State`].
 
 use std::fs::File;
 use std::io::BufReader;
+use std::sync::Arc;
 
-use dgsem::System;
+use dgsem::{Field, Grid, System, Transport};
 use zip::ZipArchive;
 
 use super::Notes;
-use super::entry::{Entry, Value};
+use super::entry::{Entry, State, Value};
 use crate::arrays::npy::{Array, Header};
 use crate::message::short;
 use crate::{Error, Result};
 
 pub(super) struct Restart<'a> {
     entry: Entry<'a>,
-    nodes: Array,
+    origin: Origin<'a>,
     pub time: f64,
-    pub values: Vec<f64>,
+}
+
+enum Origin<'a> {
+    /// It does not tell its cells, so its values hold at its own nodes only.
+    File {
+        nodes: Array,
+        values: Vec<f64>,
+    },
+    State(&'a Arc<State>),
 }
 
 impl<'a> Restart<'a> {
-    /// Reads the file if the entry is `{ file = … }`.
+    /// Takes the entry's state, or reads its file if it is `{ file = … }`.
     pub(super) fn of(entry: Option<Entry<'a>>) -> Result<Option<Self>> {
-        let Some(entry) = entry.filter(|entry| matches!(entry.value(), Value::Table(_))) else {
-            return Ok(None);
+        let entry = match entry.map(|entry| (entry, entry.value())) {
+            Some((entry, Value::Table(_))) => entry,
+            Some((entry, Value::State(state))) => {
+                let (found, size) = (state.values.len(), state.system.space_dofs());
+                if found != size {
+                    return Err(entry.error(format!(
+                        "has {found} values, but must have {size}, one for each of its nodes"
+                    )));
+                }
+                return Ok(Some(Self { entry, origin: Origin::State(state), time: state.time }));
+            }
+            _ => return Ok(None),
         };
         let Some(("file", file)) = entry.only_key() else {
             return Err(entry.error("as a table must be { file = \"earlier.npz\" }"));
@@ -64,24 +83,79 @@ impl<'a> Restart<'a> {
         }
         // The checksum is compared only at the end.
         header.skip(&mut input, 1)?;
-        Ok(Self { entry, nodes, time, values })
+        Ok(Self { entry, origin: Origin::File { nodes, values }, time })
     }
 
-    pub(super) fn check_size(&self, size: f64) -> Result<()> {
-        match self.values.len() as f64 == size {
-            true => Ok(()),
-            false => Err(self.entry.error(format!("has {} values, but this problem has {size}; keep the cells and the degree in space", self.values.len()))),
+    /// The values as they are, if there are `size` of them. Otherwise the error gives the `remedy`.
+    pub(super) fn values(&self, size: f64, remedy: &str) -> Result<Vec<f64>> {
+        let values = match &self.origin {
+            Origin::File { values, .. } => values,
+            Origin::State(state) => &state.values,
+        };
+        if values.len() as f64 == size {
+            return Ok(values.clone());
         }
+        Err(self
+            .entry
+            .error(format!("has {} values, but this problem has {size}; {remedy}", values.len())))
     }
 
-    /// Fails unless the values belong to the system's nodes.
+    /// Makes it the start of `problem`, which has this grid, degree and bounds.
+    pub(super) fn start(
+        &self,
+        problem: Transport,
+        grid: &Grid,
+        degree: usize,
+        bounds: Option<[f64; 2]>,
+    ) -> Result<Transport> {
+        if let Origin::State(state) = self.origin {
+            let own = self.covering_grid(state, grid)?;
+            let same_cells = (own.lower(), own.upper(), own.cells())
+                == (grid.lower(), grid.upper(), grid.cells());
+            if !same_cells || state.system.space_element().is_none_or(|own| own.degree() != degree)
+            {
+                return Ok(problem.initial(polynomials(state.clone(), bounds)));
+            }
+        }
+        let size = grid.cells().iter().map(|&cells| (cells * (degree + 1)) as f64).product();
+        Ok(problem.initial_values(self.values(size, "keep the cells and the degree in space")?))
+    }
+
+    /// The state's grid, whose box must hold that of `grid`.
+    fn covering_grid<'s>(&self, state: &'s State, grid: &Grid) -> Result<&'s Grid> {
+        let Some(own) = state.system.grid() else {
+            return Err(self.entry.error("is a solution for matrices, which has no values on a box; give a solution of a transport problem"));
+        };
+        if own.dim() != grid.dim() {
+            return Err(self.entry.error(format!(
+                "is a solution in {}D, but this problem is in {}D; give a function that evaluates it",
+                own.dim(),
+                grid.dim()
+            )));
+        }
+        for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(grid.dim()) {
+            let [[from, to], [lower, upper]] =
+                [own, grid].map(|grid| [grid.lower()[axis], grid.upper()[axis]]);
+            let rounding = 4.0 * f64::EPSILON * from.abs().max(to.abs());
+            if lower < from - rounding || upper > to + rounding {
+                return Err(self.entry.error(format!(
+                    "is a solution for {name} from {from} to {to}, but this box reaches from {lower} to {upper}; keep the box, or take a part of it"
+                )));
+            }
+        }
+        Ok(own)
+    }
+
+    /// Fails unless a file's values belong to the system's nodes, and warns of another start time.
     pub(super) fn check(&self, system: &System, notes: &mut Notes) -> Result<()> {
-        if let Some((grid, nodes)) = system.grid().zip(system.nodes()) {
+        if let Origin::File { nodes: theirs, .. } = &self.origin
+            && let Some((grid, nodes)) = system.grid().zip(system.nodes())
+        {
             let same = |node: usize, axis: usize| {
-                (self.nodes.at(&[node, axis]) - nodes[node][axis]).abs()
+                (theirs.at(&[node, axis]) - nodes[node][axis]).abs()
                     <= 1e-9 * (grid.upper()[axis] - grid.lower()[axis])
             };
-            if self.nodes.header.shape != [nodes.len(), grid.dim()]
+            if theirs.header.shape != [nodes.len(), grid.dim()]
                 || !(0..nodes.len()).all(|node| (0..grid.dim()).all(|axis| same(node, axis)))
             {
                 return Err(self.entry.error("has other nodes than this problem; keep the box, the cells and the degree in space"));
@@ -96,4 +170,29 @@ impl<'a> Restart<'a> {
         }
         Ok(())
     }
+}
+
+/// The state as a function on its box, to be sampled at other nodes.
+///
+/// Bounds hold at the nodes only, so what the polynomials overshoot between them is clipped. Nodal
+/// values beyond the bounds are left for the problem to refuse.
+fn polynomials(state: Arc<State>, bounds: Option<[f64; 2]>) -> Field {
+    let widen = |[low, high]: [f64; 2], &value: &f64| [low.min(value), high.max(value)];
+    let [low, high] =
+        state.values.iter().fold(bounds.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]), widen);
+    Field::batched(move |points, _, values| match state.system.evaluate(&state.values, points) {
+        Ok(found) => {
+            let clip = |value| {
+                if value < low {
+                    low
+                } else if value > high {
+                    high
+                } else {
+                    value
+                }
+            };
+            values.iter_mut().zip(found).for_each(|(value, found)| *value = clip(found));
+        }
+        Err(_) => values.fill(f64::NAN),
+    })
 }

@@ -11,9 +11,14 @@ pub(super) fn degree(settings: &Settings, name: &str) -> Option<usize> {
     settings.get(name).or(settings.get("p"))
 }
 
-/// `usual_start` holds unless a start time is given. Whichever of the end time and the slabs
-/// the CFL number will set gets a stand-in.
-pub(super) fn grid(document: &Document, settings: &Settings, usual_start: f64) -> Result<TimeGrid> {
+/// Unless a start time is given, it is that of a `restart`, or else 0. Whichever of the end time
+/// and the slabs the CFL number will set gets a stand-in.
+pub(super) fn grid(
+    document: &Document,
+    settings: &Settings,
+    restart: Option<f64>,
+) -> Result<TimeGrid> {
+    let usual_start = restart.unwrap_or(0.0);
     let by_cfl = |section, key| settings.is_given("cfl") && document.get(section, key).is_none();
     let in_file =
         || document.get("domain", "start_time").map_or(Ok(usual_start), |entry| entry.number());
@@ -30,6 +35,10 @@ pub(super) fn grid(document: &Document, settings: &Settings, usual_start: f64) -
         }
         None => document.unless_set("domain", "end_time", "end_time")?.number()?,
     };
+    if restart == Some(start) && end <= start {
+        let expected = format!("after the start time {start:?}, from which `initial` goes on");
+        return Err(dgsem::Error::invalid("end_time", format!("{end:?}"), expected).into());
+    }
     let in_file =
         || document.unless_set("discretization", "time_degree", "pt")?.count(limits::DEGREE);
     Ok(TimeGrid::between(start, end, slabs, degree(settings, "pt").map_or_else(in_file, Ok)?)?)

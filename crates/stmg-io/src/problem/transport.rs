@@ -32,8 +32,7 @@ pub(super) fn sine(settings: &Settings) -> Result<System> {
 pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes) -> Result<System> {
     let (grid, restart) =
         (grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
-    let time =
-        time::grid(document, settings, restart.as_ref().map_or(0.0, |restart| restart.time))?;
+    let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
     let in_file =
         || document.unless_set("discretization", "space_degree", "px")?.count(limits::DEGREE);
     let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
@@ -43,10 +42,7 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
         equation(document, settings, Transport::new(grid.clone(), degree), grid.dim())?,
     )?;
     if let Some(restart) = &restart {
-        restart.check_size(
-            grid.cells().iter().map(|&cells| (cells * (degree + 1)) as f64).product(),
-        )?;
-        problem = problem.initial_values(restart.values.clone());
+        problem = restart.start(problem, &grid, degree, bounds(document)?)?;
     }
 
     let mut system = problem.discretize(time.clone())?;
@@ -134,6 +130,7 @@ fn equation(
             entry.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()?,
         );
     }
+    let is_restart = |entry: Entry| matches!(entry.value(), Value::Table(_) | Value::State(_));
     type Setter = fn(Transport, Field) -> Transport;
     let fields: [(_, Setter, &str); 6] = [
         ("diffusion", Transport::diffusion, &all[..dim]),
@@ -144,8 +141,7 @@ fn equation(
         ("exact", Transport::exact, all),
     ];
     for (key, set, variables) in fields {
-        if let Some(entry) = get(key).filter(|entry| key != "initial" || entry.only_key().is_none())
-        {
+        if let Some(entry) = get(key).filter(|&entry| key != "initial" || !is_restart(entry)) {
             problem = set(problem, entry.field(variables)?);
         }
     }
@@ -163,13 +159,18 @@ fn equation(
             }
         });
     }
-    if let Some(entry) = get("bounds") {
-        let [lower, upper] = entry.items()[..] else {
-            return Err(entry.error("must be a list of the lower and the upper bound"));
-        };
-        problem = problem.bounds(bound(lower)?, bound(upper)?);
+    if let Some([lower, upper]) = bounds(document)? {
+        problem = problem.bounds(lower, upper);
     }
     Ok(problem)
+}
+
+fn bounds(document: &Document) -> Result<Option<[f64; 2]>> {
+    let Some(entry) = document.get("equation", "bounds") else { return Ok(None) };
+    let [lower, upper] = entry.items()[..] else {
+        return Err(entry.error("must be a list of the lower and the upper bound"));
+    };
+    Ok(Some([bound(lower)?, bound(upper)?]))
 }
 
 /// A number, which may be infinite.

@@ -13,6 +13,7 @@ __all__ = [
     "Operator",
     "Run",
     "Space",
+    "State",
     "Stencil",
     "__version__",
     "check_problem",
@@ -50,7 +51,11 @@ class Space:
     def nodes(self) -> _Array: ...
     def locate(self, times: _Array) -> tuple[list[int], _Array]: ...
     def evaluate(self, values: _Array, points: _Array) -> _Array: ...
+    def state(self, time: float, values: _Array) -> State: ...
     def save(self, path: str, times: list[float], values: _Array) -> None: ...
+
+@final
+class State: ...
 
 @final
 class Lattice:

@@ -18,8 +18,9 @@ from ._solution import Solution
 def _start(
     problem: Problem, threads: int | None, settings: dict[str, Any], streams: bool
 ) -> _native.Run:
+    kind, keys = source(problem, settings.get("start_time"))
     try:
-        return _native.Run(*source(problem), keywords(settings), thread_count(threads), streams)
+        return _native.Run(kind, keys, keywords(settings), thread_count(threads), streams)
     except _native.Failure as failure:
         raise ConvergenceError(str(failure)) from None
 
