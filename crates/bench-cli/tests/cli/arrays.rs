@@ -41,6 +41,25 @@ fn every_format_gives_the_same_problem() {
 }
 
 #[test]
+fn a_heading_is_passed_over_but_never_a_value() {
+    let folder = Folder::new();
+    folder.write("k.csv", "\u{feff}Rates\r\nfirst;second\r\n1;0\r\n0;3\r\n");
+    folder.write("u.csv", "u0 [K]\n6\n8\n");
+    assert_eq!(step(&folder, "k.csv", "u.csv").json()["warnings"], serde_json::json!([]));
+    let u = folder.array("u_end.npz", "values").1;
+    assert!((u[0] - 6.0 / 2.0).abs() < 1e-14 && (u[1] - 8.0 / 4.0).abs() < 1e-14, "{u:?}");
+    for (text, words) in [
+        ("5O\n6\n8\n", "line 1: `5O`"),
+        // This is the heading that pandas gives a column with no name.
+        ("0\n6\n8\n", "if its first line is a heading"),
+        ("u\n6,5\n8,5\n", "decimals with a point"),
+    ] {
+        folder.write("u.csv", text);
+        step(&folder, "k.csv", "u.csv").assert_fails(2, &[words]);
+    }
+}
+
+#[test]
 fn damaged_files_are_refused_or_warned_of() {
     let folder = Folder::copy_of(&["tests/arrays"]);
     step(&folder, "k.csv", "complex.npy").assert_fails(2, &["complex.npy", "must be real"]);

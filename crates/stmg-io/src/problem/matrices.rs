@@ -25,7 +25,8 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
         match matrix.shape() {
         shape if shape == (size, size) => Ok(matrix),
         (rows, columns) => Err(entry.error(format!(
-            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: it must be {size} x {size}"
+            "has size {rows} x {columns}, which does not match the {size} rows of `stiffness`: it must be {size} x {size}{}",
+            advice(entry, (rows, columns), (size, size))
         ))),
     }
     };
@@ -100,12 +101,28 @@ fn vector(entry: Entry, size: usize, notes: &mut Notes) -> Result<Vec<f64>> {
     let (rows, columns) = matrix.shape();
     if ![(size, 1), (1, size)].contains(&(rows, columns)) {
         return Err(entry.error(format!(
-            "has size {rows} x {columns}, which does not match the matrices: it must be {size} x 1"
+            "has size {rows} x {columns}, which does not match the matrices: it must be {size} x 1{}",
+            advice(entry, (rows, columns), (size, 1))
         )));
     }
     let mut values = vec![0.0; size];
     matrix.iter().for_each(|(&value, (i, j))| values[i + j] = value);
     Ok(values)
+}
+
+/// The usual reasons why a file of columns has the shape `found`, and not the `expected` one.
+fn advice(entry: Entry, found: (usize, usize), expected: (usize, usize)) -> &'static str {
+    let has_other_format =
+        |name: &str| [".mtx", ".npy", ".npz"].iter().any(|kind| name.contains(kind));
+    if entry.text().ok().is_none_or(has_other_format) {
+        ""
+    } else if found == (expected.0 + 1, expected.1) {
+        "; if its first line is a heading, start that with #"
+    } else if found.0 == expected.0 && (expected.1 + 1..=2 * expected.1).contains(&found.1) {
+        "; write decimals with a point, and no column of indices"
+    } else {
+        ""
+    }
 }
 
 /// A vector times a function of time.
