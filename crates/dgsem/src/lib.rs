@@ -62,7 +62,7 @@ pub use time::TimeGrid;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::error::Bytes;
-    pub use crate::kernels::{Blend, Rhs, combine, dot, noise, norm};
+    pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
     pub use crate::limiter::Limiter;
     pub use crate::memory::{Budget, Buffer, check_memory};

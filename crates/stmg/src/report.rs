@@ -8,6 +8,8 @@ use crate::{Communicator, Result, Stop};
 
 /// The share of the integral whose loss is more than round-off.
 const NOTICEABLE_LOSS: f64 = 1e-12;
+const UNRESOLVED: &str = "the end state, or a part of it, is not resolved: it is smaller than the \
+    error that the iteration leaves; solve by marching if it matters";
 
 /// Everything about a solve but its values. It is the same on every rank.
 #[derive(Debug, Clone, PartialEq)]
@@ -97,6 +99,9 @@ impl Report {
             outcome.exhausted && (self.slabs == 0 || slabs >= self.hierarchy[0].slabs);
         self.slabs += slabs;
         self.slab_iterations += outcome.slab_iterations;
+        if outcome.unresolved {
+            self.warn(UNRESOLVED);
+        }
         outcome.warnings.into_iter().for_each(|warning| self.warn(warning));
         if outcome.lost > NOTICEABLE_LOSS {
             self.warn("the solution's mean left the bounds, so the limiter could not keep its integral; widen the bounds, or use more slabs");

@@ -27,8 +27,8 @@ impl std::fmt::Debug for Solver<'_> {
 impl<'a> Solver<'a> {
     /// Solves from zero to a tolerance of 1e-10, in at most 500 iterations.
     ///
-    /// Marching is a direct solve. Unless a tolerance is set, it also counts as converged where
-    /// round-off in a stiff system leaves more than that, up to 1e-6.
+    /// Unless a tolerance is set, an accurate solution also counts as converged where round-off in
+    /// a stiff system leaves more residual than that.
     pub fn new(method: impl Into<Method>) -> Self {
         Self { rules: Rules::new(method.into()), start: None, ranks: &Serial, progress: None }
     }

@@ -5,6 +5,7 @@ use dgsem::internal::{Rhs, combine, norm};
 use rayon::prelude::*;
 
 use crate::parallel::{Partition, agree};
+use crate::settings::DEFAULT_TOLERANCE;
 use crate::stopping::ROUND_OFF_MARGIN;
 use crate::{Communicator, Result};
 
@@ -88,8 +89,11 @@ pub(crate) fn assess(
         let trace = earlier.rchunks(size).next().or(slabs.previous().map(|_| &halo[..]));
         let residual =
             operator.residual_norm(slab, Some(Rhs::dense(b)), trace, &own[..len], scratch)?;
-        let exact =
-            residual <= ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?;
+        // In a stiff slab, round-off is large enough to hide a real error.
+        let small =
+            DEFAULT_TOLERANCE * norm(set, operator.times_mass(&own[len - size..len], scratch));
+        let exact = residual
+            <= small.min(ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?);
         Ok([norm(set, b), residual, f64::from(!exact)])
     });
     let norms: dgsem::Result<Vec<[f64; 3]>> = norms.collect::<Vec<_>>().into_iter().collect();

@@ -54,13 +54,11 @@ impl Setup<'_> {
         Partition::even(items, self.ranks.size(), self.ranks.rank())
     }
 
-    /// For a solver that is called `visits` times for each slab of `span` in the whole run.
+    /// For a solver that is called `visits` times for each slab of `span` in the whole run. It is
+    /// exact: an iteration adds up parts, such as that of the walls and that of the start, which
+    /// may each change by far more than their sum.
     pub(crate) fn usage(&self, visits: usize, span: usize) -> Usage {
-        let slabs = self.system.time_grid().slabs();
-        // The slabs' residuals add up, and must stay well below what the method is to reach.
-        let tolerance =
-            self.rules.tolerance.map_or(0.0, |tolerance| 0.1 * tolerance / (slabs as f64).sqrt());
-        Usage { solves: visits * slabs.div_ceil(span), tolerance }
+        Usage { solves: visits * self.system.time_grid().slabs().div_ceil(span), tolerance: 0.0 }
     }
 }
 
@@ -80,6 +78,8 @@ pub(crate) struct Outcome {
     pub stop: Stop,
     pub residuals: Vec<f64>,
     pub exhausted: bool,
+    /// Whether the end state is smaller than the error that an iteration has left.
+    pub unresolved: bool,
     pub omega: Option<f64>,
     pub warnings: Vec<String>,
     /// The largest share of the integral that the limiter could not keep.
@@ -94,6 +94,7 @@ impl Outcome {
             stop,
             residuals,
             exhausted: false,
+            unresolved: false,
             omega: None,
             warnings: Vec::new(),
             lost: 0.0,

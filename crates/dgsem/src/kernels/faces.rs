@@ -65,8 +65,10 @@ impl FaceLines {
             for side in 0..2 {
                 if let Some(cell) = cells[side] {
                     let line = &cell[start..][..(n - 1) * stride + 1];
-                    (0..n).for_each(|i| slope += line[i * stride] * slopes[side][i]);
                     ends[side] = line[self.ends[side] * stride];
+                    // In a whole product, differences keep an offset's round-off out of the flux.
+                    let base = if cells[0].is_some() { ends[side] } else { T::default() };
+                    (0..n).for_each(|i| slope += (line[i * stride] - base) * slopes[side][i]);
                 }
             }
             let (jump, line) =

@@ -26,7 +26,7 @@ pub(crate) use operands::{ResidualTile, TimeBlock};
 pub(crate) use ordered::{Edge, OrderedPass, multiply_block};
 pub(crate) use residual::CellResidual;
 pub(crate) use tensor::{Link, Tensor, with_cells};
-pub use vector::{combine, dot, noise, norm};
+pub use vector::{UNDERFLOW, combine, dot, noise, norm};
 
 /// A set of vector instructions that this processor has. The default is the widest.
 #[derive(Debug, Clone, Copy, Default)]

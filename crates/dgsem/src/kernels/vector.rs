@@ -4,6 +4,10 @@ use pulp::{Simd, WithSimd};
 
 use super::{InstructionSet, mul_add};
 
+/// A norm below this counts as zero: the entries have lost their digits to underflow, and dividing
+/// by it would soon overflow.
+pub const UNDERFLOW: f64 = 1e-300;
+
 /// `out ← keep · out + Σ factor · vector`. With `keep = 0`, the old values are not read.
 pub fn combine<'a>(
     set: InstructionSet,

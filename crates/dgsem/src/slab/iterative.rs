@@ -1,4 +1,12 @@
 //! A slab solve by GMRES, preconditioned from the right, for operators that no sweep inverts.
+//!
+//! It solves for the *change* `δ = u − trace`, and stops once `‖r‖ ≤ tolerance · ‖δ‖`. Each row of
+//! `A` is a time derivative of size 1 plus a term that dissipates, so `A⁻¹` is of size 1 at most,
+//! and the residual `r` bounds the error in every row alike. Neither side depends on an offset in
+//! the data, on the units, or on how large a penalty or a reaction makes the right-hand side.
+//!
+//! In a stiff slab, rounding `u` alone leaves a larger residual than that. Iterative refinement then
+//! takes over: the residual is solved for again, and the size of that correction is the error.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -8,20 +16,27 @@ use num_complex::Complex64;
 use super::decoupled::Decoupled;
 use super::operator::SlabOperator;
 use super::space::{Mass, SlabSolver, SlabTime, Space, Usage};
-use crate::kernels::{Blend, Rhs, combine, dot, norm};
+use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, norm};
 use crate::krylov::{Arnoldi, Krylov};
 use crate::{Error, Result};
 
-/// The relative residual that counts as round-off.
+/// The share of the change that a solve aims at, unless a tolerance allows more.
 const ROUND_OFF: f64 = 1e-14;
+/// A true residual below this share of the change is not refined. It is a tenth of the methods'
+/// default tolerance.
+const SMALL_RESIDUAL: f64 = 1e-11;
+/// The true size of the change is known only afterwards, so a residual may miss its aim by this.
+const SLACK: f64 = 4.0;
+/// Corrections below this share of the values are the noise of evaluating the residual.
+const NOISE: f64 = 1e-12;
+/// A solve that can get no further has failed if its error may be this many times what it wanted.
+const SHORTFALL: f64 = 100.0;
 /// What one run between restarts can gain before rounding spoils its estimate.
 const BEST_GAIN: f64 = 1e-14;
 const MAX_ITERATIONS: usize = 2000;
 /// A coarse level's slab only corrects, so what so many iterations reach will do. A slab that
 /// spans a reversal of the flow would take far more.
 const COARSE_ITERATIONS: usize = 30;
-/// Stopping below this is no failure; the methods judge their residuals themselves.
-const NEARLY_ROUND_OFF: f64 = 1e-11;
 
 type Prepare = dyn Fn(&SlabTime, usize) -> Result<Decoupled> + Send + Sync;
 
@@ -71,6 +86,11 @@ struct Preconditioned<'a> {
 }
 
 impl Preconditioned<'_> {
+    /// Makes `P x` the latest image.
+    fn precondition(&mut self, x: &[f64]) -> Result<()> {
+        self.inverse.solve(self.slab, Rhs::dense(x), None, Blend::REPLACE, self.image, self.scratch)
+    }
+
     /// `out ← sign · (rhs + C previous − A u)`, where `u` defaults to the latest image.
     fn residual(
         &mut self,
@@ -100,14 +120,7 @@ impl Preconditioned<'_> {
 
 impl Krylov for Preconditioned<'_> {
     fn apply(&mut self, x: &[f64], out: &mut [f64]) {
-        let solved = self.inverse.solve(
-            self.slab,
-            Rhs::dense(x),
-            None,
-            Blend::REPLACE,
-            self.image,
-            self.scratch,
-        );
+        let solved = self.precondition(x);
         if let Err(error) = solved.and_then(|()| self.residual(-1.0, None, None, None, out)) {
             self.outcome = Err(error);
         }
@@ -126,58 +139,121 @@ impl Krylov for Preconditioned<'_> {
     }
 }
 
+/// The vectors of a solve, besides those of [`Preconditioned`].
+struct Vectors<'a> {
+    x: &'a mut [f64],
+    correction: &'a mut [f64],
+    /// Arnoldi's. It begins with the residual.
+    storage: &'a mut [f64],
+}
+
 impl Iterative {
-    /// Improves `x`, and returns the residual relative to the right-hand side if that fails.
+    /// Solves for the residual in `storage`, whose norm is `residual`, until what is left is below
+    /// `aim(size of the correction)`. Adds the correction to `x`, and returns its size and what is
+    /// left. Restarts update the residual by their own step, so the rounding of `x` stays out of it.
+    fn correct(
+        &self,
+        problem: &mut Preconditioned,
+        Vectors { x, correction, storage }: &mut Vectors,
+        mut residual: f64,
+        aim: impl Fn(f64) -> f64,
+    ) -> Result<[f64; 2]> {
+        let (len, set) = (x.len(), self.operator.instruction_set());
+        let most = if self.operator.span() > 1 { COARSE_ITERATIONS } else { MAX_ITERATIONS };
+        let (mut iterations, mut size) = (0, None);
+        let (size, left) = loop {
+            let (keep, mut estimate) = (f64::from(size.is_some()), residual);
+            let step = self.arnoldi.run(problem, storage, residual, |problem, latest| {
+                (iterations, estimate) = (iterations + 1, latest);
+                // The preconditioned residual is a first guess at the correction.
+                let size = size.get_or_insert_with(|| residual * norm(set, problem.image).min(1.0));
+                let goal = aim(*size).max(BEST_GAIN * residual);
+                latest > goal && iterations < most && problem.outcome.is_ok()
+            });
+            problem.outcome.clone()?;
+            problem.precondition(step)?;
+            combine(set, correction, keep, [(1.0, &*problem.image)]);
+            let size = *size.insert(norm(set, correction));
+            if estimate <= SLACK * aim(size) || iterations >= most {
+                break (size, estimate);
+            }
+            // The first vector of the basis is the old residual, scaled to 1.
+            let (old, product) = storage[..2 * len].split_at_mut(len);
+            problem.residual(1.0, None, None, None, product)?;
+            combine(set, old, residual, [(1.0, &*product)]);
+            let before = std::mem::replace(&mut residual, norm(set, old));
+            if !(SLACK * aim(size)..=0.99 * before).contains(&residual) {
+                break (size, residual);
+            }
+        };
+        self.iterations.fetch_add(iterations, Relaxed);
+        combine(set, x, 1.0, [(1.0, &**correction)]);
+        Ok([size, left])
+    }
+
+    /// Solves for `x`, and returns why it could not. NaN is for the caller to see.
     fn iterate(
         &self,
         problem: &mut Preconditioned,
         rhs: Rhs,
         trace: Option<&[f64]>,
-        x: &mut [f64],
-        storage: &mut [f64],
-    ) -> Result<Option<f64>> {
-        let (len, set) = (x.len(), self.operator.instruction_set());
-        let size = norm(set, rhs.values).hypot(trace.map_or(0.0, |trace| norm(set, trace)));
-        let (target, coarse) = (self.tolerance * size, self.operator.span() > 1);
-        let most = if coarse { COARSE_ITERATIONS } else { MAX_ITERATIONS };
-        // What the previous slab ended with is exact for a steady state.
+        vectors: &mut Vectors,
+    ) -> Result<Option<String>> {
+        let (len, set) = (vectors.x.len(), self.operator.instruction_set());
         match trace {
-            Some(trace) => x.chunks_mut(trace.len()).for_each(|node| node.copy_from_slice(trace)),
-            None => x.fill(0.0),
+            Some(trace) => vectors.x.chunks_mut(trace.len()).for_each(|x| x.copy_from_slice(trace)),
+            None => vectors.x.fill(0.0),
         }
-        let (mut iterations, mut before, mut estimate_met) = (0, f64::INFINITY, false);
+        let true_residual = |problem: &mut Preconditioned,
+                             Vectors { x, storage, .. }: &mut Vectors| {
+            let residual = &mut storage[..len];
+            problem.residual(1.0, Some(rhs), trace, Some(x), residual).map(|()| norm(set, residual))
+        };
+        let (start, first) = (norm(set, vectors.x), true_residual(problem, vectors)?);
+        let rounding = (2.0 * f64::EPSILON * start).max(UNDERFLOW);
+        if first <= rounding || !first.is_finite() {
+            return Ok(None);
+        }
+        // Where the solution grows, the data are smaller than the change, and methods judge by them.
+        let data = norm(set, rhs.values).hypot(trace.map_or(0.0, |trace| norm(set, trace)));
+        let aim = |change: f64| (self.tolerance * change.min(data)).max(rounding);
+        let [change, mut left] = self.correct(problem, vectors, first, aim)?;
+        if self.operator.span() > 1 {
+            return Ok(None);
+        }
+        let enough = (SLACK * aim(change)).max(SMALL_RESIDUAL * change.min(data));
+        let (noise, mut correction) = (NOISE * norm(set, vectors.x), change);
         loop {
-            problem.residual(1.0, Some(rhs), trace, Some(x), &mut storage[..len])?;
-            let residual = norm(set, &storage[..len]);
-            // A true residual that ignores its estimate is round-off. NaN is for the caller to see.
-            if residual <= target
-                || estimate_met && residual > 0.5 * before
-                || !residual.is_finite()
+            if left > SHORTFALL * enough.max(noise) {
+                return Ok(Some(format!(
+                    "GMRES leaves {:.1e} of its first residual; use more slabs",
+                    left / first
+                )));
+            }
+            let residual = true_residual(problem, vectors)?;
+            if residual <= enough.max(SLACK * SLACK * rounding) || !residual.is_finite() {
+                return Ok(None);
+            }
+            let before = correction;
+            [correction, left] = self.correct(problem, vectors, residual, |_| enough / SLACK)?;
+            if left > SHORTFALL * enough.max(noise) {
+                continue;
+            }
+            // Corrections fall by a constant factor, so the next would be about this large.
+            let (error, falls) =
+                (correction * (correction / before).min(1.0), correction < 0.5 * before);
+            if error <= enough.max(noise) * if falls { 1.0 } else { SHORTFALL }
+                || !correction.is_finite()
             {
                 return Ok(None);
             }
-            if residual > 0.99 * before || iterations >= most {
-                return Ok(Some(residual / size).filter(|&left| !coarse && left > NEARLY_ROUND_OFF));
+            if !falls {
+                return Ok(Some(format!(
+                    "it is so stiff that round-off leaves an error of {:.1e} of its change; use more \
+                     slabs, fewer cells, or a smaller contrast in the coefficients",
+                    error / change
+                )));
             }
-            let (goal, mut estimate) = (target.max(BEST_GAIN * residual), residual);
-            let step = self.arnoldi.run(problem, storage, residual, |problem, latest| {
-                (iterations, estimate) = (iterations + 1, latest);
-                self.iterations.fetch_add(1, Relaxed);
-                latest > goal && iterations < most && problem.outcome.is_ok()
-            });
-            problem.outcome.clone()?;
-            problem.inverse.solve(
-                problem.slab,
-                Rhs::dense(step),
-                None,
-                Blend { keep: 1.0, gain: 1.0 },
-                x,
-                problem.scratch,
-            )?;
-            if estimate <= target {
-                return Ok(None);
-            }
-            (before, estimate_met) = (residual, estimate <= goal.max(1e-6 * residual));
         }
     }
 }
@@ -194,6 +270,7 @@ impl SlabSolver for Iterative {
     ) -> Result<()> {
         let operator = &self.operator;
         let (x, scratch) = scratch.split_at_mut(u.len());
+        let (correction, scratch) = scratch.split_at_mut(u.len());
         let (image, scratch) = scratch.split_at_mut(u.len());
         let (tile, scratch) = scratch.split_at_mut(operator.residual_scratch_len());
         let (storage, scratch) = scratch.split_at_mut(self.arnoldi.storage_len());
@@ -208,11 +285,11 @@ impl SlabSolver for Iterative {
         };
         let mut problem =
             Preconditioned { operator, inverse, slab, image, tile, scratch, outcome: Ok(()) };
-        if let Some(left) = self.iterate(&mut problem, rhs, trace, x, storage)? {
-            let reason = format!("GMRES leaves {left:.1e} of its right-hand side; use more slabs");
+        let mut vectors = Vectors { x, correction, storage };
+        if let Some(reason) = self.iterate(&mut problem, rhs, trace, &mut vectors)? {
             return Err(Error::SlabFailed { time: operator.time.grid.at(slab as f64), reason });
         }
-        combine(operator.instruction_set(), u, blend.keep, [(blend.gain, &*x)]);
+        combine(operator.instruction_set(), u, blend.keep, [(blend.gain, &*vectors.x)]);
         Ok(())
     }
 
@@ -221,7 +298,7 @@ impl SlabSolver for Iterative {
             Preconditioner::Fixed(inverse) => inverse.scratch_len(),
             Preconditioner::PerSlab(_) => 0,
         };
-        2 * self.arnoldi.len
+        3 * self.arnoldi.len
             + self.operator.residual_scratch_len()
             + self.arnoldi.storage_len()
             + inner
@@ -229,5 +306,9 @@ impl SlabSolver for Iterative {
 
     fn iterations(&self) -> usize {
         self.iterations.load(Relaxed)
+    }
+
+    fn checks_its_error(&self) -> bool {
+        true
     }
 }

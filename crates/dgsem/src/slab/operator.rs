@@ -7,7 +7,7 @@ use faer::Mat;
 use num_complex::Complex64;
 
 use super::space::{Mass, SlabSolver, SlabTime, Space, Usage};
-use crate::kernels::{ResidualTile, Rhs, TimeBlock, combine, noise, norm};
+use crate::kernels::{Blend, ResidualTile, Rhs, TimeBlock, combine, noise, norm};
 use crate::{Element, InstructionSet, Result, SpaceTransfer, TimeGrid};
 
 /// Equal slabs on one space.
@@ -155,6 +155,33 @@ impl SlabOperator {
             let tile = self.residual(slab, rows, rhs, trace, u, scratch)?;
             Ok(sum.hypot(norm(self.instruction_set(), tile)))
         })
+    }
+
+    /// The norm of `M A⁻¹ r` for that residual `r`, at the time node where it is largest: the error
+    /// of `u`, as the next slab would see it. `r` replaces `rhs`. `scratch` holds a slab more than
+    /// a residual or the solver needs.
+    pub fn error_norm(
+        &self,
+        solver: &dyn SlabSolver,
+        slab: usize,
+        rhs: &mut [f64],
+        trace: Option<&[f64]>,
+        u: &[f64],
+        scratch: &mut [f64],
+    ) -> Result<f64> {
+        for rows in self.tiles() {
+            let tile =
+                self.residual(slab, rows.clone(), Some(Rhs::dense(rhs)), trace, u, scratch)?;
+            for (rhs, tile) in rhs.chunks_mut(self.size()).zip(tile.chunks(rows.len())) {
+                rhs[rows.clone()].copy_from_slice(tile);
+            }
+        }
+        let (error, scratch) = scratch.split_at_mut(u.len());
+        solver.solve(slab, Rhs::dense(rhs), None, Blend::REPLACE, error, scratch)?;
+        let norms = error
+            .chunks(self.size())
+            .map(|node| norm(self.instruction_set(), self.times_mass(node, rhs)));
+        Ok(norms.max_by(f64::total_cmp).unwrap_or(0.0).abs())
     }
 
     /// The residual that rounding `u` to 64 bits causes, and below which no method gets.

@@ -28,6 +28,11 @@ pub trait SlabSolver: Send + Sync {
     fn iterations(&self) -> usize {
         0
     }
+
+    /// Whether a solve that succeeds is accurate, however large a residual rounding leaves.
+    fn checks_its_error(&self) -> bool {
+        false
+    }
 }
 
 /// What a slab solver is wanted for.
@@ -35,7 +40,8 @@ pub trait SlabSolver: Send + Sync {
 pub struct Usage {
     /// About how many solves will follow, which decides how much set-up pays.
     pub solves: usize,
-    /// The relative residual that will do for an iterative solver; 0 asks for round-off.
+    /// The error that will do for an iterative solver, relative to the change over a slab; 0 asks
+    /// for round-off.
     pub tolerance: f64,
 }
 

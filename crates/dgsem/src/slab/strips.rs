@@ -36,6 +36,14 @@ pub struct SlabNorms {
     pub residual: f64,
     /// Of the residual that rounding causes, in the strips whose residual is not small.
     pub round_off: f64,
+    /// Of the mass times its error, in the strips whose residual is [large](Self::LARGE_RESIDUAL).
+    pub error: f64,
+}
+
+impl SlabNorms {
+    /// Above this share of the right-hand side, a residual no longer vouches for a solution, even
+    /// if it is round-off. The matrix may be merely stiff, or close to singular.
+    pub const LARGE_RESIDUAL: f64 = 1e-6;
 }
 
 /// What is done with one strip of one slab.
@@ -203,7 +211,7 @@ impl Strips {
     pub fn scratch_len(&self) -> usize {
         let need = |(strip, solver): (&Strip, &Arc<dyn SlabSolver>)| {
             let len = strip.operator.slab_len();
-            len + solver.scratch_len().max(len + strip.operator.residual_scratch_len())
+            2 * len + solver.scratch_len().max(strip.operator.residual_scratch_len())
         };
         self.strips.iter().zip(&self.solvers).map(need).max().unwrap_or(0)
     }
@@ -241,7 +249,6 @@ impl Strips {
         let strip = &self.strips[index];
         let (size, rhs) = (trace.len(), &mut zeros[..strip.operator.slab_len()]);
         let load_rows = if visit.with_load { strip.load.rows() } else { Some(&[][..]) };
-        let load_rows = load_rows.filter(|_| !visit.starts);
         let solved = self.solve(index, visit, load_rows, trace, carry, rhs, scratch);
         match load_rows {
             None => rhs.fill(0.0),
@@ -271,11 +278,13 @@ impl Strips {
         if with_load {
             add_load(operator, &*strip.load, slab, rhs)?;
         }
-        if starts {
-            combine(set, &mut rhs[..size], 1.0, [(1.0, operator.times_mass(trace, u))]);
-        }
-        let previous = (!starts).then_some(&*trace);
         let sizes = check.is_some().then(|| {
+            let inflow = operator.times_mass(trace, scratch);
+            if starts {
+                u.copy_from_slice(rhs);
+                combine(set, &mut u[..size], 1.0, [(1.0, inflow)]);
+                return (norm(set, u), 0.0);
+            }
             let data = load_rows.map_or_else(
                 || norm(set, rhs),
                 |rows| {
@@ -284,7 +293,7 @@ impl Strips {
                     norm(set, &u[..count])
                 },
             );
-            (data, previous.map_or(0.0, |trace| norm(set, operator.times_mass(trace, u))))
+            (data, norm(set, inflow))
         });
         let carry_len = self.carry_len.max(1);
         for ((rhs, carry), weight) in
@@ -295,14 +304,21 @@ impl Strips {
             }
         }
 
-        let rhs = Rhs { values: rhs, walls_only: load_rows.is_some() };
-        self.solvers[index].solve(slab, rhs, previous, Blend::REPLACE, u, scratch)?;
+        let (solver, previous) = (&*self.solvers[index], Some(&*trace));
+        let given = Rhs { values: rhs, walls_only: load_rows.is_some() };
+        solver.solve(slab, given, previous, Blend::REPLACE, u, scratch)?;
         if let Some(((norms, tolerance), (data, inflow))) = check.zip(sizes) {
-            let residual = operator.residual_norm(slab, Some(rhs), previous, u, scratch)?;
+            let residual = operator.residual_norm(slab, Some(given), previous, u, scratch)?;
             (norms.data, norms.inflow) = (norms.data.hypot(data), norms.inflow.hypot(inflow));
             norms.residual = norms.residual.hypot(residual);
             if residual > tolerance * data.max(inflow) {
                 norms.round_off = norms.round_off.hypot(operator.round_off(slab, u, scratch)?);
+                let large = SlabNorms::LARGE_RESIDUAL * data.max(inflow).max(norm(set, rhs));
+                if residual > large && !solver.checks_its_error() {
+                    let error = operator.error_norm(solver, slab, rhs, previous, u, scratch);
+                    rhs.fill(0.0);
+                    norms.error = norms.error.hypot(error?);
+                }
             }
         }
         for (u, carry) in u.chunks(size).zip(carry.chunks_mut(carry_len)) {

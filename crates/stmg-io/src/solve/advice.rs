@@ -64,9 +64,14 @@ impl Job {
             .and(self.remedies()),
             Stop::Stalled if reduction(report) <= self.tolerance() => {
                 message!(
-                    "stalled: the early slabs do not converge, most likely because the solution grows by many orders of magnitude; use --method=march"
+                    "stalled: the residual as a whole is small, but not beside the early slabs or what changes, most likely because the solution grows by many orders of magnitude or has a large offset; use --method=march"
                 )
             }
+            Stop::IterationLimit if reduction(report) <= self.tolerance() => message!(
+                "not converged within --max-iter {}: the residual is {} of the first, but the error is still large beside what changes; raise --max-iter",
+                iterations,
+                left
+            ),
             Stop::Stalled => message!(
                 "stalled: after {} iterations the residual is {} of the first, and hardly falls; ",
                 iterations,

@@ -28,6 +28,10 @@ pub(crate) trait Iteration: Send + Sync + 'static {
     /// Writes the norm of the residual of each of this rank's slabs.
     fn residual_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]);
 
+    /// Writes the norm of the *defect* of each of this rank's slabs: the mass times what one slab
+    /// solve makes of the residual. Unlike the residual, its rows are of like size.
+    fn defect_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]);
+
     /// Adds the sizes of this rank's residual to their rows.
     fn add_row_residuals(&mut self, parallel: &mut Parallel, rows: &mut [f64]);
 

@@ -1,5 +1,6 @@
 //! The loop that drives every iterative method until a window is solved.
 
+mod ending;
 mod interface;
 mod krylov;
 
@@ -7,14 +8,12 @@ use dgsem::internal::{Buffer, norm};
 
 use crate::parallel::{Parallel, Partition, Workers};
 use crate::settings::{DEFAULT_RESTART, Rules};
-use crate::stopping::{EndState, Monitor, ROUND_OFF_MARGIN, slab_excess};
+use crate::stopping::{EndState, Monitor};
 use crate::window::{Keep, LevelSize, Outcome, Setup, Window, WindowSolver};
-use crate::{Communicator, Result, Stop};
+use crate::{Communicator, Result};
 pub(crate) use interface::{Iteration, Reach};
 use krylov::Gmres;
 
-const UNRESOLVED: &str = "the end state, or a part of it, is not resolved: it is smaller than the \
-    error that the iteration leaves; solve by marching if it matters";
 /// What GMRES is to gain each time that it goes on beyond the tolerance.
 const FURTHER: f64 = 1e-2;
 
@@ -29,19 +28,10 @@ pub(crate) struct Iterated<I> {
     end_is_current: bool,
     /// The first slab of the latest window.
     first: usize,
-    /// The norms of each slab's data and residual.
+    /// The norms of each slab's data, and of its residual or its defect.
     data: Buffer,
     residuals: Buffer,
     rows: Buffer,
-}
-
-/// What a closer look finds once the residual as a whole has met the tolerance.
-enum Finding {
-    Resolved,
-    /// A slab has more residual than the data up to it allow.
-    Slab,
-    /// The end state's error may be above what passes by this factor.
-    EndState(f64),
 }
 
 impl<I: Iteration> Iterated<I> {
@@ -148,94 +138,6 @@ impl<I: Iteration> Iterated<I> {
                 .end_state(&mut Parallel { ranks, workers: &mut self.workers }, self.end.record());
         }
     }
-
-    /// `rate` is the factor by which the latest step reduced the residual.
-    fn look_closer(
-        &mut self,
-        window: &Window,
-        [residual, data, rate]: [f64; 3],
-        ranks: &dyn Communicator,
-    ) -> Result<Finding> {
-        if slab_excess(&self.residuals, &self.data, data, self.rules.tolerance()) > 1.0 {
-            return Ok(Finding::Slab);
-        }
-        self.record_end_state(ranks);
-        let (parallel, mut excess) = (&mut Parallel { ranks, workers: &mut self.workers }, [0.0]);
-        if self.end.by_unknown() {
-            self.rows.fill(0.0);
-            self.method.add_row_residuals(parallel, &mut self.rows);
-            ranks.sum(&mut self.rows);
-        }
-        if ranks.rank() == 0 {
-            parallel.workers.alone(|_| {
-                self.end
-                    .excess(&window.slabs, window.state, residual, &self.rows, rate)
-                    .map(|found| excess[0] = found)
-            });
-        }
-        parallel.check()?;
-        ranks.sum(&mut excess);
-        Ok(if excess[0] <= 1.0 { Finding::Resolved } else { Finding::EndState(excess[0]) })
-    }
-
-    fn round_off(&mut self, ranks: &dyn Communicator) -> f64 {
-        self.method.round_off(&mut Parallel { ranks, workers: &mut self.workers })
-    }
-
-    /// Returns the ending, and whether the end state is unresolved.
-    fn iterate(
-        &mut self,
-        window: &Window,
-        data: f64,
-        monitor: &mut Monitor,
-        ranks: &dyn Communicator,
-        progress: &mut dyn FnMut(usize, f64),
-    ) -> Result<(Stop, bool)> {
-        let (mut rate, mut looks) = (1.0, 0);
-        loop {
-            let (idle, latest) = (monitor.is_idle(), monitor.latest());
-            let speed = self.method.reach().per_iteration as f64
-                * self.method.omega().unwrap_or(1.0).min(1.0);
-            let front = (window.slabs.len() as f64 / speed) as usize;
-            match monitor.verdict(idle, front, || self.round_off(ranks)) {
-                // With no data, the residual of the start is all that there is to judge by.
-                Some(Stop::Converged) if data == 0.0 => return Ok((Stop::Converged, false)),
-                // A start that meets the tolerance takes one iteration, which shows how good it is.
-                Some(Stop::Converged) if monitor.iterations() == 0 => {}
-                Some(Stop::Converged) => {
-                    looks += 1;
-                    let can_gain = latest / (f64::EPSILON * data);
-                    match self.look_closer(window, [latest, data, rate], ranks)? {
-                        Finding::Resolved => return Ok((Stop::Converged, false)),
-                        Finding::Slab
-                            if idle && latest > ROUND_OFF_MARGIN * self.round_off(ranks) =>
-                        {
-                            return Ok((Stop::Stalled, false));
-                        }
-                        _ if idle || monitor.is_at_limit() => return Ok((Stop::Converged, true)),
-                        // The first look may just lack a change to compare with.
-                        Finding::EndState(excess) if looks > 1 && excess > can_gain => {
-                            return Ok((Stop::Converged, true));
-                        }
-                        _ => {}
-                    }
-                }
-                verdict => {
-                    let failed = matches!(verdict, Some(Stop::Diverged | Stop::Stalled));
-                    if (verdict.is_none() || failed)
-                        && !monitor.is_at_limit()
-                        && self.method.reconsider(&monitor.residuals, monitor.target, failed)
-                    {
-                        monitor.start_afresh();
-                    } else if let Some(stop) = verdict {
-                        return Ok((stop, false));
-                    }
-                }
-            }
-            self.step(monitor, ranks, progress)?;
-            rate = monitor.latest() / latest;
-        }
-    }
 }
 
 impl<I: Iteration> WindowSolver for Iterated<I> {
@@ -265,7 +167,7 @@ impl<I: Iteration> WindowSolver for Iterated<I> {
                 && iterations.saturating_mul(reach.per_iteration) + reach.at_start
                     >= window.slabs.len(),
             omega: self.method.omega(),
-            warnings: unresolved.then(|| UNRESOLVED.to_owned()).into_iter().collect(),
+            unresolved,
             ..Outcome::new(stop, monitor.residuals)
         })
     }

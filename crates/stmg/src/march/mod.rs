@@ -4,7 +4,7 @@ mod wavefront;
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit};
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Usage, Visit};
 
 use crate::parallel::{Memory, Parallel, Partition, Worker, Workers};
 use crate::settings::Rules;
@@ -66,7 +66,10 @@ impl March {
             Keep::All => setup.partition(setup.slabs).local().len(),
         };
         let kept = setup.budget.zeros(kept_len, len);
-        let strips = Strips::new(chain, setup.usage(1, 1), setup.budget)?;
+        // The slabs' errors add up, and must stay well below the tolerance.
+        let share = 0.1 / (chain.time().slabs() as f64).sqrt();
+        let tolerance = setup.rules.tolerance.map_or(0.0, |tolerance| share * tolerance);
+        let strips = Strips::new(chain, Usage { tolerance, ..setup.usage(1, 1) }, setup.budget)?;
         let values = WINDOW_VALUES[usize::from(strips.count() == 1)];
         let longest = match keep {
             Keep::All => setup.slabs,
@@ -207,6 +210,7 @@ impl WindowSolver for March {
             exhausted: true,
             lost,
             slab_iterations,
+            warnings: self.judge.warning().into_iter().collect(),
             ..Outcome::new(stop, vec![first, residual])
         })
     }

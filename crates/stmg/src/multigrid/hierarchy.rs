@@ -93,8 +93,8 @@ impl Stage {
 
     pub(super) fn worker_memory(&self) -> Memory {
         let operator = &self.level.operator;
-        let scratch = (operator.size() + self.solver.scratch_len())
-            .max(operator.slab_len() + Transfer::scratch_len(operator));
+        let scratch =
+            operator.slab_len() + self.solver.scratch_len().max(Transfer::scratch_len(operator));
         // A restriction reads the right-hand sides of two slabs at once.
         Memory { scratch, zeros: 2 * operator.slab_len() }.max(match &self.below {
             Below::Coarser(coarser) => coarser.stage.worker_memory(),

@@ -97,6 +97,26 @@ impl Residual<'_> {
         })
     }
 
+    /// Writes the norm of what `solver` makes of each local slab's residual.
+    pub(super) fn defect_norms(
+        &self,
+        parallel: &mut Parallel,
+        solver: &dyn SlabSolver,
+        norms: &mut [f64],
+    ) {
+        let (Self { level, u, b, .. }, len) = (self, self.level.operator.slab_len());
+        parallel.workers.for_each(norms, 1, len, |slab, norm, worker| {
+            let (zeros, rhs) = worker.zeros[..2 * len].split_at_mut(len);
+            b.with(slab, zeros, |given| rhs.copy_from_slice(given.values));
+            let (index, trace, own) =
+                (level.index(slab), level.trace_before(slab, u), &u[slab * len..][..len]);
+            let found =
+                level.operator.error_norm(solver, index, rhs, trace, own, &mut worker.scratch);
+            rhs.fill(0.0);
+            found.map(|found| norm[0] = found)
+        });
+    }
+
     /// Stores `factor` times the residual.
     pub(super) fn store(&self, parallel: &mut Parallel, factor: f64, out: &mut [f64]) {
         let operator = &self.level.operator;

@@ -141,6 +141,12 @@ impl Iteration for Hierarchy {
         level.residual(parallel.ranks, u, b).norms(parallel, &mut norms[local]);
     }
 
+    fn defect_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]) {
+        let (Stage { level, solver, .. }, u, b) = self.parts();
+        let local = level.slabs.local();
+        level.residual(parallel.ranks, u, b).defect_norms(parallel, &**solver, &mut norms[local]);
+    }
+
     fn add_row_residuals(&mut self, parallel: &mut Parallel, sums: &mut [f64]) {
         let (Stage { level, .. }, u, b) = self.parts();
         let residual = level.residual(parallel.ranks, u, b);

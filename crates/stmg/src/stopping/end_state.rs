@@ -7,10 +7,16 @@
 
 use std::ops::Range;
 
-use dgsem::internal::{Budget, Buffer, Chain, noise, norm};
+use dgsem::internal::{Budget, Buffer, Chain, UNDERFLOW, noise, norm};
 
 /// An unknown near a zero of the solution is judged by this share of its neighbours' size.
 const NEIGHBOURS: f64 = 1e-3;
+
+/// The relative error that passes without a warning. A residual of `tolerance` commonly leaves an
+/// error some orders larger, but a loose tolerance must still leave some digits.
+pub(crate) fn tolerable_error(tolerance: f64) -> f64 {
+    (1e4 * tolerance).min(3.0 * tolerance.sqrt())
+}
 
 pub(crate) struct EndState {
     chain: Chain,
@@ -33,7 +39,7 @@ impl EndState {
         let operator = chain.operator();
         let kept = if operator.is_dissipative() { 1 } else { 3 };
         Self {
-            allowed: (1e4 * tolerance).min(3.0 * tolerance.sqrt()),
+            allowed: tolerable_error(tolerance),
             states: (0..kept).map(|_| budget.zeros(1, operator.size())).collect(),
             scratch: budget.zeros(1, operator.slab_len() + operator.residual_scratch_len()),
             chain: chain.clone(),
@@ -51,6 +57,11 @@ impl EndState {
         self.by_unknown
     }
 
+    /// Matrices are scaled so, and a constant flow has no penalties.
+    pub(crate) fn has_like_rows(&self) -> bool {
+        self.by_unknown || self.chain.operator().is_dissipative()
+    }
+
     pub(crate) fn start_window(&mut self) {
         self.recorded = 0;
     }
@@ -66,6 +77,21 @@ impl EndState {
         &self.states[0]
     }
 
+    /// The norms of the mass times what changes, and times the values. What changes is the end
+    /// state's distance from the `start`, or from its own mean; neither depends on an offset.
+    pub(crate) fn sizes(&mut self, start: &[f64]) -> [f64; 2] {
+        let (operator, state) = (self.chain.operator(), &*self.states[0]);
+        let mut product = vec![0.0; state.len()];
+        let mut size = |value: &dyn Fn(usize) -> f64| {
+            let values = &mut self.scratch[..state.len()];
+            values.iter_mut().enumerate().for_each(|(row, slot)| *slot = value(row));
+            norm(operator.instruction_set(), operator.times_mass(values, &mut product))
+        };
+        let mean: f64 = state.iter().map(|value| value / state.len() as f64).sum();
+        let change = size(&|row| state[row] - start[row]).max(size(&|row| state[row] - mean));
+        [change, size(&|row| state[row])]
+    }
+
     /// The factor by which the end state's error may be above what passes. `rows` holds the sum
     /// of the residual's sizes in each row, if unknowns are judged on their own. `rate` is the
     /// factor by which the last iteration reduced the residual, and `start` the window's.
@@ -79,8 +105,9 @@ impl EndState {
     ) -> dgsem::Result<f64> {
         let Self { chain, allowed, states, scratch, recorded, .. } = self;
         let (state, set) = (&*states[0], chain.operator().instruction_set());
-        let ratio =
-            |error: f64, size: f64| if error == 0.0 { 0.0 } else { error / (*allowed * size) };
+        let ratio = |error: f64, size: f64| {
+            if error <= UNDERFLOW { 0.0 } else { error / (*allowed * size) }
+        };
         let terms = row_sizes(chain, slabs.end - 1, |row| state[row], scratch)?;
         let mut excess = ratio(residual, norm(set, &terms));
         if states.len() == 1 {

@@ -6,7 +6,7 @@ mod slabs;
 
 use std::fmt;
 
-pub(crate) use end_state::EndState;
+pub(crate) use end_state::{EndState, tolerable_error};
 pub(crate) use monitor::{Monitor, ROUND_OFF_MARGIN};
 pub(crate) use slabs::{MarchJudge, slab_excess};
 

@@ -1,5 +1,7 @@
 //! The history of the residual over a whole window, and the endings that it calls for.
 
+use dgsem::internal::UNDERFLOW;
+
 use super::Stop;
 
 const DIVERGENCE: f64 = 1e6;
@@ -34,8 +36,9 @@ impl Monitor {
         max_iterations: usize,
         patience: usize,
     ) -> Self {
-        let from_zero = tolerance * data;
-        let target = if first <= from_zero { from_zero } else { tolerance * first };
+        let from_zero = (tolerance * data).max(UNDERFLOW);
+        let target =
+            if first <= from_zero { from_zero } else { (tolerance * first).max(UNDERFLOW) };
         Self {
             residuals: vec![first],
             target,

@@ -1,13 +1,16 @@
 //! Each slab is judged against the data up to it. One norm over all time would let a large late
 //! load hide an early error, which the solution then carries along.
 
-use dgsem::internal::SlabNorms;
+use dgsem::internal::{SlabNorms, UNDERFLOW};
 
 use super::{ROUND_OFF_MARGIN, Stop};
 use crate::settings::DEFAULT_TOLERANCE;
 
-/// The most round-off, relative to its data, that a marched slab may leave.
-const DIRECT_TOLERANCE: f64 = 1e-6;
+/// The most error, relative to its data, that round-off may leave in a marched slab. Three digits
+/// are still an answer, if one is told.
+const LARGEST_ERROR: f64 = 1e-3;
+const STIFF: &str = "the system is so stiff that round-off leaves a slab with fewer than six right \
+    digits; use more slabs, or take a large constant out of the unknowns";
 /// Iterations mix the slabs, so the round-off of the largest data reaches every slab.
 const ATTAINABLE: f64 = 1e-15;
 
@@ -19,7 +22,7 @@ pub(crate) fn slab_excess(residuals: &[f64], data: &[f64], whole: f64, tolerance
         so_far = so_far.hypot(*data);
         // As if the data went on at this size, so that even data are judged as the whole is.
         let allowed = tolerance * so_far * (residuals.len() as f64 / (before + 1) as f64).sqrt();
-        if so_far > 0.0 { residual / allowed.max(ATTAINABLE * whole) } else { 0.0 }
+        if so_far > 0.0 { residual / allowed.max(ATTAINABLE * whole).max(UNDERFLOW) } else { 0.0 }
     };
     residuals.iter().zip(data).enumerate().map(excess).fold(0.0, f64::max)
 }
@@ -29,26 +32,32 @@ pub(crate) fn slab_excess(residuals: &[f64], data: &[f64], whole: f64, tolerance
 pub(crate) struct MarchJudge {
     tolerance: Option<f64>,
     data_so_far: f64,
+    has_lost_digits: bool,
 }
 
 impl MarchJudge {
     pub(crate) fn new(tolerance: Option<f64>) -> Self {
-        Self { tolerance, data_so_far: 0.0 }
+        Self { tolerance, data_so_far: 0.0, has_lost_digits: false }
     }
 
     /// Another pass would give the same values, so one decides.
     pub(crate) fn judge(&mut self, norms: &SlabNorms) -> Stop {
         self.data_so_far = self.data_so_far.hypot(norms.data);
         let (residual, size) = (norms.residual, self.data_so_far.max(norms.inflow));
-        let at_round_off =
-            residual <= DIRECT_TOLERANCE * size && residual <= ROUND_OFF_MARGIN * norms.round_off;
+        let small = self.tolerance.unwrap_or(DEFAULT_TOLERANCE) * size;
+        let at_round_off = residual <= ROUND_OFF_MARGIN * norms.round_off;
         match self.tolerance {
             _ if !(residual.is_finite() && size.is_finite()) => Stop::NonFinite,
-            tolerance if residual <= tolerance.unwrap_or(DEFAULT_TOLERANCE) * size => {
+            _ if residual <= small.max(UNDERFLOW) => Stop::Converged,
+            None if at_round_off && norms.error <= LARGEST_ERROR * size => {
+                self.has_lost_digits |= norms.error > SlabNorms::LARGE_RESIDUAL * size;
                 Stop::Converged
             }
-            None if at_round_off => Stop::Converged,
             _ => Stop::Stagnated,
         }
+    }
+
+    pub(crate) fn warning(&self) -> Option<String> {
+        self.has_lost_digits.then(|| STIFF.to_owned())
     }
 }

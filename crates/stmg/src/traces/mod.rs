@@ -168,6 +168,17 @@ impl<P: TracePreconditioner> Traces<P> {
             .count()
     }
 
+    /// Writes what the slab solver has left in each of this rank's slabs, together with the term of
+    /// the C-point before it.
+    fn add_up(&self, norms: &mut [f64], left: impl Fn(&SlabNorms) -> f64) {
+        let own = norms[self.slabs().local()].iter_mut().zip(self.slab_norms());
+        own.for_each(|(norm, own)| *norm = left(own));
+        for (local, term) in self.terms[..self.inner_points()].iter().enumerate() {
+            let norm = &mut norms[self.fine.steps_of(local).end];
+            *norm = norm.hypot(*term);
+        }
+    }
+
     /// Marches the cursor up to the end of one of this rank's slabs, and writes that to `out`
     /// unless it is empty.
     fn march_to(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]) {
@@ -255,14 +266,20 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
         self.cursor.0 = None;
         self.fine.residual(parallel, Some(&self.g), &self.u, &mut self.r);
         self.measure_points(parallel.workers, true);
-        norms[self.slabs().local()]
-            .iter_mut()
-            .zip(self.slab_norms())
-            .for_each(|(norm, own)| *norm = own.residual);
-        for (local, term) in self.terms[..self.inner_points()].iter().enumerate() {
-            let norm = &mut norms[self.fine.steps_of(local).end];
-            *norm = norm.hypot(*term);
-        }
+        self.add_up(norms, |own| own.residual);
+    }
+
+    fn defect_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]) {
+        let (inner, Self { chain, fine, r, terms, .. }) = (self.inner_points(), &mut *self);
+        let (operator, size) = (chain.operator(), fine.size());
+        parallel.workers.for_each(&mut terms[..inner], 1, size, |local, term, worker| {
+            let (next, mut trace) = (fine.steps_of(local).end, r[local * size..][..size].to_vec());
+            fine.steps.run(next..next + 1, &mut trace, worker, &mut ())?;
+            term[0] =
+                norm(operator.instruction_set(), operator.times_mass(&trace, &mut worker.scratch));
+            Ok(())
+        });
+        self.add_up(norms, |own| own.error);
     }
 
     fn add_row_residuals(&mut self, parallel: &mut Parallel, rows: &mut [f64]) {

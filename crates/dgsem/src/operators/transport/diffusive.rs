@@ -8,6 +8,10 @@
 //!
 //! The harmonic weight (Ern, Stephansen and Zunino, 2009) holds for any jump of `ν`, down to
 //! zero. A wall that has a value takes `κ = ν`. At degree 0 this is the two-point flux.
+//!
+//! Products are formed from differences of nearby values. A constant then gives exactly zero, and
+//! round-off is relative to the flux rather than to `ν u / Δx`, which in a good conductor at 300 K
+//! would be a source as large as the real ones.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -32,6 +36,7 @@ pub(super) struct Diffusive {
     /// By face, `κ` at the nodes of the cells on that wall; 0 where they have no value.
     pub walls: Vec<Vec<f64>>,
     /// Entries of `K` within cells, by row, where the flow enters through a wall with a flux.
+    /// Those of a row add up to zero.
     pub backflow: Vec<Edge>,
 }
 
@@ -115,20 +120,28 @@ impl Diffusive {
     ) {
         let (Conductivity { values, lines, matrices, .. }, len) =
             (&*self.conductivity, tensor.cell_len());
-        with_cells(len, |room| {
-            let run = room.len();
-            for (index, out) in out.chunks_mut(run).enumerate() {
-                let (first, flux) = (first + index * run, &mut room[..out.len()]);
-                for (axis, [derivative, weak]) in matrices.iter().enumerate() {
-                    flux.fill(0.0);
-                    tensor.add_along(axis, derivative, &x[first..], flux);
-                    flux.iter_mut().zip(&values[first..]).for_each(|(flux, value)| *flux *= value);
-                    tensor.add_along(axis, weak, flux, out);
-                }
+        let volume_terms = |differences: &mut [f64], flux: &mut [f64], first, out: &mut [f64]| {
+            let (x, flux): (&[f64], _) = (&x[first..], &mut flux[..out.len()]);
+            for (differences, x) in differences[..out.len()].chunks_mut(len).zip(x.chunks(len)) {
+                differences.iter_mut().zip(x).for_each(|(difference, u)| *difference = u - x[0]);
             }
+            for (axis, [derivative, weak]) in matrices.iter().enumerate() {
+                flux.fill(0.0);
+                tensor.add_along(axis, derivative, differences, flux);
+                flux.iter_mut().zip(&values[first..]).for_each(|(flux, value)| *flux *= value);
+                tensor.add_along(axis, weak, flux, out);
+            }
+        };
+        with_cells(len, |differences| {
+            with_cells(len, |flux| {
+                let run = flux.len();
+                for (index, out) in out.chunks_mut(run).enumerate() {
+                    volume_terms(differences, flux, first + index * run, out);
+                }
+            });
         });
         for edge in self.backflow_into(first..first + out.len()) {
-            out[edge.target - first] += edge.rate * x[edge.source];
+            out[edge.target - first] += edge.rate * (x[edge.source] - x[edge.target]);
         }
         for (cell, out) in (first / len..).zip(out.chunks_mut(len)) {
             let at = |cell: usize| &x[cell * len..][..len];
