@@ -264,6 +264,21 @@ impl Mesh {
         coarse
     }
 
+    /// The cells of `other`, a mesh of the same box, that share some volume with `cell`.
+    pub(crate) fn overlapping(
+        &self,
+        cell: usize,
+        other: &Self,
+    ) -> impl Iterator<Item = usize> + use<> {
+        let (index, [nx, ny, _]) = (self.cell_indices(cell), other.grid.cells);
+        let [x, y, z] = [0, 1, 2].map(|axis| {
+            let (own, theirs) = (self.grid.cells[axis], other.grid.cells[axis]);
+            index[axis] * theirs / own..((index[axis] + 1) * theirs).div_ceil(own)
+        });
+        let rows = z.flat_map(move |z| y.clone().map(move |y| (z * ny + y) * nx));
+        rows.flat_map(move |row| row + x.start..row + x.end)
+    }
+
     /// The quadrature weight of each node of a cell.
     pub(crate) fn quadrature(&self) -> Vec<f64> {
         let on_axis = |node, axis| {

@@ -26,10 +26,34 @@ pub(super) struct Operator {
 
 impl Medium {
     pub(super) fn new(coefficients: Coefficients) -> Result<Self> {
+        let diffusion = coefficients.diffusion_in(&coefficients.mesh.all_cells())?;
+        Self::with_diffusion(coefficients, diffusion)
+    }
+
+    fn with_diffusion(coefficients: Coefficients, diffusion: Option<Vec<f64>>) -> Result<Self> {
         let mesh = &coefficients.mesh;
-        let diffusion = coefficients.diffusion_in(&mesh.all_cells())?;
         let conductivity = diffusion.map(|values| Arc::new(Conductivity::new(mesh, values)));
         Ok(Self { conductivity, reaction: coefficients.reaction()?.map(Arc::new), coefficients })
+    }
+
+    /// The medium on a `coarse` mesh, for a preconditioner. Its nodes may miss a good conductor, whose
+    /// residual would then cause a correction that is too large by the contrast. So each cell keeps
+    /// at least half of the largest diffusion that it covers.
+    pub(super) fn coarsened(&self, coarse: Mesh) -> Result<Self> {
+        let (fine, len) = (&self.coefficients.mesh, coarse.cell_len());
+        let coefficients = self.coefficients.on(coarse);
+        let mut diffusion = coefficients.diffusion_in(&coefficients.mesh.all_cells())?;
+        if let Some((values, conductivity)) = diffusion.as_mut().zip(self.conductivity.as_ref()) {
+            for (cell, own) in conductivity.values.chunks(len).enumerate() {
+                let least = 0.5 * own.iter().copied().fold(0.0, f64::max);
+                for other in fine.overlapping(cell, &coefficients.mesh) {
+                    values[other * len..][..len]
+                        .iter_mut()
+                        .for_each(|value| *value = value.max(least));
+                }
+            }
+        }
+        Self::with_diffusion(coefficients, diffusion)
     }
 
     pub(super) fn largest_diffusion(&self) -> f64 {

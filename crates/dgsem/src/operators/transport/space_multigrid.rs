@@ -53,7 +53,7 @@ impl Level {
             let mesh = &self.operator.mesh;
             let coarse = mesh.coarsened(|axis| mesh.grid.width(axis) <= STRETCH * self.shortest());
             let transfer = MeshTransfer::new(mesh, &coarse, self.operator.flow.tensor)?;
-            let medium = Medium::new(self.medium.coefficients.on(coarse))?;
+            let medium = self.medium.coarsened(coarse)?;
             let operator = medium.with(medium.coefficients.mean_speeds(&self.moments)?)?;
             Ok((Arc::new(Self::new(medium, self.moments.clone(), operator)), Arc::new(transfer)))
         };
