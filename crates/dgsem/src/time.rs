@@ -1,5 +1,8 @@
 //! The slabs.
 
+use std::ops::Range;
+
+use crate::kernels::noise;
 use crate::{Element, Error, Result, limits};
 
 /// A time interval, cut into equal slabs with one element each.
@@ -100,6 +103,21 @@ impl TimeGrid {
                 _ if position.fract() == 0.0 => t - self.inset(t),
                 _ => t,
             }
+        })
+    }
+
+    /// The sample times of `slabs`, or of the `most` that stand for them: one from each of so many
+    /// equal parts, at an irregular place, so that nothing periodic can hide between them.
+    pub(crate) fn spread_times(
+        &self,
+        slabs: Range<usize>,
+        most: usize,
+    ) -> impl Iterator<Item = f64> + '_ {
+        let (first, len, count) = (slabs.start, slabs.len(), slabs.len().min(most));
+        (0..count).flat_map(move |part| {
+            let [from, to] = [part, part + 1].map(|part| part * len / count);
+            let within = (noise(part).abs() * (to - from) as f64) as usize;
+            self.sample_times(&self.element, first + (from + within).min(to - 1), 1)
         })
     }
 

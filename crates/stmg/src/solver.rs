@@ -110,10 +110,12 @@ impl<'a> Solver<'a> {
             stepper.solve_window(first.map(|first| first.residual), &mut progress)?;
         }
         let mut values = std::mem::take(stepper.whole().1);
-        if let Some((limiter, end)) =
-            system.chain().limiter().zip(values.rchunks_mut(system.space_dofs()).next())
-        {
-            slabs.local().contains(&last).then(|| limiter.apply(end));
+        if let Some(limiter) = system.chain().limiter() {
+            let end = values
+                .rchunks_mut(system.space_dofs())
+                .next()
+                .filter(|_| slabs.local().contains(&last));
+            agree(ranks, end.map_or(Ok(0.0), |end| limiter.apply(end, 0..slabs.total())))?;
         }
         Ok(Solution { system: system.clone(), slabs, values, report: stepper.report().clone() })
     }

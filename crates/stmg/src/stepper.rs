@@ -88,6 +88,8 @@ pub struct Stepper<C = Serial> {
     slab: (Option<usize>, Buffer),
     frame: Buffer,
     frames_done: usize,
+    /// The first slab of the latest window.
+    window_start: usize,
     report: Report,
 }
 
@@ -132,6 +134,7 @@ impl<C: Communicator> Stepper<C> {
             rules: rules.clone(),
             method: None,
             frames_done: 0,
+            window_start: 0,
             ranks,
             stream,
             keep,
@@ -266,13 +269,15 @@ impl<C: Communicator> Stepper<C> {
             (method, slabs) =
                 (self.set_up(left, &mut Budget::new(self.ranks.ranks_on_machine()))?, left);
         }
+        self.window_start = first;
         let limits = method.window_limits();
         let (end, wanted) = self.next_window(limits);
         let window = Window { slabs: first..end, state: &mut self.state, wanted: &wanted, start };
         let mut outcome = method.solve(window, &self.ranks, progress)?;
         if let Some(limiter) = self.system.chain().limiter().filter(|_| limits.is_none()) {
-            let mut lost =
-                [if self.ranks.rank() == 0 { limiter.apply(&mut self.state) } else { 0.0 }];
+            let is_first = self.ranks.rank() == 0;
+            let lost = if is_first { limiter.apply(&mut self.state, first..end) } else { Ok(0.0) };
+            let mut lost = [agree(&self.ranks, lost)?];
             self.ranks.sum(&mut lost);
             outcome.lost = lost[0];
         }
@@ -300,7 +305,15 @@ impl<C: Communicator> Stepper<C> {
                 }
                 let nodes = moment.weights.iter().copied().zip(slab.chunks(frame.len()));
                 combine(chain.operator().instruction_set(), frame, 0.0, nodes);
-                chain.limiter().into_iter().for_each(|limiter| _ = limiter.apply(frame));
+                if let Some(limiter) = chain.limiter().filter(|_| made.is_ok()) {
+                    let first = if method.window_limits().is_some() {
+                        moment.slab
+                    } else {
+                        self.window_start
+                    };
+                    made =
+                        limiter.apply(frame, first..moment.slab + 1).map(drop).map_err(Into::into);
+                }
             }
             agree(ranks, made)?;
             move_values(ranks, owner, 0, frame);

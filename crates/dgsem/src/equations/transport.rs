@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::limiter::Limiter;
 use crate::mesh::Mesh;
 use crate::operators::transport::{
-    Boundary, Coefficients, Form, Given, Initial, TransportData, Velocity, Wall, Walls, discretise,
+    Boundary, Coefficients, Form, Given, Initial, TransportData, TransportPhysics, Velocity, Wall,
+    Walls, discretise,
 };
 use crate::slab::Chain;
 use crate::system::check_size;
@@ -126,8 +127,10 @@ impl Advection {
         self
     }
 
-    /// Keeps the nodal values between `lower` and `upper`, one of which may be infinite, without
-    /// changing their integral. Marching does so after each slab, other methods after each window.
+    /// Keeps the nodal values between `lower` and `upper`, one of which may be infinite. What
+    /// transport overshoots goes to the nearest cells that it joins, which keeps the integral; what
+    /// a reaction or a source overshoots is clipped. Marching does so after each slab, other methods
+    /// after each window.
     pub fn bounds(mut self, lower: f64, upper: f64) -> Self {
         self.given.bounds = Some([lower, upper]);
         self
@@ -148,8 +151,15 @@ impl Advection {
             return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
         }
         let mesh = coefficients.mesh.clone();
-        let limiter =
-            self.given.bounds.map(|bounds| Limiter::new(mesh.clone(), bounds)).transpose()?;
+        let limiter = self.given.bounds.map(|bounds| {
+            let physics = TransportPhysics::new(
+                coefficients.clone(),
+                self.given.source.clone(),
+                time.clone(),
+            )?;
+            Limiter::new(mesh.clone(), bounds, Arc::new(physics))
+        });
+        let limiter = limiter.transpose()?;
         let data = Arc::new(TransportData::new(coefficients, &self.given, time.clone())?);
         let mut chain =
             Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
@@ -239,7 +249,8 @@ impl Advection {
         // Any solve holds two traces.
         let sampled =
             if constant.is_some() { 0.0 } else { 2.0 * Coefficients::sampled_bytes(dim, nodes) };
-        check_size(size, time, size * (16.0 + sampled))?;
+        let limiter = self.given.bounds.map_or(0.0, |_| Limiter::BYTES);
+        check_size(size, time, size * (16.0 + sampled + limiter))?;
 
         let Coefficients { mesh, velocity, diffusion, reaction, unsteady, .. } = &mut coefficients;
         if let Some((speeds, _)) = constant {

@@ -143,7 +143,7 @@ impl March {
                 let carry = carries.split_off_mut(..strips.carry_len()).unwrap_or_default();
                 strips.advance(strip, visit, trace, carry, zeros, scratch)?;
                 if let Some(limiter) = chain.limiter() {
-                    record.lost = limiter.apply(trace);
+                    record.lost = limiter.apply(trace, slab..slab + 1)?;
                     values
                         .iter_mut()
                         .for_each(|values| values[len - trace.len()..].copy_from_slice(trace));

@@ -1,0 +1,212 @@
+//! A conservative limiter for any CFL number. For each bound `b` in turn:
+//!
+//! 1. Where a reaction is too fast for the slab, its overshoot is clipped in place.
+//! 2. The nodes of a cell that flow or diffusion joins form a *group*. A group whose mean lies
+//!    outside first drops what its source and reaction have pushed out. It hands the rest across
+//!    faces to the nearest groups that have room, see [`paths`].
+//! 3. Each group is scaled towards the bound, `u ← b + θ (u − b)` after clipping, with the `θ` that
+//!    gives it its mass. This is the limiter of Zhang and Shu (2010), and keeps their order.
+//!
+//! Every step reads a cell and its neighbours only, and none depends on the order of the cells.
+
+mod paths;
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::mesh::{Cells, Mesh};
+use crate::{Error, Result};
+pub(crate) use paths::Exchange;
+use paths::{Paths, Routes};
+
+/// Links weaker than these shares of a cell's strongest count as closed: first, so that a barrier
+/// that leaks a little is not crossed while there is another way, and last, where they are round-off.
+const WEAKEST_LINKS: [f64; 2] = [1e-3, 1e-11];
+
+/// What the limiter needs to know of the equation.
+pub(crate) trait Physics: Send + Sync {
+    /// Whether the exchange is the same in all slabs.
+    fn is_steady(&self) -> bool;
+
+    fn exchange(&self, slabs: &Range<usize>) -> Result<Exchange>;
+
+    /// The nodes whose reaction is so fast that one slab can overshoot.
+    fn stiff_nodes(&self) -> &[usize];
+
+    /// How far source and reaction can move the value `bound` at each node of `cells` during
+    /// `slabs`, in the direction `sign`. It may be empty if they move nothing.
+    fn push(&self, cells: &Cells, slabs: &Range<usize>, bound: f64, sign: f64) -> Result<Vec<f64>>;
+}
+
+/// Keeps nodal values within bounds.
+#[derive(Clone)]
+pub struct Limiter {
+    mesh: Mesh,
+    bounds: [f64; 2],
+    weights: Vec<f64>,
+    physics: Arc<dyn Physics>,
+    workspace: Arc<Mutex<Workspace>>,
+}
+
+/// Kept between slabs.
+#[derive(Default)]
+struct Workspace {
+    /// For each of [`WEAKEST_LINKS`], once needed.
+    paths: [Option<Paths>; 2],
+    groups: Vec<Group>,
+    /// The mass that each group can take, which is negative if it has too much.
+    room: Vec<f64>,
+    routes: Routes,
+}
+
+/// Integrals over a group of the distance from the bound, which is positive inside.
+#[derive(Clone, Copy, Default)]
+struct Group {
+    all: f64,
+    /// Over the nodes that are inside.
+    inside: f64,
+    /// What may be dropped, since the source or the reaction has pushed it out.
+    pushed: f64,
+}
+
+impl std::fmt::Debug for Limiter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Limiter").field("bounds", &self.bounds).finish_non_exhaustive()
+    }
+}
+
+impl Limiter {
+    /// The most that it holds per node: the groups of both kinds of paths, and the rates.
+    pub(crate) const BYTES: f64 = 64.0;
+
+    pub(crate) fn new(
+        mesh: Mesh,
+        bounds @ [low, high]: [f64; 2],
+        physics: Arc<dyn Physics>,
+    ) -> Result<Self> {
+        if low < high {
+            let (weights, workspace) = (mesh.quadrature(), Arc::default());
+            return Ok(Self { weights, mesh, bounds, physics, workspace });
+        }
+        Err(Error::invalid(
+            "bounds",
+            format!("[{low}, {high}]"),
+            "a lower bound, and an upper one above it",
+        ))
+    }
+
+    /// The lower and the upper bound.
+    pub fn bounds(&self) -> [f64; 2] {
+        self.bounds
+    }
+
+    /// Brings `values` inside, which `slabs` have made of values that were. Returns the share of
+    /// `∫ |u|` that could not be kept, apart from what a fast reaction has overshot.
+    pub fn apply(&self, values: &mut [f64], slabs: Range<usize>) -> Result<f64> {
+        let [low, high] = self.bounds;
+        let is_inside = |value: &f64| (low..=high).contains(value);
+        if values.iter().all(is_inside) || !values.iter().all(|value| value.is_finite()) {
+            return Ok(0.0);
+        }
+        let size = self.integral(values, f64::abs);
+        for &node in self.physics.stiff_nodes() {
+            values[node] = values[node].clamp(low, high);
+        }
+        let mut workspace = self.workspace.lock().unwrap_or_else(PoisonError::into_inner);
+        if !self.physics.is_steady() {
+            workspace.paths = Default::default();
+        }
+        let mut lost = 0.0;
+        for tier in 0..WEAKEST_LINKS.len() {
+            for (bound, sign) in [(high, 1.0), (low, -1.0)] {
+                if values.iter().any(|value| sign * (value - bound) > 0.0) {
+                    lost += self.limit(&mut workspace, tier, values, &slabs, [bound, sign])?;
+                }
+            }
+        }
+        lost += self.integral(values, |value| (value - value.clamp(low, high)).abs());
+        values.iter_mut().for_each(|value| *value = value.clamp(low, high));
+        Ok(if lost > 0.0 { lost / size.max(lost) } else { 0.0 })
+    }
+
+    fn integral(&self, values: &[f64], of: impl Fn(f64) -> f64) -> f64 {
+        values
+            .iter()
+            .zip(self.weights.iter().cycle())
+            .map(|(&value, weight)| weight * of(value))
+            .sum()
+    }
+
+    /// Steps 2 and 3 for one bound, with `sign` pointing outwards. Groups that find no room stay
+    /// outside. Returns the mass that was dropped.
+    fn limit(
+        &self,
+        Workspace { paths, groups, room, routes }: &mut Workspace,
+        tier: usize,
+        values: &mut [f64],
+        slabs: &Range<usize>,
+        [bound, sign]: [f64; 2],
+    ) -> Result<f64> {
+        let paths = match &mut paths[tier] {
+            Some(paths) => paths,
+            none => none.insert(Paths::new(
+                &self.mesh,
+                &self.physics.exchange(slabs)?,
+                WEAKEST_LINKS[tier],
+            )),
+        };
+        groups.clear();
+        groups.resize(paths.volumes.len(), Group::default());
+        let mut largest = bound.abs();
+        for ((value, &group), weight) in
+            values.iter().zip(&paths.groups).zip(self.weights.iter().cycle())
+        {
+            let distance = weight * sign * (bound - value);
+            groups[group].all += distance;
+            groups[group].inside += distance.max(0.0);
+            largest = largest.max(value.abs());
+        }
+        // Less than this beyond the bound is the rounding of the values.
+        let rounding = f64::EPSILON * largest;
+        let is_outside = |group: usize, room: f64| room < -rounding * paths.volumes[group];
+        let len = self.weights.len();
+        let outside = paths.groups.chunks(len).enumerate().filter_map(|(cell, own)| {
+            (tier == 0 && own.iter().any(|&group| is_outside(group, groups[group].all)))
+                .then_some(cell)
+        });
+        let cells = Cells::List(outside.collect());
+        for (cell, push) in
+            cells.iter().zip(self.physics.push(&cells, slabs, bound, sign)?.chunks(len))
+        {
+            for ((push, &group), weight) in
+                push.iter().zip(&paths.groups[cell * len..]).zip(&self.weights)
+            {
+                // No more can be dropped than the box holds, and more would drown the rest.
+                groups[group].pushed += weight * push.min(1e3 * largest);
+            }
+        }
+
+        room.clear();
+        room.extend(groups.iter().map(|group| group.all + group.pushed));
+        routes.spread(paths, room, rounding);
+        let mut dropped = 0.0;
+        for (index, (room, group)) in room.iter_mut().zip(&*groups).enumerate() {
+            if group.pushed > 0.0 {
+                dropped += (group.pushed - *room).clamp(0.0, group.pushed);
+                *room = room.min(0.0) + (*room - group.pushed).max(0.0);
+            }
+            if !is_outside(index, *room) {
+                *room = room.max(0.0);
+            }
+        }
+        for (value, &index) in values.iter_mut().zip(&paths.groups) {
+            let (left, inside) = (room[index], groups[index].inside);
+            if left <= 0.0 || sign * (*value - bound) > 0.0 {
+                *value = bound - sign * left.min(0.0) / paths.volumes[index];
+            } else if left < inside {
+                *value += (1.0 - left / inside) * (bound - *value);
+            }
+        }
+        Ok(dropped)
+    }
+}
