@@ -70,7 +70,8 @@ impl Advection {
     }
 
     /// Sets the velocity to `(∂ψ/∂y, −∂ψ/∂x)` of one continuous field in 2D, or to the curl of
-    /// three in 3D. That keeps constants and the integral to round-off, and is stable.
+    /// three in 3D. That keeps constants and the integral to round-off, and the L2 norm grows only
+    /// by what enters through the walls.
     pub fn stream_function(self, components: impl IntoIterator<Item = impl Into<Field>>) -> Self {
         Self { stream_function: Some(components.into_iter().map(Into::into).collect()), ..self }
     }

@@ -2,6 +2,7 @@
 
 use sprs::CsMat;
 
+use super::backflow;
 use super::coefficients::Coefficients;
 use crate::Result;
 use crate::memory::check_memory;
@@ -21,6 +22,12 @@ pub(super) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64
         .enumerate()
         .map(|(i, rate)| (i, i, rate))
         .collect();
+
+    let mut damping = vec![0.0; mesh.cell_count()];
+    let found = diffusion.as_ref().map(|nu| backflow::find(coefficients, &speeds, nu));
+    for (cell, rate) in backflow::damped_cells(mesh, &found.unwrap_or_default()) {
+        damping[cell] = rate;
+    }
 
     let (derivative, weights) = (mesh.element.derivative(), mesh.element.weights());
     for axis in 0..mesh.dim() {
@@ -45,7 +52,12 @@ pub(super) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64
                 let advective = mass(i) * v(i) * slope(i, j);
                 let diffusive: f64 =
                     (0..n).map(|k| mass(k) * nu(row(cell, k)) * slope(k, i) * slope(k, j)).sum();
-                add(i, row(cell, j), share * conservative + (1.0 - share) * advective + diffusive);
+                let damped = damping[cell] * mass(i) * (f64::from(i == j) - mass(j) / width);
+                add(
+                    i,
+                    row(cell, j),
+                    share * conservative + (1.0 - share) * advective + diffusive + damped,
+                );
             }
             for (side, end) in [(Side::Lower, 0), (Side::Upper, n - 1)] {
                 let (here, outward) =

@@ -2,6 +2,7 @@
 
 mod advective;
 mod assemble;
+mod backflow;
 mod coefficients;
 mod constant;
 mod cut;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::advective::Advective;
+use super::backflow;
 use super::coefficients::Coefficients;
 use super::diffusive::{Conductivity, Diffusive};
 use super::velocity::Speeds;
@@ -100,6 +101,10 @@ impl Medium {
                     }
                 }
             }
+        }
+        if let Some(conductivity) = &self.conductivity {
+            let found = backflow::find(&self.coefficients, &speeds, &conductivity.values);
+            backflow::push_damping(mesh, &backflow::damped_cells(mesh, &found), &mut backflow);
         }
         let mut flow = Advective::new(mesh, speeds, *conservative, crossing_rate, *set);
         fed_back.into_iter().for_each(|(row, rate)| flow.diagonal[row] += rate);
