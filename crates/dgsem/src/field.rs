@@ -18,6 +18,8 @@ pub struct Field {
     label: Option<String>,
     uses_time: Option<bool>,
     batch_len: usize,
+    /// Whether it is known to have no feature that nodes could miss.
+    pub(crate) is_smooth: bool,
 }
 
 #[derive(Clone)]
@@ -42,7 +44,13 @@ impl Field {
     /// A field that is evaluated for many points at once: `function(points, t, values)`.
     pub fn batched(function: impl Fn(&[Point], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
         let values = Values::Batched(Arc::new(function));
-        Self { values, label: None, uses_time: None, batch_len: Self::USUAL_BATCH }
+        Self {
+            values,
+            label: None,
+            uses_time: None,
+            batch_len: Self::USUAL_BATCH,
+            is_smooth: false,
+        }
     }
 
     /// Names the field in error messages, for example by its formula.
@@ -103,7 +111,13 @@ impl Field {
 impl From<f64> for Field {
     fn from(value: f64) -> Self {
         let values = Values::Constant(value);
-        Self { values, label: None, uses_time: None, batch_len: Self::USUAL_BATCH }
+        Self {
+            values,
+            label: None,
+            uses_time: None,
+            batch_len: Self::USUAL_BATCH,
+            is_smooth: false,
+        }
     }
 }
 

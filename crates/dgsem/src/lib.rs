@@ -66,5 +66,7 @@ pub mod internal {
     pub use crate::krylov::{Arnoldi, Krylov};
     pub use crate::limiter::Limiter;
     pub use crate::memory::{Budget, Buffer, check_memory};
+    pub use crate::mesh::show_number;
+    pub use crate::operators::peak::{EMPTY, extended};
     pub use crate::slab::{Chain, SlabNorms, SlabOperator, SlabSolver, Strips, Usage, Visit};
 }

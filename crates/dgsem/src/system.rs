@@ -18,6 +18,8 @@ pub struct System {
     pub(crate) cfl: Option<f64>,
     /// One over the time that an error lasts.
     pub(crate) damping_rate: f64,
+    /// The fastest that the solution is known to grow.
+    pub(crate) growth_rate: f64,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -135,6 +137,19 @@ impl System {
     #[doc(hidden)]
     pub fn chain(&self) -> &Chain {
         &self.chain
+    }
+
+    /// The logarithm of the most that a reaction lets the solution grow in one slab.
+    #[doc(hidden)]
+    pub fn growth(&self) -> f64 {
+        self.growth_rate * self.time_grid().step()
+    }
+
+    /// A stored node of a problem on a grid and a time, for messages.
+    #[doc(hidden)]
+    pub fn place(&self, node: usize, t: f64) -> Option<String> {
+        self.mesh()
+            .map(|mesh| mesh.place(mesh.roughly(mesh.sample_point(node, mesh.at_nodes())), t))
     }
 
     /// The errors of stored values at the end time, by the nodes and by Gauss points.

@@ -33,6 +33,7 @@ mod mgrit;
 mod multigrid;
 mod parallel;
 mod probe;
+mod range;
 mod rate;
 mod report;
 mod settings;

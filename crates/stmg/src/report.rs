@@ -6,8 +6,6 @@ use crate::parallel::{Fault, agree, first_fault};
 use crate::window::{LevelSize, Outcome};
 use crate::{Communicator, Result, Stop};
 
-/// The share of the integral whose loss is more than round-off.
-const NOTICEABLE_LOSS: f64 = 1e-12;
 const UNRESOLVED: &str = "the end state, or a part of it, is not resolved: it is smaller than the \
     error that the iteration leaves; solve by marching if it matters";
 
@@ -103,9 +101,6 @@ impl Report {
             self.warn(UNRESOLVED);
         }
         outcome.warnings.into_iter().for_each(|warning| self.warn(warning));
-        if outcome.lost > NOTICEABLE_LOSS {
-            self.warn("the solution's mean left the bounds, so the limiter could not keep its integral; widen the bounds, or use more slabs");
-        }
     }
 
     /// Adds what the end state and the sampled data tell. All ranks must call it, and rank 0

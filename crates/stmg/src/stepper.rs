@@ -11,6 +11,7 @@ use dgsem::internal::{Budget, Buffer, combine};
 
 use crate::frames::{Frame, Moment, Sink, Times};
 use crate::parallel::{Interrupt, Partition, agree, check_rank, move_values};
+use crate::range::Watch;
 use crate::settings::Rules;
 use crate::window::{Keep, Outcome, Setup, Window, WindowSolver};
 use crate::{Communicator, Report, Result, Serial, methods, report};
@@ -90,6 +91,7 @@ pub struct Stepper<C = Serial> {
     frames_done: usize,
     /// The first slab of the latest window.
     window_start: usize,
+    watch: Watch,
     report: Report,
 }
 
@@ -135,6 +137,7 @@ impl<C: Communicator> Stepper<C> {
             method: None,
             frames_done: 0,
             window_start: 0,
+            watch: Watch::default(),
             ranks,
             stream,
             keep,
@@ -287,10 +290,30 @@ impl<C: Communicator> Stepper<C> {
     }
 
     pub(crate) fn close_window(&mut self, slabs: usize, outcome: Outcome) -> Result<()> {
+        self.watch.lost = self.watch.lost.max(outcome.lost);
         self.report.add_window(slabs, outcome);
         if self.report.slabs == self.system.time_grid().slabs() || !self.report.converged() {
             self.report.finish(&self.system, &self.state, &self.ranks)?;
         }
+        self.check_range()
+    }
+
+    /// Does so once, when all slabs are solved and no frame is left to be made.
+    fn check_range(&mut self) -> Result<()> {
+        let (grid, has_frames) =
+            (self.system.time_grid(), self.keep == Keep::Some && self.pending().is_some());
+        if self.report.slabs < grid.slabs()
+            || has_frames
+            || !self.report.converged()
+            || self.system.grid().is_none()
+        {
+            return Ok(());
+        }
+        if self.ranks.rank() == 0 {
+            self.watch.note(&self.state, grid.end_time());
+        }
+        let warning = self.watch.warning(&self.system, &self.report.initial, &self.ranks)?;
+        warning.into_iter().for_each(|warning| self.report.warn(warning));
         Ok(())
     }
 
@@ -322,6 +345,9 @@ impl<C: Communicator> Stepper<C> {
         }
         let mut paused = [0.0];
         if ranks.rank() == 0 {
+            if self.keep == Keep::Some {
+                self.watch.note(values, moment.time);
+            }
             chain.reorder(values);
             paused[0] = f64::from(
                 sink.frame(Frame { index: self.frames_done, time: moment.time, values }).is_break(),
@@ -330,6 +356,9 @@ impl<C: Communicator> Stepper<C> {
         }
         ranks.sum(&mut paused);
         self.frames_done += 1;
+        if self.keep == Keep::Some {
+            self.check_range()?;
+        }
         Ok(if paused[0] > 0.0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
     }
 

@@ -115,7 +115,7 @@ impl SemiDiscrete {
             peaks,
         }));
         let chain = Chain::new(space, Arc::new(data), time, None, InstructionSet::default())?;
-        Ok(System { chain, cfl: None, damping_rate: 0.0, warnings: Vec::new() })
+        Ok(System { chain, cfl: None, damping_rate: 0.0, growth_rate: 0.0, warnings: Vec::new() })
     }
 
     fn sample(

@@ -45,8 +45,9 @@ impl SineProblem {
         let px = limits::check("px", self.px, limits::DEGREE)?;
         let grid = Grid::new(&vec![0.0; dim], &vec![1.0; dim], &vec![nx; dim])?;
         let diffusion = limits::check("diffusion", self.diffusion, limits::DIFFUSION)?;
-        let exact =
+        let mut exact =
             Field::batched(move |points, t, values| sine(dim, diffusion, points, t, values));
+        exact.is_smooth = true;
         let problem =
             Advection::new(grid, px).velocity(vec![1.0; dim]).diffusion(diffusion).exact(exact);
         Ok((problem, TimeGrid::new(step * self.slabs as f64, self.slabs, pt)?))

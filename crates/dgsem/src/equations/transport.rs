@@ -162,6 +162,7 @@ impl Advection {
         });
         let limiter = limiter.transpose()?;
         let data = Arc::new(TransportData::new(coefficients, &self.given, time.clone())?);
+        let warnings = [discretised.warnings, data.wall_warnings(&self.given)?].concat();
         let mut chain =
             Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
         chain.limiter = limiter;
@@ -169,7 +170,8 @@ impl Advection {
             chain,
             cfl: Some(cfl),
             damping_rate: discretised.damping_rate,
-            warnings: discretised.warnings,
+            growth_rate: discretised.growth_rate,
+            warnings,
         })
     }
 

@@ -5,7 +5,8 @@ mod sample;
 
 use crate::{Element, Point};
 pub use grid::Grid;
-pub(crate) use sample::{Cells, show_number, with_batch};
+pub use sample::show_number;
+pub(crate) use sample::{Cells, with_batch};
 
 /// A grid with an element in each cell. A mirrored axis is numbered from its upper end, and
 /// "lower" and "upper" below refer to the numbering.

@@ -48,7 +48,7 @@ pub(crate) fn with_batch<T>(work: impl FnOnce(&mut Vec<Point>, &mut Vec<f64>) ->
 }
 
 /// A number to twelve digits, which hides the step from a face into its element.
-pub(crate) fn show_number(t: f64) -> String {
+pub fn show_number(t: f64) -> String {
     let rounded: f64 = format!("{t:.11e}").parse().unwrap_or(t);
     if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
         rounded.to_string()
@@ -107,10 +107,31 @@ impl Mesh {
         Ok(all)
     }
 
+    /// The point of entry `index` of what [`sample_cells`](Self::sample_cells) gives for all cells.
+    pub(crate) fn sample_point(&self, index: usize, within: [&[f64]; 3]) -> Point {
+        let per_cell: usize = within[..self.dim()].iter().map(|points| points.len()).product();
+        let mut points = Vec::with_capacity(per_cell);
+        self.push_points([index / per_cell].into_iter(), within, &mut points);
+        points[index % per_cell]
+    }
+
+    pub(crate) fn centre(&self, cell: usize) -> Point {
+        self.sample_point(cell, [&[0.0]; 3])
+    }
+
+    /// A point to about a thousandth of a cell, for messages.
+    pub(crate) fn roughly(&self, point: Point) -> Point {
+        self.to_within(point, |axis| 1e-3 * self.grid.width(axis))
+    }
+
     /// The node that a sampling point stands for.
-    pub(crate) fn rounded(&self, mut point: Point) -> Point {
+    pub(crate) fn rounded(&self, point: Point) -> Point {
+        self.to_within(point, |axis| 64.0 * self.inset(axis))
+    }
+
+    fn to_within(&self, mut point: Point, precision: impl Fn(usize) -> f64) -> Point {
         for (axis, x) in point.iter_mut().enumerate().take(self.dim()) {
-            let digits = (-(64.0 * self.inset(axis)).log10()).floor().max(0.0) as usize;
+            let digits = (-precision(axis).log10()).floor().max(0.0) as usize;
             *x = format!("{x:.digits$}").parse().unwrap_or(*x) + 0.0;
         }
         point

@@ -9,30 +9,52 @@ use crate::{Element, TimeGrid};
 /// A node dominates if the values one node away are smaller by this factor.
 const DOMINANCE: f64 = 1e3;
 
-/// The size of the largest sample, and its place `P` and time.
+/// The range of no values.
+pub const EMPTY: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+
+/// A range that holds `value` too, unless that is NaN.
+#[inline]
+pub fn extended([low, high]: [f64; 2], value: f64) -> [f64; 2] {
+    [if value < low { value } else { low }, if value > high { value } else { high }]
+}
+
+/// The range of the samples, and the size of the largest with its place `P` and time.
 pub(crate) struct Peak<P> {
+    range: [AtomicU64; 2],
     size: AtomicU64,
     place: Mutex<Option<(f64, P, f64)>>,
 }
 
 impl<P: Copy> Peak<P> {
     pub(crate) fn new() -> Self {
-        Self { size: AtomicU64::new(0), place: Mutex::new(None) }
+        Self {
+            range: EMPTY.map(|end| end.to_bits().into()),
+            size: AtomicU64::new(0),
+            place: Mutex::new(None),
+        }
     }
 
     /// Takes note of finite `values` at time `t`, where `place(index)` says where each lies.
     pub(crate) fn note(&self, values: &[f64], t: f64, place: impl Fn(usize) -> P) {
-        // The bits of sizes are ordered as the sizes are. One more tells zeros from nothing.
-        let bits = |value: &f64| value.abs().to_bits() + 1;
-        let largest = values.iter().map(bits).max().unwrap_or(0);
-        if largest <= self.size.load(Relaxed) {
+        let [low, high] = values.iter().copied().fold(EMPTY, extended);
+        let [least, most] = self.range();
+        if low >= least && high <= most {
             return;
         }
+        // The bits of sizes are ordered as the sizes are. One more tells zeros from nothing.
+        let bits = |value: &f64| value.abs().to_bits() + 1;
+        let largest = bits(&low).max(bits(&high));
         let mut known = self.place.lock().unwrap_or_else(PoisonError::into_inner);
+        let range = [low, high].into_iter().fold(self.range(), extended);
+        self.range.iter().zip(range).for_each(|(end, value)| end.store(value.to_bits(), Relaxed));
         if self.size.fetch_max(largest, Relaxed) < largest {
             let index = values.iter().position(|value| bits(value) == largest);
             *known = index.map(|index| (values[index].abs(), place(index), t));
         }
+    }
+
+    pub(crate) fn range(&self) -> [f64; 2] {
+        self.range.each_ref().map(|end| f64::from_bits(end.load(Relaxed)))
     }
 
     pub(crate) fn get(&self) -> Option<(f64, P, f64)> {

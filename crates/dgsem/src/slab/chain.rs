@@ -37,6 +37,16 @@ pub(crate) trait Data: Send + Sync {
     /// For each given datum, the largest size sampled so far, and what is suspect if that is
     /// the largest anywhere.
     fn survey(&self) -> Result<Vec<(f64, Option<String>)>>;
+
+    /// See [`Chain::sampled_ranges`].
+    fn sampled_ranges(&self) -> [[f64; 2]; 2] {
+        [[f64::NEG_INFINITY, f64::INFINITY]; 2]
+    }
+
+    /// See [`Chain::enclosure`].
+    fn enclosure(&self, _range: [f64; 2]) -> Result<[f64; 2]> {
+        Ok([f64::NEG_INFINITY, f64::INFINITY])
+    }
 }
 
 /// A problem as its solvers see it. Cloning is cheap.
@@ -111,6 +121,17 @@ impl Chain {
     /// process has seen a larger one.
     pub fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {
         self.data.survey()
+    }
+
+    /// The range of the values sampled so far on walls, and that of sources and fluxes.
+    pub fn sampled_ranges(&self) -> [[f64; 2]; 2] {
+        self.data.sampled_ranges()
+    }
+
+    /// The range that the exact solution cannot leave by the maximum principle, if its initial and
+    /// sampled values lie in `range`. It may cost as much as sampling the flow in every slab.
+    pub fn enclosure(&self, range: [f64; 2]) -> Result<[f64; 2]> {
+        self.data.enclosure(range)
     }
 
     /// Converts spatial vectors between the public order and the storage order, either way.

@@ -67,13 +67,8 @@ impl Coefficients {
         // A formula that touches zero may come out just below it.
         let rounding = 1e-13 * values.iter().copied().fold(0.0, f64::max);
         if let Some(bad) = values.iter().position(|&value| value < -rounding) {
-            let mut points = Vec::new();
-            mesh.push_points(
-                [cells.get(bad / mesh.cell_len())].into_iter(),
-                mesh.at_nodes(),
-                &mut points,
-            );
-            let place = mesh.place(points[bad % mesh.cell_len()], self.start);
+            let node = cells.get(bad / mesh.cell_len()) * mesh.cell_len() + bad % mesh.cell_len();
+            let place = mesh.place(mesh.sample_point(node, mesh.at_nodes()), self.start);
             return Err(Error::invalid(
                 "diffusion",
                 format!("{} at {place}", show_number(values[bad])),

@@ -7,11 +7,14 @@ use rayon::prelude::*;
 
 use super::coefficients::Coefficients;
 use super::datum::{Datum, check_bounds};
+use super::survey::principle;
+use super::survey::walls::WallNodes;
 use super::wall_load::{Term, WallData};
 use super::walls::{Boundary, Wall};
 use crate::basis::gauss_rule;
 use crate::kernels::{combine, norm};
 use crate::mesh::{Cells, Mesh, with_batch};
+use crate::operators::peak::{EMPTY, extended};
 use crate::slab::{Data, Load};
 use crate::{Error, Field, Result, TimeGrid};
 
@@ -73,20 +76,51 @@ impl TransportData {
                 Some(Boundary::Flux(field)) => (inflow.clone(), Some(datum("flux", field, None))),
                 None => (inflow.clone(), None),
             };
-            Arc::new(WallData { axis, side, value, flux })
+            Arc::new(WallData { wall, axis, side, value, flux })
         };
         let walls = mesh.faces().filter(|face| !mesh.grid.periodic[face.0]).map(wall);
-        let source =
-            given.source.clone().map(|field| Arc::new(Datum::new("source", field, true, None)));
+        let source = given
+            .source
+            .clone()
+            .map(|field| Arc::new(Datum::new("source", field, true, None).in_the_box()));
         Ok(Self {
-            initial: or_exact("initial", initial),
+            initial: or_exact("initial", initial).in_the_box(),
             source: source.filter(|source| !source.is_zero()),
-            walls: walls.filter(|wall| !wall.is_zero()).collect(),
+            walls: walls.collect(),
             exact: exact.clone(),
             coefficients: Arc::new(coefficients),
             values,
             time,
         })
+    }
+
+    fn nodes_of(&self, wall: &WallData) -> Result<WallNodes<'_>> {
+        WallNodes::new(&self.coefficients, wall.axis, wall.side)
+    }
+
+    /// Values that the user has stated, and that never reach the solution.
+    pub(crate) fn wall_warnings(&self, given: &Given) -> Result<Vec<String>> {
+        let (mut warnings, mut unused) =
+            (Vec::new(), given.inflow.as_ref().filter(|inflow| inflow.as_constant() != Some(0.0)));
+        let is_overridden = given.exact.is_some() && self.coefficients.diffusion.is_some();
+        for wall in &self.walls {
+            if let Some(Boundary::Value(_)) = given.walls[wall.wall as usize] {
+                warnings.extend(self.nodes_of(wall)?.warning(wall.wall, &self.time)?);
+            } else if unused.is_some()
+                && !is_overridden
+                && self.nodes_of(wall)?.uses_value(&self.time)?
+            {
+                unused = None;
+            }
+        }
+        let cause = match is_overridden {
+            true => "with diffusion the walls take their values from `exact`",
+            false => "no flow enters through a wall that is left to it",
+        };
+        warnings.extend(
+            unused.map(|inflow| format!("{} has no effect, since {cause}", inflow.name("inflow"))),
+        );
+        Ok(warnings)
     }
 
     /// The L2 distance from `exact` by the rule `(points, weights)` on each axis of a cell.
@@ -209,7 +243,11 @@ impl Data for TransportData {
     fn load(&self, strip: Option<&Cells>) -> Result<Arc<dyn Load>> {
         let mesh = &self.coefficients.mesh;
         let cells = strip.cloned().unwrap_or_else(|| mesh.all_cells());
-        let walls = self.walls.iter().map(|wall| (wall.clone(), wall.touching(mesh, &cells)));
+        let walls = self
+            .walls
+            .iter()
+            .filter(|wall| !wall.is_zero())
+            .map(|wall| (wall.clone(), wall.touching(mesh, &cells)));
         let mut load = TransportLoad {
             walls: walls.filter(|(_, places)| !places.is_empty()).collect(),
             coefficients: self.coefficients.clone(),
@@ -249,6 +287,25 @@ impl Data for TransportData {
         // Two more points than the degree integrate the leading term of the error exactly.
         let (points, weights) = gauss_rule(element.degree() + 2);
         Ok([Some(nodal), self.error(exact, values, (&points, &weights)).ok()])
+    }
+
+    fn sampled_ranges(&self) -> [[f64; 2]; 2] {
+        let union = |[low, high]: [f64; 2], datum: &Arc<Datum>| {
+            let [least, most] = datum.peak.range();
+            [low.min(least), high.max(most)]
+        };
+        let sources = self.walls.iter().flat_map(|wall| &wall.flux).chain(&self.source);
+        [self.walls.iter().map(|wall| &wall.value).fold(EMPTY, union), sources.fold(EMPTY, union)]
+    }
+
+    fn enclosure(&self, mut range: [f64; 2]) -> Result<[f64; 2]> {
+        // A value that is zero is never sampled.
+        for wall in self.walls.iter().filter(|wall| wall.value.is_zero()) {
+            if extended(range, 0.0) != range && self.nodes_of(wall)?.uses_value(&self.time)? {
+                range = extended(range, 0.0);
+            }
+        }
+        principle::widened(&self.coefficients, &self.time, range)
     }
 
     fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {

@@ -1,5 +1,6 @@
 //! One of a problem's data: its initial values, its source, or what is given on a wall.
 
+use super::survey::integral;
 use crate::mesh::{Mesh, show_number};
 use crate::operators::peak::{self, Peak};
 use crate::{Error, Field, Point, Result, TimeGrid};
@@ -11,7 +12,9 @@ pub(super) struct Datum {
     stated: bool,
     /// The range that its values must lie in.
     bounds: Option<[f64; 2]>,
-    peak: Peak<Point>,
+    /// Whether it fills the box, so that its integral is mass.
+    fills_the_box: bool,
+    pub peak: Peak<Point>,
 }
 
 impl Datum {
@@ -21,7 +24,11 @@ impl Datum {
         stated: bool,
         bounds: Option<[f64; 2]>,
     ) -> Self {
-        Self { role: role.into(), field, stated, bounds, peak: Peak::new() }
+        Self { role: role.into(), field, stated, bounds, fills_the_box: false, peak: Peak::new() }
+    }
+
+    pub(super) fn in_the_box(self) -> Self {
+        Self { fills_the_box: true, ..self }
     }
 
     pub(super) fn is_zero(&self) -> bool {
@@ -80,7 +87,15 @@ impl Datum {
         };
         let in_time = |time| peak::is_spike_in_time(size, t, time, |t| self.field.at(point, t));
         if !((0..mesh.dim()).any(in_space) || time.is_some_and(in_time)) {
-            return Ok((size, None));
+            let missed = || {
+                integral::warning_in_space(mesh, &name, &self.field, t).or_else(|| {
+                    integral::warning_in_time(mesh, &name, &self.field, point, t, time?)
+                })
+            };
+            return Ok((
+                size,
+                (self.fills_the_box && !self.field.is_smooth).then(missed).flatten(),
+            ));
         }
         // Only the step off the face may have kept the value finite.
         mesh.sample(&self.role, &self.field, &[mesh.rounded(point)], t, &mut Vec::new())?;

@@ -9,7 +9,6 @@ mod cut;
 mod data;
 mod datum;
 mod diffusive;
-mod divergence;
 mod operator;
 mod order;
 mod ordered_sweep;
@@ -46,6 +45,8 @@ pub(crate) struct Discretised {
     pub crossing_rate: f64,
     /// One over the time until an error has left the box or has diffused.
     pub damping_rate: f64,
+    /// The fastest that a reaction lets the solution grow.
+    pub growth_rate: f64,
     pub warnings: Vec<String>,
 }
 
@@ -61,20 +62,19 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         return Ok(Discretised {
             crossing_rate: flow.crossing_rate(),
             damping_rate,
+            growth_rate: 0.0,
             space: Arc::new(flow),
             warnings: Vec::new(),
         });
     }
     let Coefficients { mesh, velocity, .. } = &*coefficients;
-    let (mut crossing_rate, mut warning) = (0.0_f64, None);
+    let (diffusion, reaction) =
+        (coefficients.diffusion_in(&mesh.all_cells())?, coefficients.reaction()?);
+    let (mut crossing_rate, mut flow) = (0.0_f64, survey::FlowWarnings::default());
     let mut inspect = |t: f64| {
         let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
         crossing_rate = crossing_rate.max(speeds.crossing_rate(mesh));
-        warning = warning
-            .take()
-            .or_else(|| divergence::warning(coefficients, &speeds, t, time))
-            .or_else(|| survey::seam_warning(coefficients, &speeds));
-        Ok(speeds)
+        flow.inspect(coefficients, &speeds, diffusion.as_deref(), t, time).map(|()| speeds)
     };
     let speeds = inspect(time.start_time())?;
     // Uneven, so that a periodic flow cannot hide between them.
@@ -82,9 +82,15 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     for fraction in later.into_iter().filter(|_| coefficients.unsteady) {
         inspect(time.at(fraction * time.slabs() as f64))?;
     }
-    let diffusion = coefficients.diffusion_in(&mesh.all_cells())?;
-    let mut warnings = survey::warnings(coefficients, diffusion.as_deref(), crossing_rate, time)?;
-    warnings.extend(warning);
+    let mut warnings = survey::warnings(
+        coefficients,
+        diffusion.as_deref(),
+        reaction.as_deref(),
+        crossing_rate,
+        time,
+    )?;
+    warnings.extend(flow.found());
+    let growth_rate = -reaction.into_iter().flatten().fold(0.0, f64::min);
     let longest = (0..mesh.dim())
         .map(|axis| mesh.grid.upper[axis] - mesh.grid.lower[axis])
         .fold(0.0, f64::max);
@@ -101,5 +107,5 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
             speeds,
         )?),
     };
-    Ok(Discretised { space, crossing_rate, damping_rate, warnings })
+    Ok(Discretised { space, crossing_rate, damping_rate, growth_rate, warnings })
 }

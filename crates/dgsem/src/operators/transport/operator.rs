@@ -66,10 +66,9 @@ impl Medium {
     }
 
     /// The operator for this velocity.
-    pub(super) fn with(&self, speeds: Speeds) -> Result<Operator> {
+    pub(super) fn with(&self, speeds: Speeds) -> Operator {
         let Coefficients { mesh, conservative, walls, still, set, .. } = &self.coefficients;
         let crossing_rate = speeds.crossing_rate(mesh);
-        speeds.check_seams(mesh, crossing_rate)?;
         let mut held = vec![Vec::new(); 2 * mesh.dim()];
         let (mut fed_back, mut backflow) = (Vec::new(), Vec::new());
         for ((axis, side), held) in mesh.faces().zip(&mut held) {
@@ -117,7 +116,7 @@ impl Medium {
             walls: held,
             backflow,
         });
-        Ok(Operator { mesh: mesh.clone(), flow: Arc::new(flow), diffusive })
+        Operator { mesh: mesh.clone(), flow: Arc::new(flow), diffusive }
     }
 }
 

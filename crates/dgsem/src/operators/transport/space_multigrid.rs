@@ -54,7 +54,7 @@ impl Level {
             let coarse = mesh.coarsened(|axis| mesh.grid.width(axis) <= STRETCH * self.shortest());
             let transfer = MeshTransfer::new(mesh, &coarse, self.operator.flow.tensor)?;
             let medium = self.medium.coarsened(coarse)?;
-            let operator = medium.with(medium.coefficients.mean_speeds(&self.moments)?)?;
+            let operator = medium.with(medium.coefficients.mean_speeds(&self.moments)?);
             Ok((Arc::new(Self::new(medium, self.moments.clone(), operator)), Arc::new(transfer)))
         };
         self.coarser.get_or_init(build).clone()

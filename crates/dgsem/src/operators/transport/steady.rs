@@ -30,16 +30,16 @@ impl Steady {
         moments: Moments,
         speeds: Speeds,
     ) -> Result<Self> {
-        Self::in_medium(Medium::new(coefficients)?, moments, speeds)
+        Ok(Self::in_medium(Medium::new(coefficients)?, moments, speeds))
     }
 
-    pub(super) fn in_medium(medium: Medium, moments: Moments, speeds: Speeds) -> Result<Self> {
-        let (coefficients, operator) = (medium.coefficients.clone(), medium.with(speeds)?);
-        Ok(Self {
+    pub(super) fn in_medium(medium: Medium, moments: Moments, speeds: Speeds) -> Self {
+        let (coefficients, operator) = (medium.coefficients.clone(), medium.with(speeds));
+        Self {
             coefficients,
             level: Arc::new(Level::new(medium, moments.clone(), operator)),
             moments,
-        })
+        }
     }
 
     /// The operator as sweeps alone can solve it, unless there is diffusion.

@@ -60,7 +60,8 @@ impl Unsteady {
                 Some(mean) => mean.blend(std::mem::replace(&mut keep, 1.0), weight / 2.0, &speeds),
                 None => mean = Some(speeds.clone()),
             }
-            at_nodes.push(self.medium.with(speeds)?);
+            speeds.check_seams(mesh)?;
+            at_nodes.push(self.medium.with(speeds));
         }
         let sampled = Arc::new(Sampled { at_nodes, mean: mean.expect("a slab has a node") });
         let mut recent = recent();
@@ -76,7 +77,7 @@ impl Unsteady {
         let crossed = mean.crossing_rate(mesh) * self.time.step() * time.span as f64;
         let middle =
             self.time.at((slab as f64 + time.span as f64 / 2.0).min(self.time.slabs() as f64));
-        Steady::in_medium(self.medium.clone(), vec![(middle, 1.0)], mean)?
+        Steady::in_medium(self.medium.clone(), vec![(middle, 1.0)], mean)
             .preconditioner(&time.block, RETURNING_SLABS * crossed > cells)
     }
 }
@@ -145,7 +146,7 @@ impl Space for Unsteady {
         let moments: Moments =
             (0..count).map(|i| (self.time.at(position(i)), 1.0 / count as f64)).collect();
         let speeds = self.medium.coefficients.mean_speeds(&moments)?;
-        Ok(Some(Arc::new(Steady::in_medium(self.medium.clone(), moments, speeds)?)))
+        Ok(Some(Arc::new(Steady::in_medium(self.medium.clone(), moments, speeds))))
     }
 
     fn is_steady(&self) -> bool {

@@ -164,10 +164,11 @@ impl Speeds {
     }
 
     /// Fails if the flow runs into the seam of a periodic axis from both sides, since the
-    /// solution would pile up there without bound. The speeds must be those of all cells.
-    pub(super) fn check_seams(&self, mesh: &Mesh, crossing_rate: f64) -> Result<()> {
+    /// solution would pile up there without bound. The speeds must be those of all cells at one
+    /// time: a mean over time may be mere round-off, with any signs.
+    pub(super) fn check_seams(&self, mesh: &Mesh) -> Result<()> {
         for axis in (0..mesh.dim()).filter(|&axis| mesh.grid.periodic[axis]) {
-            let still = 1e-9 * crossing_rate * mesh.grid.width(axis);
+            let still = 1e-9 * self.crossing_rate(mesh) * mesh.grid.width(axis);
             if let Some((lower, upper)) =
                 self.at_ends(mesh, axis).find(|ends| ends.0 < -still && ends.1 > still)
             {

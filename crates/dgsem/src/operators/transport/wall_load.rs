@@ -5,12 +5,15 @@ use std::sync::Arc;
 use super::coefficients::Coefficients;
 use super::datum::Datum;
 use super::diffusive::face_lines;
+use super::walls::Wall;
 use crate::kernels::Edge;
 use crate::mesh::{Cells, Mesh, Side, with_batch};
 use crate::{Point, Result};
 
 /// The data of one wall.
 pub(super) struct WallData {
+    /// As the user names it. On a mirrored axis, that is not by `side`.
+    pub wall: Wall,
     pub axis: usize,
     pub side: Side,
     /// What flows in, and what diffusion sees where the wall is held.

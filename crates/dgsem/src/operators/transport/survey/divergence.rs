@@ -1,7 +1,7 @@
 //! The warning that sampling has given a flow a divergence that its formula lacks.
 
-use super::coefficients::Coefficients;
-use super::velocity::{Speeds, Velocity};
+use super::super::coefficients::Coefficients;
+use super::super::velocity::{Speeds, Velocity};
 use crate::TimeGrid;
 use crate::kernels::Tensor;
 use crate::mesh::Side;
@@ -11,22 +11,8 @@ const DRIFT: f64 = 0.01;
 /// The cells in which the formula's own divergence is estimated.
 const PROBED_CELLS: usize = 1024;
 
-pub(super) fn warning(
-    coefficients: &Coefficients,
-    speeds: &Speeds,
-    t: f64,
-    time: &TimeGrid,
-) -> Option<String> {
-    let Coefficients {
-        mesh,
-        velocity: Velocity::Components(components),
-        conservative: 1.0,
-        set,
-        ..
-    } = coefficients
-    else {
-        return None;
-    };
+/// The divergence that the elements see in a velocity.
+pub(super) fn at_nodes(Coefficients { mesh, set, .. }: &Coefficients, speeds: &Speeds) -> Vec<f64> {
     let tensor = Tensor { set: *set, nodes: mesh.axis_nodes(), dim: mesh.dim() };
     let mut sampled = vec![0.0; mesh.size()];
     for axis in 0..mesh.dim() {
@@ -39,6 +25,22 @@ pub(super) fn warning(
                     / width;
         }
     }
+    sampled
+}
+
+pub(super) fn warning(
+    coefficients: &Coefficients,
+    speeds: &Speeds,
+    t: f64,
+    time: &TimeGrid,
+) -> Option<String> {
+    let Coefficients {
+        mesh, velocity: Velocity::Components(components), conservative: 1.0, ..
+    } = coefficients
+    else {
+        return None;
+    };
+    let sampled = at_nodes(coefficients, speeds);
     let (worst, largest) =
         sampled.iter().map(|d| d.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
     if largest * (time.end_time() - time.start_time()) < DRIFT {

@@ -1,0 +1,126 @@
+//! What a flow does at the faces of the cells.
+
+use super::super::backflow;
+use super::super::coefficients::Coefficients;
+use super::super::velocity::{Speeds, Velocity};
+use super::{NOTICEABLE, duration};
+use crate::mesh::{Side, show_number};
+use crate::{Error, Result, TimeGrid};
+
+/// Fails if the velocity has a pole at a node. Sampling steps off a face and rounds, so the value
+/// there is finite, and merely the largest.
+pub(super) fn check_bounded(coefficients: &Coefficients, speeds: &Speeds, t: f64) -> Result<()> {
+    let Coefficients { mesh, velocity: Velocity::Components(components), .. } = coefficients else {
+        return Ok(());
+    };
+    for (axis, field) in
+        components.iter().enumerate().filter(|(_, field)| field.as_constant().is_none())
+    {
+        let on_faces =
+            Side::BOTH.map(|side| (&speeds.faces[axis][side as usize], mesh.at_face(axis, side)));
+        for (values, within) in on_faces.into_iter().chain([(&speeds.nodes[axis], mesh.at_nodes())])
+        {
+            let sizes = values.iter().map(|value| value.abs()).enumerate();
+            let Some((index, size)) = sizes.max_by_key(|(_, size)| size.to_bits()) else {
+                continue;
+            };
+            let point = mesh.sample_point(index, within);
+            let centre = mesh.centre(index / (values.len() / mesh.cell_count()));
+            // Towards a corner of the cell, so that it also moves if it is the centre.
+            let toward = |share: f64| {
+                std::array::from_fn(|a| match a < mesh.dim() {
+                    true => point[a] + share * mesh.grid.width(a).copysign(centre[a] - point[a]),
+                    false => 0.0,
+                })
+            };
+            let mut near = [0.0; 2];
+            field.evaluate(&[toward(1e-6), toward(1e-3)], t, &mut near);
+            let [near, far] = near.map(f64::abs);
+            if size > 2.0 * near && near > 2.0 * far && far > 0.0 {
+                let found = format!("unbounded at {}", mesh.place(point, t));
+                return Err(Error::invalid(
+                    "velocity",
+                    found,
+                    "finite in the whole box; cap it, or move the wall off that place",
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A face that the flow runs into and does not leave.
+pub(super) fn collision_warning(
+    coefficients: &Coefficients,
+    speeds: &Speeds,
+    t: f64,
+    time: &TimeGrid,
+) -> Option<String> {
+    let Coefficients { mesh, velocity: Velocity::Components(_), conservative, .. } = coefficients
+    else {
+        return None;
+    };
+    let (len, crossing_rate) = (mesh.face_len(), speeds.crossing_rate(mesh));
+    for axis in 0..mesh.dim() {
+        let noticeable =
+            mesh.grid.width(axis) * (NOTICEABLE / duration(time)).max(1e-6 * crossing_rate);
+        let [lower, upper] = &speeds.faces[axis];
+        for (cell, below) in upper.chunks(len).enumerate() {
+            let Some(other) = mesh.neighbour(cell, axis, Side::Upper) else { continue };
+            let collides = |(below, above): (&f64, &f64)| {
+                let (faster, slower) = (below.max(-above), below.min(-above));
+                // Only the conservative form piles up what runs into a fluid at rest.
+                faster > noticeable
+                    && slower > if *conservative > 0.0 { -1e-6 * faster } else { noticeable }
+            };
+            let Some(at) = below.iter().zip(&lower[other * len..]).position(collides) else {
+                continue;
+            };
+            let point = mesh.sample_point(cell * len + at, mesh.at_face(axis, Side::Upper));
+            return Some(format!(
+                "flows collide on the face at {}, where the velocity across it jumps from {} to {}; no grid \
+                 resolves what gathers there, so let the velocity change over a few cells",
+                mesh.place(point, t),
+                show_number(below[at]),
+                show_number(lower[other * len + at]),
+            ));
+        }
+    }
+    None
+}
+
+pub(super) fn backflow_warning(
+    coefficients: &Coefficients,
+    speeds: &Speeds,
+    diffusion: &[f64],
+    t: f64,
+) -> Option<String> {
+    let (mesh, found) = (&coefficients.mesh, backflow::find(coefficients, speeds, diffusion));
+    let worst = found.iter().max_by(|a, b| a.peclet[0].total_cmp(&b.peclet[0]))?;
+    let [peclet, resolved] = worst.peclet;
+    Some(format!(
+        "the flow enters through {}, which has only a flux, at a cell Péclet number of {peclet:.1} near {}; \
+         to keep that stable, the cells there are smoothed, which lowers their order; give the wall a \
+         value, or use cells that bring the number below {resolved}",
+        worst.wall,
+        mesh.place(mesh.centre(worst.cell), t),
+    ))
+}
+
+/// A stream function whose flow leaves one end of a periodic axis unlike it enters the other.
+pub(super) fn seam_warning(coefficients: &Coefficients, speeds: &Speeds) -> Option<String> {
+    let Coefficients { mesh, velocity: Velocity::Stream(_), .. } = coefficients else {
+        return None;
+    };
+    let noticeable = 1e-6 * speeds.crossing_rate(mesh);
+    let axis = (0..mesh.dim()).filter(|&axis| mesh.grid.periodic[axis]).find(|&axis| {
+        speeds
+            .at_ends(mesh, axis)
+            .any(|(lower, upper)| (lower - upper).abs() > noticeable * mesh.grid.width(axis))
+    })?;
+    Some(format!(
+        "the flow of the stream_function differs between the ends of the periodic {} axis, so constants \
+         will drift; make it periodic, apart from a linear part",
+        ["x", "y", "z"][axis]
+    ))
+}

@@ -1,0 +1,108 @@
+//! The range of a solution, held against the maximum principle and the bounds. This is the net for
+//! whatever the grid fails to resolve that has no warning of its own.
+
+use dgsem::internal::{EMPTY, extended, show_number};
+use dgsem::{Measures, System};
+
+use crate::parallel::{Fault, agree, first_fault};
+use crate::{Communicator, Result};
+
+/// The share of the data's range by which a solution may overshoot. A jump alone makes a
+/// polynomial overshoot by about a fifth.
+const OVERSHOOT: f64 = 0.5;
+/// Values that differ by less than this share of their size count as the same.
+const SAME: f64 = 1e-6;
+/// The share of the integral whose loss is more than round-off.
+const NOTICEABLE_LOSS: f64 = 1e-12;
+const LOST: &str = "the solution left the bounds where a source, a reaction or the flow drives it out, \
+    so the limiter could not keep its integral; widen the bounds, or use more slabs";
+
+/// A value with its stored node and its time.
+type Extreme = (f64, usize, f64);
+
+/// What the end state and the frames have shown. Only rank 0 sees those.
+#[derive(Default)]
+pub(crate) struct Watch {
+    /// The lowest and the highest.
+    extremes: Option<[Extreme; 2]>,
+    /// The largest share of the integral that the limiter could not keep.
+    pub lost: f64,
+}
+
+impl Watch {
+    pub(crate) fn note(&mut self, values: &[f64], time: f64) {
+        let found = values.iter().copied().fold(EMPTY, extended);
+        let extremes = self.extremes.get_or_insert(EMPTY.map(|end| (end, 0, time)));
+        for ((extreme, value), sign) in extremes.iter_mut().zip(found).zip([-1.0, 1.0]) {
+            if sign * value > sign * extreme.0 {
+                *extreme =
+                    (value, values.iter().position(|&other| other == value).unwrap_or(0), time);
+            }
+        }
+    }
+
+    /// All ranks must call it, once all slabs are solved.
+    pub(crate) fn warning(
+        &self,
+        system: &System,
+        initial: &Measures,
+        ranks: &dyn Communicator,
+    ) -> Result<Option<String>> {
+        // Each rank has sampled its own slabs.
+        let mut all = vec![[[0.0; 2]; 2]; ranks.size()];
+        all[ranks.rank()] = system.chain().sampled_ranges();
+        ranks.sum(all.as_flattened_mut().as_flattened_mut());
+        let union = |kind: usize, start: [f64; 2]| {
+            all.iter().fold(start, |[low, high], ranges| {
+                [low.min(ranges[kind][0]), high.max(ranges[kind][1])]
+            })
+        };
+        let (data, sources) = (union(0, [initial.minimum, initial.maximum]), union(1, EMPTY));
+        let own = agree(ranks, self.judge(system, data, sources))?;
+        let own = own.map(|message| Fault { message, bad_input: false });
+        Ok(first_fault(ranks, own).map(|(_, fault)| fault.message))
+    }
+
+    fn judge(
+        &self,
+        system: &System,
+        data: [f64; 2],
+        sources: [f64; 2],
+    ) -> dgsem::Result<Option<String>> {
+        let Some(extremes @ [(lowest, ..), (highest, ..)]) = self.extremes else { return Ok(None) };
+        let driven = [
+            if sources[0] < 0.0 { f64::NEG_INFINITY } else { data[0] },
+            if sources[1] > 0.0 { f64::INFINITY } else { data[1] },
+        ];
+        let beyond = |[low, high]: [f64; 2]| {
+            // On a side that the principle leaves open, the solution itself shows the scale.
+            let [from, to] = [low.max(lowest.min(data[0])), high.min(highest.max(data[1]))];
+            let allowed = (OVERSHOOT * (to - from)).max(SAME * from.abs().max(to.abs()));
+            extremes
+                .into_iter()
+                .find(|(value, ..)| *value < low - allowed || *value > high + allowed)
+        };
+        let has_lost = self.lost > NOTICEABLE_LOSS;
+        if beyond(driven).is_none() && !has_lost {
+            return Ok(None);
+        }
+        let range @ [low, high] = system.chain().enclosure(driven)?;
+        // If the exact solution stays within the bounds, the limiter has only mended what a wall
+        // or a reaction took in error.
+        let leaves = |[lower, upper]: [f64; 2]| {
+            low < lower - SAME * lower.abs() || high > upper + SAME * upper.abs()
+        };
+        if has_lost && system.chain().limiter().is_some_and(|limiter| leaves(limiter.bounds())) {
+            return Ok(Some(LOST.into()));
+        }
+        Ok(beyond(range).and_then(|(value, node, time)| {
+            let (side, limit) = if value < low { ("below", low) } else { ("above", high) };
+            let [value, limit] = [value, limit].map(|x| show_number(format!("{x:.6e}").parse().unwrap_or(x)));
+            Some(format!(
+                "the solution is {value} at {}, but by the maximum principle it cannot be {side} {limit}; the \
+                 grid does not resolve it, so use more cells or slabs, a lower degree, or bounds",
+                system.place(node, time)?
+            ))
+        }))
+    }
+}
