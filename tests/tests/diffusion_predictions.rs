@@ -1,6 +1,7 @@
-//! The analyses with diffusion against periodic matrices assembled from the weak form.
+//! The analyses with diffusion against periodic matrices assembled from the weak form, and against
+//! the solver between walls.
 
-use dgsem::{Coarsening, Element, Relaxation, TimeTransfer};
+use dgsem::{Coarsening, Element, Relaxation, SineProblem, TimeTransfer};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use lfa::{Error, Mgrit, Objective, SpaceTime};
@@ -178,6 +179,41 @@ fn mgrit_tends_to_its_decay_factor_where_diffusion_dominates() {
     let (found, limit) =
         (method.convergence_factor().unwrap().value, method.decay_factor().unwrap());
     assert!((found - limit).abs() < 1e-3, "{found} against {limit}");
+}
+
+#[test]
+fn the_slowest_mode_between_walls_gives_the_rate_of_mgrit_on_long_slabs() {
+    for (dim, nx, degree, cfl, nu, levels, relaxation) in [
+        (1, 16, 0, 4.0, 0.1, 2, Relaxation::Fcf),
+        (1, 16, 0, 4.0, 0.3, 3, Relaxation::Fcf),
+        (1, 16, 0, 16.0, 0.1, 2, Relaxation::F),
+        (1, 32, 1, 4.0, 0.5, 2, Relaxation::Fcf),
+        (1, 8, 2, 1.0, 0.5, 2, Relaxation::Fcf),
+        (2, 16, 0, 1.0, 1.0, 2, Relaxation::Fcf),
+    ] {
+        let problem = SineProblem::new(dim, nx, 128, cfl).degrees(degree, degree).diffusion(nu);
+        let method = stmg::Mgrit::new().factor(4).levels(levels).relaxation(relaxation);
+        let measured = stmg::measure_mgrit_rate(&problem.discretize().unwrap(), &method, 6, drop);
+        let measured = measured.unwrap().rate();
+        let analysis = Mgrit::new(dim, nx, 128, cfl).degrees(degree, degree).diffusion(nu);
+        let analysis = analysis.factor(4).levels(levels).relaxation(relaxation);
+        let [periodic, predicted] =
+            [analysis.convergence_factor(), analysis.factor_between_walls()]
+                .map(|factor| factor.unwrap().value);
+        assert!(
+            (measured / predicted - 1.0).abs() < 0.1 && measured > 2.0 * periodic,
+            "{measured} against {predicted}, and {periodic} on a ring: {analysis:?}"
+        );
+    }
+}
+
+#[test]
+fn walls_add_nothing_where_a_wave_is_worse_or_the_grid_cannot_hold_their_mode() {
+    // On the last two grids, the equation's mode would decay at the worst rate for MGRIT.
+    for (cfl, nu) in [(4.0, 0.0), (0.25, 0.1), (1e-3, 5e-5), (1e-5, 5e-7)] {
+        let method = Mgrit::new(1, 16, 64, cfl).degrees(0, 1).factor(4).diffusion(nu);
+        assert_eq!(method.factor_between_walls(), method.convergence_factor());
+    }
 }
 
 #[test]

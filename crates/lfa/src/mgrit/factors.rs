@@ -48,25 +48,64 @@ impl Mgrit {
         let space = SpatialSymbol::new(self)?;
         search::largest(samples.len(), |at, rival| {
             let Some(theta) = samples.get(at) else { return Ok(None) };
-            let mut best: Option<(f64, f64)> = None;
-            for mode in space.eigenvalues(&theta)?.into_iter().map(|z| levels.mode(z)) {
-                for phase in (0..waves).map(|k| TAU * k as f64 / waves as f64) {
-                    let delay = Complex64::cis(-phase);
-                    let coarsest = 1.0 - delay * mode.coarse_steps[self.levels - 2];
-                    if coarsest.norm() < SINGULAR * period as f64 {
-                        continue;
-                    }
-                    let rival = best.map_or(rival, |best| best.0.max(rival));
-                    let value = symbol::radius(&mode.propagator(size, delay), rival);
-                    let value = value.ok_or_else(|| non_finite(&theta))?;
-                    best = best.filter(|best| best.0 >= value).or(Some((value, phase)));
-                }
-            }
-            Ok(best.map(|(value, phase)| Factor {
-                value,
-                frequency: [theta, vec![wrap(phase, PI) / period as f64]].concat(),
-            }))
+            self.worst_wave(&levels, &space.eigenvalues(&theta)?, theta, rival)
         })
+    }
+
+    /// The larger of [`convergence_factor`](Self::convergence_factor) and the factor of the mode
+    /// that diffusion damps most slowly between walls with given values. No ring holds that mode,
+    /// and it decides the rate where slabs are long. Its frequency is `π / nx` on every axis.
+    ///
+    /// On one axis the mode is `exp(x / 2ν) sin(πx)`, and decays at the rate `π² ν + 1 / 4ν`. That
+    /// is the equation's rate, which a grid of a few cells meets only roughly. At degree 0, `ν`
+    /// includes the `Δx / 2` of upwinding. The mode is left out where the nodes cannot follow its
+    /// growth in `x`, above a cell Péclet number of `2 (px + 1)`.
+    ///
+    /// ```
+    /// let method = lfa::Mgrit::new(1, 16, 256, 4.0).degrees(0, 0).factor(4).diffusion(0.1);
+    /// assert!(method.factor_between_walls()?.value > 7.0 * method.convergence_factor()?.value);
+    /// # Ok::<(), lfa::Error>(())
+    /// ```
+    pub fn factor_between_walls(&self) -> Result<Factor> {
+        let (periodic, dx) = (self.convergence_factor()?, 1.0 / self.nx as f64);
+        let nu = self.diffusion + if self.px == 0 { dx / 2.0 } else { 0.0 };
+        if self.diffusion == 0.0 || dx / nu > 2.0 * (self.px + 1) as f64 {
+            return Ok(periodic);
+        }
+        let decay = self.dim as f64 * (PI * PI * nu + 0.25 / nu);
+        let (mode, theta) = (Complex64::from(decay * self.cfl * dx), vec![PI * dx; self.dim]);
+        let slowest = self.worst_wave(&Levels::new(self)?, &[mode], theta, periodic.value)?;
+        Ok(slowest.filter(|slowest| slowest.value > periodic.value).unwrap_or(periodic))
+    }
+
+    /// The largest factor over all waves in time, for the modes of the frequency `theta`, given as
+    /// their eigenvalues times `Δt`. One that stays below `rival` may come out too small.
+    fn worst_wave(
+        &self,
+        levels: &Levels,
+        modes: &[Complex64],
+        theta: Vec<f64>,
+        rival: f64,
+    ) -> Result<Option<Factor>> {
+        let (period, size) = (self.time_period(), self.cycle_period());
+        let (waves, mut best) = (self.slabs / period, None::<(f64, f64)>);
+        for mode in modes.iter().map(|&z| levels.mode(z)) {
+            for phase in (0..waves).map(|k| TAU * k as f64 / waves as f64) {
+                let delay = Complex64::cis(-phase);
+                let coarsest = 1.0 - delay * mode.coarse_steps[self.levels - 2];
+                if coarsest.norm() < SINGULAR * period as f64 {
+                    continue;
+                }
+                let rival = best.map_or(rival, |best| best.0.max(rival));
+                let value = symbol::radius(&mode.propagator(size, delay), rival);
+                let value = value.ok_or_else(|| non_finite(&theta))?;
+                best = best.filter(|best| best.0 >= value).or(Some((value, phase)));
+            }
+        }
+        Ok(best.map(|(value, phase)| Factor {
+            value,
+            frequency: [theta, vec![wrap(phase, PI) / period as f64]].concat(),
+        }))
     }
 
     /// The worst factor of two levels over all real positive eigenvalues and any number of slabs,

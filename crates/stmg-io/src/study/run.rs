@@ -19,7 +19,7 @@ pub struct Run {
     pub setting: Setting,
     /// The solver's rate.
     pub measured: Option<stmg::MeasuredRate>,
-    /// The factor on the periodic grid.
+    /// The factor of [`Setting::convergence_factor`].
     pub factor: Option<Factor>,
     /// The finite-horizon bound, with its number of cycles.
     pub bound: Option<(usize, Factor)>,

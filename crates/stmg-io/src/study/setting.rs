@@ -45,10 +45,10 @@ pub(super) trait Prediction {
 }
 
 macro_rules! predictions {
-    ($($analysis:ty),+) => {$(
+    ($($analysis:ty: $factor:ident),+) => {$(
         impl Prediction for $analysis {
             fn convergence_factor(&self) -> lfa::Result<Factor> {
-                self.convergence_factor()
+                self.$factor()
             }
 
             fn bound(&self, cycles: usize) -> lfa::Result<Factor> {
@@ -61,7 +61,7 @@ macro_rules! predictions {
         }
     )+};
 }
-predictions!(SpaceTime, lfa::Mgrit);
+predictions!(SpaceTime: convergence_factor, lfa::Mgrit: factor_between_walls);
 
 impl Setting {
     /// The paper's method at degree 1.
@@ -136,7 +136,8 @@ impl Setting {
         Box::new(mgrit.coarse_degree(coarse_degree.unwrap_or(self.pt)).work_limit(work))
     }
 
-    /// The factor of its own method on the periodic grid.
+    /// The factor of its own method on the periodic grid. For MGRIT with diffusion, it also
+    /// covers the slowest mode between walls.
     pub fn convergence_factor(&self) -> Result<Factor> {
         Ok(self.prediction(lfa::DEFAULT_WORK_LIMIT).convergence_factor()?)
     }
