@@ -15,7 +15,7 @@ use std::time::Instant;
 use anyhow::Result;
 use clap::Parser;
 use dgsem::System;
-use stmg::{Communicator, Frame, Report, Serial, Solver, Stream};
+use stmg::{Frame, Report, Solver, Stream};
 
 #[derive(Parser)]
 enum Command {
@@ -56,35 +56,23 @@ fn main() -> Result<()> {
 
 /// Solves for the end state alone.
 fn stream(solver: &Solver, system: &System) -> Result<Report> {
-    stream_on(solver, system, &Serial)
-}
-
-fn stream_on(solver: &Solver, system: &System, ranks: &dyn Communicator) -> Result<Report> {
     Ok(solver
-        .stepper_on(system, Stream::new(), ranks)?
+        .stepper(system, Stream::new())?
         .run(&mut |_: Frame| ControlFlow::Continue(()))?
         .clone())
 }
 
 /// One solve, with the seconds from the statement of the problem to its checked end state.
-fn once(
-    solver: &Solver,
-    system: impl Fn() -> Result<System>,
-    ranks: &dyn Communicator,
-) -> Result<(Report, f64)> {
+fn once(solver: &Solver, system: impl Fn() -> Result<System>) -> Result<(Report, f64)> {
     let (clock, system) = (Instant::now(), system()?);
-    let (discretising, report) =
-        (clock.elapsed().as_secs_f64(), stream_on(solver, &system, ranks)?);
+    let (discretising, report) = (clock.elapsed().as_secs_f64(), stream(solver, &system)?);
     let seconds = discretising + report.setup_seconds + report.solve_seconds;
     Ok((report, seconds))
 }
 
 /// The fastest of three.
 fn timed(solver: &Solver, system: impl Fn() -> Result<System>) -> Result<(Report, f64)> {
-    fastest(|| once(solver, &system, &Serial))
-}
-
-fn fastest<T>(run: impl Fn() -> Result<(T, f64)>) -> Result<(T, f64)> {
+    let run = || once(solver, &system);
     (0..2).try_fold(run()?, |best, _| run().map(|next| if next.1 < best.1 { next } else { best }))
 }
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use dgsem::{Field, InstructionSet, SineProblem, System};
-use stmg::{Method, Mgrit, Serial, Solver};
+use stmg::{Method, Mgrit, Solver};
 
 const REPEATS: usize = 7;
 
@@ -42,8 +42,8 @@ fn medians(pair: [Run; 2]) -> Result<([f64; 2], usize)> {
         let (run, Ok(pool)) = (&pair[side], &pools[side]) else {
             anyhow::bail!("cannot start threads")
         };
-        let (report, seconds) = pool
-            .install(|| crate::once(&Solver::new(run.method.clone()), || run.system(), &Serial))?;
+        let (report, seconds) =
+            pool.install(|| crate::once(&Solver::new(run.method.clone()), || run.system()))?;
         ensure!(report.converged(), "a solve ended as {}", report.stop);
         (times[side][repeat], iterations[side]) = (seconds, report.iterations());
     }

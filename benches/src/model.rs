@@ -1,22 +1,30 @@
 //! A model of the time on many ranks, one thread each.
 //!
-//! Rank 0 holds a slab on every level, so it is the critical path. The real solver runs as that
-//! rank, with a communicator that counts messages instead of sending them. Its whole solve is
-//! timed, with its set-up and its norms, and the network's share is added from the counts.
+//! The real solver runs as one rank, with a communicator that counts messages instead of sending
+//! them. Its set-up and its solve are timed, and the network's share is added from the counts.
+//! Ranks wait for each other after both, so each takes as long as on the slowest rank.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::f64::consts::TAU;
+use std::ops::ControlFlow;
+use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use dgsem::internal::Strips;
+use dgsem::internal::{Strips, noise};
 use dgsem::{Advection, Field, Grid, SineProblem, System, TimeGrid};
-use stmg::{Circulant, Communicator, Method, Mgrit, Multigrid, Solver};
+use stmg::{Circulant, Communicator, Frame, Method, Mgrit, Multigrid, Sink, Solver, Stream};
 
-use crate::{fastest, once, stream_on, timed, use_threads};
+use crate::{once, stream, use_threads};
 
 /// The slabs that a rank of the wavefront takes in each round.
 const GROUP: usize = 8;
 const SLABS: usize = 4096;
+const RANKS: [usize; 8] = [4, 16, 32, 64, 128, 256, 1024, 4096];
+/// Every iteration after the first does the same work, so only a few are run on a rank.
+const TIMED_ITERATIONS: usize = 3;
+/// Each round times everything once, so that a busy spell of the machine spoils no figure alone.
+const ROUNDS: usize = 5;
 
 #[derive(clap::Args)]
 pub(crate) struct Network {
@@ -32,25 +40,44 @@ pub(crate) struct Network {
     /// The CFL number of the sine problem.
     #[arg(long, default_value_t = 10.0)]
     cfl: f64,
+    /// Leave out a method that needs more iterations.
+    #[arg(long, default_value_t = 12)]
+    max_iter: usize,
 }
 
-#[derive(Default)]
-struct Counter {
+/// The ranks that can be the slowest. The first samples the initial values, holds the coarsest
+/// level and gets any item left over, but has nothing to propagate in its first interval. The
+/// middle one has a predecessor, and a share of every level that has more than one. Any other
+/// holds no more than these, and the last has no successor to send to.
+fn candidates(size: usize) -> [usize; 2] {
+    [0, size / 2]
+}
+
+/// One rank of `size`, for which the messages of the others are made up.
+struct Counter<'a> {
+    rank: usize,
     size: usize,
+    network: &'a Network,
+    /// What arrives. It is irregular, since zeros or constants would spare a slab solver work.
+    arriving: &'a [f64],
+    /// What the other ranks add to the norm of each slab.
+    others: Cell<f64>,
     messages: Cell<f64>,
-    bytes: Cell<f64>,
+    network_seconds: Cell<f64>,
 }
 
-impl Counter {
+impl Counter<'_> {
     fn count(&self, messages: f64, values: usize) {
-        self.messages.set(self.messages.get() + messages);
-        self.bytes.set(self.bytes.get() + 8.0 * values as f64);
+        let Network { latency, bandwidth, .. } = self.network;
+        self.messages.update(|sum| sum + messages);
+        self.network_seconds
+            .update(|sum| sum + messages * latency + 8.0 * values as f64 / bandwidth);
     }
 }
 
-impl Communicator for Counter {
+impl Communicator for Counter<'_> {
     fn rank(&self) -> usize {
-        0
+        self.rank
     }
 
     fn size(&self) -> usize {
@@ -59,7 +86,9 @@ impl Communicator for Counter {
 
     fn exchange(&self, send: Option<(usize, &[f64])>, receive: Option<(usize, &mut [f64])>) {
         let received = receive.map_or(0, |(_, values)| {
-            values.fill(1e-9);
+            for part in values.chunks_mut(self.arriving.len()) {
+                part.copy_from_slice(&self.arriving[..part.len()]);
+            }
             values.len()
         });
         let longer = send.map_or(0, |(_, values)| values.len()).max(received);
@@ -67,101 +96,166 @@ impl Communicator for Counter {
     }
 
     fn sum(&self, values: &mut [f64]) {
+        if values.len() == SLABS {
+            let others = self.others.replace(self.others.get() / 4.0);
+            values.iter_mut().for_each(|value| *value += others);
+        }
         self.count((self.size as f64).log2(), 2 * values.len());
     }
 }
 
-fn counted(method: &Method, iterations: usize) -> Solver<'static> {
-    match method {
-        Method::March => Solver::new(Method::March),
-        // What rank 0 receives is made up, so only the count of iterations may end the solve.
-        _ => Solver::new(method.clone()).tolerance(1e-300).max_iterations(iterations),
+/// Notes the modelled seconds and the messages so far, after each iteration.
+struct Laps<'a> {
+    counter: &'a Counter<'a>,
+    clock: Instant,
+    laps: Vec<[f64; 2]>,
+}
+
+impl Laps<'_> {
+    fn seconds(&self) -> f64 {
+        self.clock.elapsed().as_secs_f64() + self.counter.network_seconds.get()
     }
 }
 
-/// The modelled seconds on `size` ranks.
-fn seconds(
-    network: &Network,
-    method: &Method,
-    iterations: usize,
-    system: &dyn Fn() -> Result<System>,
-    size: usize,
-) -> Result<f64> {
-    let ((report, counter), work) = fastest(|| {
-        let counter = Counter { size, ..Counter::default() };
-        once(&counted(method, iterations), system, &counter)
-            .map(|(report, work)| ((report, counter), work))
-    })?;
-    ensure!(report.iterations() > 0, "rank 0 ended as {}", report.stop);
-    let on_network =
-        counter.messages.get() * network.latency + counter.bytes.get() / network.bandwidth;
-    if *method != Method::March {
-        // The first few slabs alone can reach round-off early.
-        let stretch = iterations as f64 / report.iterations() as f64;
-        return Ok(work - report.solve_seconds + stretch * (report.solve_seconds + on_network));
+impl Sink for Laps<'_> {
+    fn frame(&mut self, _: Frame) -> ControlFlow<()> {
+        ControlFlow::Continue(())
     }
-    // In the wavefront a rank also waits, while the strips pass through the others.
-    let (strips, rounds) = (Strips::count_for(system()?.chain())?, SLABS.div_ceil(size * GROUP));
-    let waiting = match strips {
-        1 => size as f64,
-        _ => {
-            ((rounds - 1) * strips.max(size + 1) + strips + size - 1) as f64
-                / (rounds * strips) as f64
+
+    fn iteration(&mut self, _: usize, _: f64) {
+        self.laps.push([self.seconds(), self.counter.messages.get()]);
+    }
+}
+
+/// What a solve costs one rank.
+#[derive(Clone, Copy)]
+struct Cost {
+    setup_seconds: f64,
+    solve_seconds: f64,
+    messages_per_iteration: f64,
+}
+
+impl Cost {
+    fn combined(self, other: Self, pick: fn(f64, f64) -> f64) -> Self {
+        Self {
+            setup_seconds: pick(self.setup_seconds, other.setup_seconds),
+            solve_seconds: pick(self.solve_seconds, other.solve_seconds),
+            messages_per_iteration: pick(self.messages_per_iteration, other.messages_per_iteration),
         }
-    };
-    Ok(work - report.solve_seconds + waiting * (report.solve_seconds + on_network))
+    }
 }
 
-/// The messages of one iteration on rank 0 of `size`.
-fn messages(method: &Method, system: &System, size: usize) -> Result<f64> {
-    let [one, two] = [1, 2].map(|iterations| {
-        let counter = Counter { size, ..Counter::default() };
-        stream_on(&counted(method, iterations), system, &counter).map(|_| counter.messages.get())
-    });
-    Ok(two? - one?)
+/// A method on a problem, with the iterations that it takes in a serial run.
+struct Model<'a> {
+    network: &'a Network,
+    system: &'a dyn Fn() -> Result<System>,
+    method: Method,
+    iterations: usize,
+    /// The least costs so far, by the number of ranks and the rank.
+    costs: BTreeMap<(usize, usize), Cost>,
+}
+
+impl Model<'_> {
+    fn time_round(&mut self) -> Result<()> {
+        for (size, rank) in RANKS.iter().flat_map(|&size| candidates(size).map(|rank| (size, rank)))
+        {
+            let cost = self.on_rank(rank, size)?;
+            let least = self.costs.entry((size, rank)).or_insert(cost);
+            *least = least.combined(cost, f64::min);
+        }
+        Ok(())
+    }
+
+    fn on_slowest_rank(&self, size: usize) -> Cost {
+        let [first, middle] = candidates(size).map(|rank| self.costs[&(size, rank)]);
+        first.combined(middle, f64::max)
+    }
+
+    /// The speed-ups over a solve of `serial_seconds`, and the messages, as cells of a table.
+    fn cells(&self, serial_seconds: f64) -> String {
+        let speed_ups = RANKS.map(|size| {
+            let Cost { setup_seconds, solve_seconds, .. } = self.on_slowest_rank(size);
+            format!("{:.1}", serial_seconds / (setup_seconds + solve_seconds))
+        });
+        let [few, many] = [64, 4096].map(|size| self.on_slowest_rank(size).messages_per_iteration);
+        let messages = if many > 0.0 { format!(" {few}, {many}") } else { String::new() };
+        format!("{} | {} |{messages} |", self.iterations, speed_ups.join(" | "))
+    }
+
+    fn on_rank(&self, rank: usize, size: usize) -> Result<Cost> {
+        let counter = Counter {
+            rank,
+            size,
+            network: self.network,
+            arriving: &(0..1 << 12).map(noise).collect::<Vec<_>>(),
+            others: Cell::new(0.0),
+            messages: Cell::new(0.0),
+            network_seconds: Cell::new(0.0),
+        };
+        let mut laps = Laps { counter: &counter, clock: Instant::now(), laps: Vec::new() };
+        let (system, marches) = ((self.system)()?, self.method == Method::March);
+        let solver = Solver::new(self.method.clone());
+        let solver = if marches { solver } else { solver.max_iterations(TIMED_ITERATIONS) };
+        let mut stepper = solver.stepper_on(&system, Stream::new(), &counter)?;
+        let setup_seconds = laps.seconds();
+        if marches {
+            counter.network_seconds.set(0.0);
+            let report = stepper.run(&mut laps)?;
+            ensure!(report.converged(), "rank {rank} of {size} ended as {}", report.stop);
+            let own = report.solve_seconds + counter.network_seconds.get();
+            let solve_seconds = own * waiting(Strips::count_for(system.chain())?, size);
+            return Ok(Cost { setup_seconds, solve_seconds, messages_per_iteration: 0.0 });
+        }
+        // These norms outweigh the rank's own and fall steadily, so only the limit ends the solve.
+        counter.others.set(1e20);
+        let stop = stepper.run(&mut laps)?.stop;
+        ensure!(laps.laps.len() == TIMED_ITERATIONS, "rank {rank} of {size} ended as {stop}");
+        let (first, last) = (laps.laps[0], laps.laps[TIMED_ITERATIONS - 1]);
+        let [seconds, messages_per_iteration] =
+            [0, 1].map(|kind| (last[kind] - first[kind]) / (TIMED_ITERATIONS - 1) as f64);
+        let solve_seconds = first[0] - setup_seconds + (self.iterations - 1) as f64 * seconds;
+        Ok(Cost { setup_seconds, solve_seconds, messages_per_iteration })
+    }
+}
+
+/// The time of the wavefront over a rank's own, which waits while strips pass through the others.
+fn waiting(strips: usize, size: usize) -> f64 {
+    let rounds = if strips == 1 { 1 } else { SLABS.div_ceil(size * GROUP) };
+    ((rounds - 1) * strips.max(size + 1) + strips + size - 1) as f64 / (rounds * strips) as f64
 }
 
 fn table(network: &Network, system: &dyn Fn() -> Result<System>) -> Result<()> {
-    let march = timed(&Solver::new(Method::March), system)?.1;
-    let ranks = [4, 16, 64, 256, 1024, 4096];
-    println!(
-        "| Method | Iterations | {} | Messages per iteration at 64, 4096 |",
-        ranks.map(|size| size.to_string()).join(" | ")
-    );
-    println!("|---|---|{}---|", "---|".repeat(ranks.len()));
     let methods: [(_, Method); 4] = [
         ("march", Method::March),
         ("MGRIT", Mgrit::new().into()),
         ("circulant", Circulant::new().into()),
         ("multigrid", Multigrid::new().into()),
     ];
+    let (mut models, mut left_out) = (Vec::new(), Vec::new());
     for (name, method) in methods {
-        let report = crate::stream(&Solver::new(method.clone()), &system()?)?;
-        if !report.converged() {
-            println!(
-                "| {name} | {} after {} |{}",
-                report.stop,
-                report.iterations(),
-                " |".repeat(ranks.len() + 1)
-            );
-            continue;
-        }
-        print!("| {name} | {} |", report.iterations());
-        for size in ranks {
-            print!(
-                " {:.1} |",
-                march / seconds(network, &method, report.iterations(), system, size)?
-            );
-        }
-        match method {
-            Method::March => println!(" |"),
-            _ => println!(
-                " {}, {} |",
-                messages(&method, &system()?, 64)?,
-                messages(&method, &system()?, 4096)?
-            ),
+        let solver = Solver::new(method.clone()).max_iterations(network.max_iter);
+        let report = stream(&solver, &system()?)?;
+        let (iterations, costs) = (report.iterations(), BTreeMap::new());
+        match report.converged() {
+            true => models.push((name, Model { network, system, method, iterations, costs })),
+            false => {
+                left_out.push(format!("{name} has not converged after {iterations} iterations."))
+            }
         }
     }
+    let mut march = f64::INFINITY;
+    for _ in 0..ROUNDS {
+        march = march.min(once(&Solver::new(Method::March), system)?.1);
+        models.iter_mut().try_for_each(|(_, model)| model.time_round())?;
+    }
+    println!(
+        "| Method | Iterations | {} | Messages per iteration at 64, 4096 |",
+        RANKS.map(|size| size.to_string()).join(" | ")
+    );
+    println!("|---|---|{}---|", "---|".repeat(RANKS.len()));
+    models.iter().for_each(|(name, model)| println!("| {name} | {}", model.cells(march)));
+    println!("\nMarching on one core takes {march:.2} s.");
+    left_out.iter().for_each(|sentence| println!("{sentence}"));
     Ok(())
 }
 
