@@ -1,9 +1,8 @@
 """Time stmg's sparse matrices against a SciPy march: `sparse_peer.py path/to/stmg`.
 
-Each side is a process that reads the matrices, orders, factors, marches and keeps the whole
-solution. Its time and peak memory are taken from outside, less what it needs for a tiny problem,
-so that starting Python does not count. SciPy reads binary files; stmg parses text, and also
-checks its residual.
+Each side is a process that reads the same files, orders, factors, marches and keeps only the
+latest state. Its time and peak memory are taken from outside, less what it needs for a tiny
+problem, so that starting Python does not count. stmg also checks its residual.
 """
 
 import itertools
@@ -72,15 +71,10 @@ class Heat:
         return [mass, stiffness]
 
     def write(self, folder: Path) -> None:
-        from scipy.io import mmwrite
-
         for name, matrix in zip(["mass", "stiffness"], self.matrices(), strict=True):
             sparse.save_npz(folder / name, matrix.tocsc(), compressed=False)
-            mmwrite(folder / name, matrix, symmetry="symmetric", precision=17)
-        initial = np.random.default_rng(0).random(self.side**self.dim)
-        np.save(folder / "initial", initial)
-        mmwrite(folder / "initial", initial[:, None], precision=17)
-        files = "".join(f'{name} = "{name}.mtx"\n' for name in ["mass", "stiffness", "initial"])
+        np.save(folder / "initial", np.random.default_rng(0).random(self.side**self.dim))
+        files = 'mass = "mass.npz"\nstiffness = "stiffness.npz"\ninitial = "initial.npy"\n'
         (folder / "heat.toml").write_text(
             f"[domain]\nend_time = {END_TIME}\n[matrices]\n{files}"
             f"[discretization]\nslabs = {SLABS}\ntime_degree = 2\n"
@@ -99,12 +93,11 @@ def march(folder: Path, settings: dict[str, Any]) -> NDArray[np.float64]:
         for shift in [shifts[pair], shifts[real].real]
     )
     trace: NDArray[np.float64] = np.load(folder / "initial.npy")
-    solution = np.empty((SLABS, len(weights), len(trace)))
-    for slab in solution:
+    to_end = basis[-1] * inflow
+    for _ in range(SLABS):
         load = mass @ trace
-        slab[:] = np.outer((basis[:, real] * inflow[real]).real, real_lu.solve(load))
-        slab += 2 * np.outer(basis[:, pair], complex_lu.solve(inflow[pair] * load)).real
-        trace = slab[-1]
+        trace = to_end[real].real * real_lu.solve(load)
+        trace += 2 * complex_lu.solve(to_end[pair] * load).real
     return trace
 
 

@@ -22,19 +22,20 @@ const KERNELS: [&str; 11] = [
     "unsteady",
     "lfa-sweep",
 ];
-const LARGE: &str = "--dim 2 --p 1 --nx 256 --cfl 100 --threads 2";
+const LARGE: &str = "--dim 2 --p 1 --cfl 100 --threads 2";
+/// Each needs over 150 megabytes, so that the few which depend on the system's page size stay
+/// within the allowance. Marching holds only traces, so its grid must be far finer.
 const METHODS: [&str; 6] = [
-    "--slabs 64 --coarsening semi",
-    "--slabs 64 --coarsening full",
-    "--slabs 64 --method circulant",
-    "--slabs 256 --method mgrit",
-    "--slabs 256 --method circulant --window 32",
-    "--slabs 2560 --method march",
+    "--nx 256 --slabs 64 --coarsening semi",
+    "--nx 256 --slabs 64 --coarsening full",
+    "--nx 256 --slabs 64 --method circulant",
+    "--nx 256 --slabs 256 --method mgrit",
+    "--nx 256 --slabs 256 --method circulant --window 32",
+    "--nx 2048 --slabs 64 --method march",
 ];
-/// Each kind of figure, by how much it may grow, and below what it does not count. A few
-/// megabytes depend on the system's page size.
-const SECTIONS: [(&str, f64, f64); 3] =
-    [("instructions", 0.05, 0.0), ("iterations", 0.0, 0.0), ("megabytes", 0.05, 32.0)];
+/// Each kind of figure, and by how much it may grow.
+const SECTIONS: [(&str, f64); 3] =
+    [("instructions", 0.05), ("iterations", 0.0), ("megabytes", 0.05)];
 
 pub(crate) fn run(renew: bool) -> Result<()> {
     let measured = measure()?;
@@ -90,7 +91,7 @@ fn measure() -> Result<Value> {
 /// A report, and whether nothing has grown by more than it may.
 fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
     let (mut report, mut passed) = (String::new(), true);
-    for (section, allowance, floor) in SECTIONS {
+    for (section, allowance) in SECTIONS {
         if section == "instructions" && baseline["toolchain"] != measured["toolchain"] {
             report += &format!(
                 "instructions: not comparable. The baseline is from {}, this is {}; renew it with `cargo xtask regress --renew`\n",
@@ -102,7 +103,7 @@ fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
             let ratio = value
                 .as_f64()
                 .zip(baseline[section][name].as_f64())
-                .map_or(f64::INFINITY, |(now, then)| now.max(floor) / then.max(floor));
+                .map_or(f64::INFINITY, |(now, then)| now / then);
             let verdict = match ratio {
                 _ if ratio > 1.0 + allowance => "FAILED",
                 _ if ratio < 1.0 - allowance => "better; renew the baseline",
@@ -110,7 +111,7 @@ fn compare(baseline: &Value, measured: &Value) -> (String, bool) {
             };
             passed &= ratio <= 1.0 + allowance;
             report += &format!(
-                "{section:12} {name:42} {:>10} {:+6.1}%  {verdict}\n",
+                "{section:12} {name:51} {:>10} {:+6.1}%  {verdict}\n",
                 value.to_string(),
                 100.0 * (ratio - 1.0)
             );
@@ -133,6 +134,12 @@ mod tests {
         assert!(passes(figures("a", 104, 7)) && passes(figures("a", 50, 6)));
         assert!(!passes(figures("a", 106, 7)) && !passes(figures("a", 100, 8)));
         assert!(!compare(&json!({ "toolchain": "a" }), &figures("a", 100, 7)).1);
+    }
+
+    #[test]
+    fn memory_counts_at_any_size() {
+        let memory = |megabytes: u32| json!({ "megabytes": { "march": megabytes } });
+        assert!(compare(&memory(25), &memory(26)).1 && !compare(&memory(25), &memory(27)).1);
     }
 
     #[test]
