@@ -89,7 +89,7 @@ fn the_circulant_iteration_needs_at_most_three_steps_from_a_random_start() {
     {
         for (degree, cfl) in [0, 1, 3]
             .into_iter()
-            .flat_map(|degree| [0.1, 1.0, 31.0, 800.0].map(|cfl| (degree, cfl)))
+            .flat_map(|degree| [0.1, 1.0, 30.0, 800.0].map(|cfl| (degree, cfl)))
         {
             let system = sine(dim, degree, nx, slabs, cfl);
             let start = random_vector(system.dofs(), 3);
@@ -100,6 +100,21 @@ fn the_circulant_iteration_needs_at_most_three_steps_from_a_random_start() {
                 solution.residuals()
             );
         }
+    }
+}
+
+/// With a whole number for `Δt`, the sine flows in as zero at both time nodes of degree 1. The end
+/// state is then far smaller than the round-off that the first slab's solver leaves.
+#[test]
+fn round_off_within_early_slabs_does_not_keep_the_circulant_iteration_going() {
+    for (dim, nx, slabs, cfl) in [(2, 6, 256, 30.0), (1, 16, 4096, 32.0), (2, 8, 7, 32.0)] {
+        let system = sine(dim, 1, nx, slabs, cfl);
+        let [iterated, marched] = [Circulant::new().into(), Method::March]
+            .map(|method| converge(&Solver::new(method), &system));
+        let [found, expected] = [&iterated, &marched].map(|own| own.final_values().unwrap());
+        assert!(norm(&expected) < 1e-9 && distance(&found, &expected) < 1e-10);
+        assert!(iterated.iterations() <= 3, "{:?}", iterated.residuals());
+        assert_eq!(iterated.report().warnings, marched.report().warnings);
     }
 }
 
