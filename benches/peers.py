@@ -5,6 +5,7 @@ solve are timed; stmg's times also include sampling the data and checking the re
 Those that march keep one slab, as stmg does.
 """
 
+import functools
 import json
 import math
 import subprocess
@@ -27,18 +28,35 @@ Solve = Callable[[], Vector]
 
 BLOCK = 8  # The unknowns of a 2D cell of degree 1.
 TOLERANCE = 1e-10
+# Each round times everything once, so that a busy spell of the machine spoils no row alone.
+ROUNDS = 7
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The 2D sine problem of degree 1."""
+    """The 2D sine problem of degree 1, or its data in a flow that varies in space."""
 
     nx: int
     slabs: int
     cfl: int
+    varying: bool = False
 
-    def flags(self) -> list[str]:
-        return f"--dim 2 --p 1 --nx {self.nx} --slabs {self.slabs} --cfl {self.cfl}".split()
+    def __str__(self) -> str:
+        return f"{'varying' if self.varying else 'constant'} | {self.nx}, {self.slabs}, {self.cfl}"
+
+    def arguments(self, folder: Path) -> list[str]:
+        sizes = f"--p 1 --nx {self.nx} --slabs {self.slabs}".split()
+        if not self.varying:
+            return ["--dim", "2", "--cfl", str(self.cfl), *sizes]
+        # Both components are positive, so a slab stays block lower triangular for the peers.
+        path, wave = folder / "varying.toml", "sin(pi*(x - t)) * sin(pi*(y - t))"
+        path.write_text(
+            "[domain]\nlower = [0, 0]\nupper = [1, 1]\n"
+            f"end_time = {self.slabs * self.cfl / self.nx}\n"
+            '[equation]\nvelocity = ["0.5 + 0.5*y", "0.5 + 0.5*x"]\n'
+            f'initial = "{wave}"\ninflow = "{wave}"\n'
+        )
+        return [str(path), *sizes]
 
 
 @dataclass(frozen=True)
@@ -62,7 +80,7 @@ class Stmg:
         # After the first slab the loads repeat, which spares gigabytes of text.
         period = problem.nx // math.gcd(problem.nx, problem.cfl)
         part = replace(problem, slabs=min(problem.slabs, period + 1))
-        self.run("export", *part.flags(), "--out", str(self.folder))
+        self.run("export", *part.arguments(self.folder), "--out", str(self.folder))
         rhs = np.loadtxt(self.folder / "rhs.mtx", skiprows=2).reshape(part.slabs, -1)
         rhs = rhs[[0, *(1 + slab % period for slab in range(problem.slabs - 1))]]
         size = rhs.shape[1]
@@ -74,12 +92,13 @@ class Stmg:
 
     def end_state(self, problem: Problem, method: list[str]) -> Vector:
         path = self.folder / "solution.npz"
-        self.run("solve", *problem.flags(), *method, "--times", "last", "--output", str(path))
+        output = ["--times", "last", "--output", str(path)]
+        self.run("solve", *problem.arguments(self.folder), *method, *output)
         values: Vector = np.load(path)["values"][0]
         return values
 
     def seconds(self, problem: Problem, method: list[str]) -> float:
-        result = self.run("solve", *problem.flags(), *method)
+        result = self.run("solve", *problem.arguments(self.folder), *method)
         return float(result["setup_seconds"] + result["solve_seconds"])
 
 
@@ -172,48 +191,65 @@ def timed(solve: Solve) -> tuple[float, Vector]:
     return time.perf_counter() - start, solution
 
 
-def compare(stmg: Stmg, problem: Problem, method: str, candidates: list[Solve]) -> str:
-    """The ratio of the best times, alternating, with the peer's fastest settings."""
-    flags = method.split()
-    ours = stmg.end_state(problem, flags)
-    trials = [(*timed(solve), solve) for solve in candidates]
-    ends = [last_slab[1::2] for _, last_slab, _ in trials]
-    gaps = [float(np.linalg.norm(end - ours) / np.linalg.norm(ours)) for end in ends]
-    valid = [
-        (trial[0], gap, trial[2]) for trial, gap in zip(trials, gaps, strict=True) if gap < 1e-7
-    ]
-    if not valid:
-        sys.exit(f"the solutions differ by {min(gaps):.1e} for {problem} and {method}")
-    theirs, gap, best = min(valid, key=lambda trial: trial[0])
-    own = stmg.seconds(problem, flags)
-    for _ in range(6 if theirs < 2 else 2):
-        theirs, own = min(theirs, timed(best)[0]), min(own, stmg.seconds(problem, flags))
-    millions = 2 * problem.slabs * ours.size / 1e6
-    rates = f"{millions / own:.0f}, {millions / theirs:.2g}"
-    return (
-        f"{problem.nx}, {problem.slabs}, {problem.cfl} | {theirs / own:.1f}× | {rates} | {gap:.0e}"
-    )
+class Race:
+    """Some of stmg's methods against a peer with its fastest settings, on one problem."""
+
+    def __init__(
+        self, stmg: Stmg, problem: Problem, methods: list[str], candidates: list[Solve]
+    ) -> None:
+        self.stmg, self.problem = stmg, problem
+        trials = [(*timed(solve), solve) for solve in candidates]
+        self.theirs, last_slab, self.solve = min(trials, key=lambda trial: trial[0])
+        self.unknowns = problem.slabs * last_slab.size
+        self.ours, self.gaps = dict.fromkeys(methods, math.inf), {}
+        for method in methods:
+            end = stmg.end_state(problem, method.split())
+            self.gaps[method] = gap = np.linalg.norm(last_slab[1::2] - end) / np.linalg.norm(end)
+            if not gap < 1e-7:
+                sys.exit(f"the solutions differ by {gap:.1e} for {problem!r} and {method}")
+
+    def time_round(self) -> None:
+        self.theirs = min(self.theirs, timed(self.solve)[0])
+        for method, best in self.ours.items():
+            self.ours[method] = min(best, self.stmg.seconds(self.problem, method.split()))
+
+    def print_rows(self, peer: str) -> None:
+        millions = self.unknowns / 1e6
+        for method, own in self.ours.items():
+            print(
+                f"| `{method}` | {peer} | {self.problem} | {self.theirs / own:.1f}× "
+                f"| {millions / own:.0f}, {millions / self.theirs:.2g} | {self.gaps[method]:.0e} |"
+            )
 
 
 def main() -> None:
     low, high, small = Problem(128, 32, 1), Problem(128, 256, 100), Problem(48, 16, 100)
-    rows = [
-        ("--method march --threads 1", "PETSc marching", petsc_marching, low),
-        ("--method march --threads 1", "PETSc marching", petsc_marching, high),
-        ("--method march --threads 1", "SuperLU marching", superlu_tuned, low),
-        ("--method mgrit --threads 2", "PETSc marching", petsc_marching, high),
-        ("--method circulant --threads 2", "PETSc marching", petsc_marching, low),
-        ("--method multigrid --threads 2", "PETSc marching", petsc_marching, high),
-        ("--method multigrid --threads 1", "PyAMG AIR", pyamg_air, small),
+    march, multigrid = "--method march --threads 1", "--method multigrid --threads"
+    petsc = ("PETSc marching", petsc_marching)
+    entries = [
+        (*petsc, low, [march, "--method circulant --threads 2"]),
+        (*petsc, high, [march, "--method mgrit --threads 2", f"{multigrid} 2"]),
+        (*petsc, replace(low, varying=True), [march]),
+        (*petsc, replace(high, varying=True), [march]),
+        ("SuperLU marching", superlu_tuned, low, [march]),
+        ("PyAMG AIR", pyamg_air, small, [f"{multigrid} 1"]),
     ]
-    print("| stmg | Peer, 1 thread | nx, slabs, CFL | Speed-up | M unknowns/s | Difference |")
-    print("|---|---|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         stmg = Stmg(sys.argv[1], Path(folder))
-        systems = {problem: stmg.export(problem) for problem in (low, high, small)}
-        for method, name, peer, problem in rows:
-            result = compare(stmg, problem, method, peer(systems[problem]))
-            print(f"| `{method}` | {name} | {result} |", flush=True)
+        export = functools.cache(stmg.export)
+        races = [
+            (name, Race(stmg, problem, methods, peer(export(problem))))
+            for name, peer, problem, methods in entries
+        ]
+        for _, race in races * ROUNDS:
+            race.time_round()
+    print(
+        "| stmg | Peer, 1 thread | Velocity | nx, slabs, CFL | Speed-up | M unknowns/s "
+        "| Difference |"
+    )
+    print("|---|---|---|---|---|---|---|")
+    for name, race in races:
+        race.print_rows(name)
 
 
 if __name__ == "__main__":
