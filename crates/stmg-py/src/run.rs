@@ -106,6 +106,11 @@ impl Run {
         Space::new(self.job.system().clone(), self.job.inputs().to_vec())
     }
 
+    /// What to say before the solve.
+    fn forecast(&self) -> Option<String> {
+        self.job.forecast().map(|hint| hint.worded(Spelling::Keywords))
+    }
+
     /// Whether the frames are the time nodes of every slab.
     fn has_all_times(&self) -> bool {
         self.times == Times::All

@@ -3,14 +3,19 @@
 use dgsem::System;
 use dgsem::internal::Strips;
 
+use crate::multigrid::DAMPED_CYCLES;
+use crate::settings::DEFAULT_TOLERANCE;
 use crate::{Circulant, Method, Mgrit, Result};
 
 /// About how many times marching's work each method does, which is the number of cores from
 /// which on it is faster. `cargo xtask bench model` measures them.
-const MGRIT_WORK: usize = 6;
-const CIRCULANT_WORK: usize = 15;
+const MGRIT_WORK: usize = 5;
+const CIRCULANT_WORK: usize = 17;
 /// MGRIT's default.
 const FACTOR: usize = 8;
+/// The logarithm of the most that the solution may grow in a window. An iteration amplifies its
+/// errors by as much, and the circulant method stalls at `1/α`, which is `exp(11.5)`.
+const GROWTH: f64 = 5.0;
 
 /// A method, and why it was chosen.
 #[derive(Debug, Clone, PartialEq)]
@@ -27,12 +32,19 @@ pub struct Choice {
 /// Marching does the least work, and keeps as many cores busy as the flow has strips. An iteration
 /// must have more cores than that by the factor of its extra work. MGRIT needs errors that last no
 /// longer than one of its intervals, and has work for one core per interval. The circulant method
-/// needs a steady flow, and has work for one core per two slabs. Bounds need marching.
+/// needs a steady flow, and has work for one core per two slabs. Bounds need marching, and so does a
+/// reaction that lets the solution grow by orders of magnitude.
 pub fn choose(system: &System, slabs: usize, cores: usize) -> Result<Choice> {
     let choice = |method: Method, reason: String| Ok(Choice { method, reason });
     let chain = system.chain();
     if chain.limiter().is_some() {
         return choice(Method::March, "only marching applies the bounds after every slab".into());
+    }
+    if system.growth() * slabs as f64 > GROWTH {
+        return choice(
+            Method::March,
+            "the reaction lets the solution grow by more than iterations can follow".into(),
+        );
     }
     if cores < MGRIT_WORK.min(CIRCULANT_WORK) {
         return choice(
@@ -68,4 +80,50 @@ pub fn choose(system: &System, slabs: usize, cores: usize) -> Result<Choice> {
             ),
         ),
     }
+}
+
+/// About how many times as fast as `method` marching is, with the same arguments. It counts slab
+/// solves, and errs on the low side: an iteration is taken to end as early as it can.
+pub fn marching_speed_up(
+    system: &System,
+    method: &Method,
+    slabs: usize,
+    cores: usize,
+    tolerance: f64,
+) -> Result<f64> {
+    let (window, digits) = (slabs as f64, tolerance.ln() / DEFAULT_TOLERANCE.ln());
+    let lifetime = system.lifetime().min(window);
+    // Each is the solves per slab, and the tasks that can run at once.
+    let (work, tasks) = match method {
+        Method::March => return Ok(1.0),
+        Method::Multigrid(settings) => {
+            let steps = (settings.pre + settings.post) as f64;
+            // Undamped steps carry an error off within its lifetime. Damped cycles converge at a rate.
+            let undamped = (3.0 + lifetime).min(window / steps).min(DAMPED_CYCLES);
+            let damped = settings
+                .omega
+                .filter(|&omega| omega != 1.0)
+                .map(|omega| DEFAULT_TOLERANCE.ln() / (steps * (1.0 - omega).abs().ln()));
+            let cycles = undamped.max(damped.unwrap_or(0.0).min(DAMPED_CYCLES));
+            // The coarse levels together are as large as the finest.
+            let levels = 2.0 - 0.5_f64.powi(settings.depth(slabs)? as i32 - 1);
+            (if levels > 1.0 { levels * steps * (cycles * digits).max(1.0) } else { 1.0 }, slabs)
+        }
+        Method::Mgrit(settings) => {
+            // An iteration takes two sweeps, and makes two more intervals exact.
+            let iterations = (1.0 + lifetime / 4.0)
+                .min(window / (2 * settings.factor) as f64)
+                .min(DAMPED_CYCLES);
+            let work = if settings.depth(slabs)? > 1 {
+                1.0 + 2.0 * (iterations * digits).max(1.0)
+            } else {
+                1.0
+            };
+            (work, slabs.div_ceil(settings.factor))
+        }
+        Method::Circulant(_) => (CIRCULANT_WORK as f64 * digits.max(0.5), slabs.div_ceil(2)),
+    };
+    let marching =
+        if cores == 1 { 1 } else { Strips::count_for(system.chain())?.min(cores).min(slabs) };
+    Ok(work * marching as f64 / cores.min(tasks) as f64)
 }

@@ -25,6 +25,7 @@
 mod choice;
 mod circulant;
 mod error;
+mod fallback;
 mod frames;
 mod iteration;
 mod march;
@@ -48,6 +49,7 @@ mod window;
 pub use choice::{Choice, choose};
 pub use dgsem::{self, Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use error::{Error, Result};
+pub use fallback::Fallback;
 pub use frames::{Frame, Sink, Times};
 pub use parallel::{Communicator, Serial};
 pub use rate::{MeasuredRate, measure_mgrit_rate, measure_rate};
@@ -64,6 +66,7 @@ pub use {mpi, parallel::MpiCommunicator};
 /// What the command line and the benchmarks build on. This may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::choice::marching_speed_up;
     pub use crate::parallel::{Fault, first_fault};
     pub use crate::probe::Probe;
     pub use crate::settings::{

@@ -44,6 +44,9 @@ pub struct Report {
     pub setup_seconds: f64,
     /// The time taken to solve, without that of the sink.
     pub solve_seconds: f64,
+    /// If marching has [taken over](crate::Fallback): the time from which, and what the method did,
+    /// such as `diverged`. The report then leaves out the window that failed.
+    pub marched_instead: Option<(f64, String)>,
 }
 
 impl Report {
@@ -63,6 +66,7 @@ impl Report {
             warnings: system.warnings().to_vec(),
             setup_seconds: 0.0,
             solve_seconds: 0.0,
+            marched_instead: None,
         }
     }
 

@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use dgsem::{Coarsening, Cycle, Relaxation, TimeTransfer, limits};
 
+use crate::Fallback;
+
 /// The residual to reach, relative to the first, unless the caller sets another.
 pub const DEFAULT_TOLERANCE: f64 = 1e-10;
 /// The most iterations in a window, likewise.
@@ -260,6 +262,7 @@ pub(crate) struct Rules {
     pub max_iterations: usize,
     pub nested: bool,
     pub restart: Option<usize>,
+    pub fallback: Fallback,
 }
 
 impl Rules {
@@ -270,6 +273,7 @@ impl Rules {
             max_iterations: DEFAULT_MAX_ITERATIONS,
             nested: false,
             restart: None,
+            fallback: Fallback::Never,
         }
     }
 

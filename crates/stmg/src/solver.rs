@@ -6,7 +6,7 @@ use crate::parallel::{agree, check_rank, move_values};
 use crate::settings::Rules;
 use crate::start::Start;
 use crate::window::Outcome;
-use crate::{Communicator, Method, Result, Serial, Solution, Stepper, Stop, Stream};
+use crate::{Communicator, Fallback, Method, Result, Serial, Solution, Stepper, Stop, Stream};
 
 /// A method, with its start and its stopping rule.
 #[derive(Clone)]
@@ -66,6 +66,11 @@ impl<'a> Solver<'a> {
         Self { rules: Rules { restart: Some(restart), ..self.rules }, ..self }
     }
 
+    /// Sets when marching takes over from the method.
+    pub fn fallback(self, fallback: Fallback) -> Self {
+        Self { rules: Rules { fallback, ..self.rules }, ..self }
+    }
+
     /// Spreads the slabs over these ranks. All of them must then solve the same problem.
     pub fn communicator(self, ranks: &'a dyn Communicator) -> Self {
         Self { ranks, ..self }
@@ -109,7 +114,9 @@ impl<'a> Solver<'a> {
             };
             stepper.solve_window(first.map(|first| first.residual), &mut progress)?;
         }
-        let mut values = std::mem::take(stepper.whole().1);
+        // Marching may have taken over, and spreads the slabs in its own way.
+        let (slabs, values, _) = stepper.whole();
+        let mut values = std::mem::take(values);
         if let Some(limiter) = system.chain().limiter() {
             let end = values
                 .rchunks_mut(system.space_dofs())

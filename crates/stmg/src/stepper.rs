@@ -14,7 +14,7 @@ use crate::parallel::{Interrupt, Partition, agree, check_rank, move_values};
 use crate::range::Watch;
 use crate::settings::Rules;
 use crate::window::{Keep, Outcome, Setup, Window, WindowSolver};
-use crate::{Communicator, Report, Result, Serial, methods, report};
+use crate::{Communicator, Fallback, Method, Report, Result, Serial, methods, report};
 
 const BOUNDS_BETWEEN_WINDOWS: &str = "this method applies the bounds only between windows and to \
     the output; marching applies them after every slab";
@@ -85,6 +85,8 @@ pub struct Stepper<C = Serial> {
     method: Option<(Box<dyn WindowSolver>, usize)>,
     /// On rank 0, the trace that ends the solved slabs.
     state: Buffer,
+    /// The state before the latest window, if marching may have to take that over.
+    backup: Buffer,
     /// The slab from which frames are made, with its number.
     slab: (Option<usize>, Buffer),
     frame: Buffer,
@@ -126,8 +128,10 @@ impl<C: Communicator> Stepper<C> {
         ranks.sum(&mut threads);
 
         let mut budget = Budget::new(ranks.ranks_on_machine());
+        let may_fall_back = rules.fallback != Fallback::Never && rules.method != Method::March;
         let mut stepper = Self {
             state: budget.zeros(1, operator.size()),
+            backup: budget.zeros(usize::from(may_fall_back), operator.size()),
             slab: (None, budget.zeros(usize::from(keep == Keep::Some), operator.slab_len())),
             frame: budget.zeros(usize::from(keep == Keep::Some), operator.size()),
             threads: threads.into_iter().fold(1.0, f64::max) as usize,
@@ -142,7 +146,13 @@ impl<C: Communicator> Stepper<C> {
             stream,
             keep,
         };
-        let method = stepper.set_up(stepper.full_window(), &mut budget)?;
+        let method = match stepper.set_up(stepper.full_window(), &mut budget) {
+            Err(error) if may_fall_back => {
+                let reason = rules.fallback.after_set_up(&error, &stepper.ranks).ok_or(error)?;
+                stepper.march_instead(reason)?
+            }
+            method => method?,
+        };
         if system.chain().limiter().is_some() && method.window_limits().is_none() {
             stepper.report.warn(BOUNDS_BETWEEN_WINDOWS);
         }
@@ -172,6 +182,19 @@ impl<C: Communicator> Stepper<C> {
             budget,
         };
         agree(ranks, methods::set_up(&mut setup, self.full_window()))
+    }
+
+    /// Makes marching the method from the present time on.
+    fn march_instead(&mut self, reason: String) -> Result<Box<dyn WindowSolver>> {
+        self.rules.method = Method::March;
+        let method =
+            self.set_up(self.full_window(), &mut Budget::new(self.ranks.ranks_on_machine()))?;
+        self.report.marched_instead = Some((self.time(), reason));
+        (self.report.hierarchy, self.report.omega) = (method.levels(), None);
+        if self.report.slabs == 0 {
+            self.report.warnings.retain(|warning| warning != BOUNDS_BETWEEN_WINDOWS);
+        }
+        Ok(method)
     }
 
     /// How the solve has gone so far.
@@ -275,8 +298,22 @@ impl<C: Communicator> Stepper<C> {
         self.window_start = first;
         let limits = method.window_limits();
         let (end, wanted) = self.next_window(limits);
+        let may_fall_back = limits.is_none() && !self.backup.is_empty();
+        if may_fall_back {
+            self.backup.copy_from_slice(&self.state);
+        }
         let window = Window { slabs: first..end, state: &mut self.state, wanted: &wanted, start };
-        let mut outcome = method.solve(window, &self.ranks, progress)?;
+        let outcome = method.solve(window, &self.ranks, progress);
+        if may_fall_back
+            && let Some(reason) = self.rules.fallback.after_window(&outcome, self.rules.tolerance())
+        {
+            drop(method);
+            self.state.copy_from_slice(&self.backup);
+            self.method = Some((self.march_instead(reason)?, self.full_window()));
+            self.report.solve_seconds += clock.elapsed().as_secs_f64();
+            return self.solve_window(start, progress);
+        }
+        let mut outcome = outcome?;
         if let Some(limiter) = self.system.chain().limiter().filter(|_| limits.is_none()) {
             let is_first = self.ranks.rank() == 0;
             let lost = if is_first { limiter.apply(&mut self.state, first..end) } else { Ok(0.0) };

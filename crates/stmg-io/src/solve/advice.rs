@@ -1,11 +1,14 @@
 //! What to tell the user about how a solve went. Advice names only settings that apply.
 
+use stmg::internal::marching_speed_up;
 use stmg::{Method, Report, Stop};
 
-use super::Job;
+use super::{Job, method};
 use crate::message::{Message, message};
 use crate::{Error, Result};
 
+/// The speed-up of marching that is worth a word before the solve.
+const FAR_FASTER: f64 = 10.0;
 /// More iterations than this count as slow.
 const SLOW: usize = 30;
 /// A tolerance above this is not worth suggesting.
@@ -23,7 +26,7 @@ impl Job {
             format!("{:.1e}", reduction(report)),
             format!("{:e}", self.tolerance()),
         );
-        let marches = self.method == Method::March;
+        let marches = self.ran(report).marches;
         Err(Error::Failed(match report.stop {
             Stop::Converged => return Ok(()),
             Stop::NonFinite => {
@@ -101,10 +104,32 @@ impl Job {
         }))
     }
 
-    /// What would have been faster, or why marching is above the tolerance.
+    /// What to say before the solve: that marching would be far faster.
+    pub fn forecast(&self) -> Option<Message> {
+        let speed_up = marching_speed_up(
+            self.system(),
+            &self.method,
+            self.window(),
+            self.cores,
+            self.tolerance(),
+        );
+        // One digit is all that the estimate has.
+        let speed_up: f64 =
+            format!("{:.0e}", speed_up.ok().filter(|&ratio| ratio >= FAR_FASTER)?).parse().ok()?;
+        Some(message!(
+            "hint: marching would be about {} times as fast as {} here; use --method=march or --method=auto",
+            speed_up,
+            method::name(&self.method)
+        ))
+    }
+
+    /// That marching took over, what would have been faster, or why marching is above the tolerance.
     pub fn hint(&self, report: &Report) -> Option<Message> {
         let iterations = report.iterations();
-        if self.method == Method::March || report.hierarchy.len() == 1 && iterations <= 1 {
+        if report.marched_instead.is_some() {
+            return self.reason(report).map(|reason| message!("note: {}", reason));
+        }
+        if self.ran(report).marches {
             let left = format!("{:.1e}", reduction(report));
             return (report.converged() && reduction(report) > self.tolerance())
                 .then(|| message!("note: the system is stiff or the solution grows, so round-off leaves a residual of {} of the first", left));

@@ -1,13 +1,13 @@
 //! From the settings to a method.
 
 use dgsem::System;
-use stmg::{Circulant, CoarseSolver, Method, Mgrit, Multigrid};
+use stmg::{Circulant, CoarseSolver, Fallback, Method, Mgrit, Multigrid};
 
 use crate::message::{Message, message};
 use crate::{Error, Result, Settings};
 
 /// The settings that one method alone takes.
-const OWN: [(&str, &[&str]); 2] = [
+pub(super) const OWN: [(&str, &[&str]); 2] = [
     ("multigrid", &["omega", "coarsening", "pre", "post", "time_transfer", "start"]),
     ("mgrit", &["factor", "relaxation", "coarse_degree"]),
 ];
@@ -31,6 +31,21 @@ pub(super) fn name(method: &Method) -> &'static str {
         Method::Circulant(_) => "circulant",
         Method::Mgrit(_) => "mgrit",
         _ => "multigrid",
+    }
+}
+
+/// Marching takes over only from a method that nobody has named, by itself or by one of its settings.
+pub(super) fn fallback(settings: &Settings) -> Fallback {
+    let mut own =
+        OWN.iter().flat_map(|(_, names)| *names).chain(SHARED.iter().map(|(name, _)| name));
+    if own.any(|name| settings.is_given(name) && !settings.is(name, "none")) {
+        Fallback::Never
+    } else if settings.is("method", "auto") {
+        Fallback::OnFailureOrMemory
+    } else if settings.is_given("method") || settings.is_given("max_iter") {
+        Fallback::Never
+    } else {
+        Fallback::OnFailure
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod advice;
 mod method;
+mod ran;
 mod summary;
 
 use std::time::Instant;
@@ -21,7 +22,9 @@ pub struct Job {
     method: Method,
     /// Why that method, if it was left to the program.
     reason: Option<String>,
+    /// Those of this rank, and of all.
     threads: usize,
+    cores: usize,
     seconds: f64,
 }
 
@@ -40,6 +43,7 @@ impl Job {
             method,
             reason,
             threads,
+            cores,
             seconds: clock.elapsed().as_secs_f64(),
         })
     }
@@ -54,15 +58,16 @@ impl Job {
         &self.built.inputs
     }
 
-    /// The method that will run.
+    /// The method that will run, unless it fails and marching takes over.
     pub fn method(&self) -> &Method {
         &self.method
     }
 
     /// The method with its stopping rule.
     pub fn solver<'a>(&self) -> Solver<'a> {
-        let mut solver =
-            Solver::new(self.method.clone()).max_iterations(self.settings.value("max_iter"));
+        let mut solver = Solver::new(self.method.clone())
+            .max_iterations(self.settings.value("max_iter"))
+            .fallback(method::fallback(&self.settings));
         if let Some(tolerance) = self.settings.get("tol") {
             solver = solver.tolerance(tolerance);
         }

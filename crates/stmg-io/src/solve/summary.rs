@@ -7,19 +7,19 @@ use super::{Job, method};
 use crate::{Record, record};
 
 impl Job {
-    /// What was suspect in the files and in the solve.
+    /// What was suspect in the files, in the settings and in the solve so far.
     pub fn warnings(&self, report: &Report) -> Vec<String> {
-        self.built.warnings.iter().chain(&report.warnings).cloned().collect()
+        [self.built.warnings.clone(), self.unused_settings(report), report.warnings.clone()]
+            .concat()
     }
 
     /// The settings and the results. A value that does not apply is `null`.
     pub fn record(&self, report: &Report, ranks: usize, peak_memory_bytes: Option<u64>) -> Record {
         let (system, settings) = (self.system(), &self.settings);
         let (time, cells) = (system.time_grid(), system.grid().map(dgsem::Grid::cells));
+        let ran = self.ran(report);
         let (multigrid, mgrit) =
-            (matches!(self.method, Method::Multigrid(_)), matches!(self.method, Method::Mgrit(_)));
-        let circulant = matches!(self.method, Method::Circulant(_))
-            || (multigrid || mgrit) && settings.is("coarse_solver", "circulant");
+            (matches!(ran.method, Method::Multigrid(_)), matches!(ran.method, Method::Mgrit(_)));
         let (word, count) =
             (|name| settings.value::<String>(name), |name| settings.value::<usize>(name));
         let level = |level: &LevelSize| json!({ "slabs": level.slabs, "cells": level.cells, "space_dofs": level.space_dofs });
@@ -34,7 +34,8 @@ impl Job {
                 "px": system.space_element().map(dgsem::Element::degree),
                 "nx": cells.filter(|cells| cells.iter().all(|&count| count == cells[0])).map(|cells| cells[0]),
                 "cells": cells, "slabs": time.slabs(), "cfl": system.cfl().map(tidy), "end_time": time.end_time(),
-                "method": method::name(&self.method), "coarsening": multigrid.then(|| word("coarsening")),
+                "method": method::name(ran.method),
+                "coarsening": multigrid.then_some(if ran.coarsens_space { "full" } else { "semi" }),
             },
             only(
                 multigrid || mgrit,
@@ -54,8 +55,9 @@ impl Job {
                 },
             ),
             record! {
-                "alpha": circulant.then(|| settings.value::<f64>("alpha")),
-                "krylov": self.restart().map_or("none", |_| "gmres"), "restart": self.restart(), "start": word("start"),
+                "alpha": ran.circulant.then(|| settings.value::<f64>("alpha")),
+                "krylov": ran.restart.map_or("none", |_| "gmres"), "restart": ran.restart,
+                "start": if ran.smooths { word("start") } else { "zero".into() },
                 "tol": self.tolerance(), "max_iter": count("max_iter"),
                 "converged": report.converged(), "stop": report.stop.to_string(),
                 "iterations": report.iterations(), "residuals": report.residuals,
@@ -63,7 +65,7 @@ impl Job {
                 "setup_seconds": self.seconds + report.setup_seconds, "solve_seconds": report.solve_seconds,
                 "peak_memory_bytes": peak_memory_bytes,
                 "start_time": time.start_time(), "diffusion": settings.get::<f64>("diffusion"),
-                "window": settings.get::<usize>("window"), "method_reason": self.reason,
+                "window": settings.get::<usize>("window"), "method_reason": self.reason(report),
             },
             only(
                 mgrit,

@@ -1,6 +1,7 @@
 """Solving at once, or frame by frame."""
 
 import json
+import logging
 import warnings
 from collections.abc import Generator
 from typing import Any, NamedTuple, Self
@@ -20,9 +21,13 @@ def _start(
 ) -> _native.Run:
     kind, keys = source(problem, settings.get("start_time"))
     try:
-        return _native.Run(kind, keys, keywords(settings), thread_count(threads), streams)
+        run = _native.Run(kind, keys, keywords(settings), thread_count(threads), streams)
     except _native.Failure as failure:
         raise ConvergenceError(str(failure)) from None
+    # A slow method casts no doubt on the result, so this is no SolverWarning.
+    if (forecast := run.forecast()) is not None:
+        logging.getLogger("stmg").warning(forecast)
+    return run
 
 
 def _finish(run: _native.Run, times: Array, values: Array, stacklevel: int) -> Solution:

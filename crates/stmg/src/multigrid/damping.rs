@@ -16,7 +16,7 @@ const DAMPED: f64 = 0.7;
 /// About what a damped cycle leaves of the residual at best.
 const DAMPED_RATE: f64 = 0.4;
 /// The cycles that ten digits take at that rate.
-const DAMPED_CYCLES: f64 = 25.0;
+pub(crate) const DAMPED_CYCLES: f64 = 25.0;
 /// Over more undamped cycles than these, errors can grow before they are gone.
 const SAFE_UNDAMPED_CYCLES: f64 = 64.0;
 /// The cycles from which the damped rate is judged.

@@ -14,6 +14,7 @@ use crate::iteration::{Iteration, Reach};
 use crate::parallel::{Memory, Parallel, Partition, Workers, move_values};
 use crate::traces::update;
 use crate::window::{LevelSize, Setup, Window};
+pub(crate) use damping::DAMPED_CYCLES;
 use damping::Damping;
 use hierarchy::{Below, Guess, Smoothing, Stage};
 use level::Level;

@@ -78,6 +78,10 @@ impl Sink for Watcher<'_> {
     }
 }
 
+fn warn(warning: impl std::fmt::Display) {
+    failure::tell(&format!("warning: {warning}"));
+}
+
 pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Result<()> {
     // Every rank must choose the same method, so each counts the threads of all.
     let mut cores = [rayon::current_num_threads() as f64];
@@ -97,6 +101,15 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     };
     let mut stepper =
         job.solver().stepper_on(job.system(), stream, ranks).map_err(|error| job.explain(error))?;
+    // What is known now is said now, since the solve may take long.
+    let known = job.warnings(stepper.report());
+    if let Some(bar) = &watcher.bar {
+        bar.suspend(|| {
+            known.iter().for_each(warn);
+            let forecast = job.forecast().filter(|_| stepper.report().marched_instead.is_none());
+            forecast.iter().for_each(|hint| failure::tell(&hint.to_string()));
+        });
+    }
     stepper.run(&mut watcher).map_err(|error| job.explain(error))?;
     let (Watcher { mut files, bar, .. }, report) = (watcher, stepper.report());
     drop(bar);
@@ -106,9 +119,7 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     let mut printed = Ok(());
     if ranks.rank() == 0 {
         printed = report::print_one(format, &record, &summary::for_people(&record, report));
-        job.warnings(report)
-            .iter()
-            .for_each(|warning| failure::tell(&format!("warning: {warning}")));
+        job.warnings(report).iter().filter(|warning| !known.contains(warning)).for_each(warn);
         job.hint(report).iter().for_each(|hint| failure::tell(&hint.to_string()));
     }
     agree(ranks, printed)?;

@@ -1,0 +1,110 @@
+//! What really ran, and the settings that had no part in it.
+
+use stmg::{Method, Report};
+
+use super::{Job, method};
+
+/// The parts of a method that were at work.
+pub(super) struct Ran<'a> {
+    pub method: &'a Method,
+    pub levels: usize,
+    /// Whether each slab was just solved once, as it also is in a hierarchy of one level.
+    pub marches: bool,
+    pub smooths: bool,
+    pub coarsens_space: bool,
+    pub circulant: bool,
+    /// The length of GMRES's cycle.
+    pub restart: Option<usize>,
+}
+
+impl Job {
+    pub(super) fn ran(&self, report: &Report) -> Ran<'_> {
+        let method = if report.marched_instead.is_some() { &Method::March } else { &self.method };
+        let (levels, has_levels) =
+            (report.hierarchy.len(), matches!(method, Method::Multigrid(_) | Method::Mgrit(_)));
+        let circulant = matches!(method, Method::Circulant(_))
+            || has_levels && self.settings.is("coarse_solver", "circulant");
+        let marches = levels == 1 && !circulant;
+        Ran {
+            smooths: matches!(method, Method::Multigrid(_)) && levels > 1,
+            coarsens_space: report
+                .hierarchy
+                .iter()
+                .any(|level| level.space_dofs != report.hierarchy[0].space_dofs),
+            restart: self.restart().filter(|_| !marches),
+            method,
+            levels,
+            marches,
+            circulant,
+        }
+    }
+
+    /// Why the method is not the one that was asked for, or how it was chosen.
+    pub(super) fn reason(&self, report: &Report) -> Option<String> {
+        let name = method::name(&self.method);
+        match &report.marched_instead {
+            Some((time, what)) => Some(format!(
+                "{name} {what}, so marching took over from t = {}",
+                crate::short(*time)
+            )),
+            None if self.method != Method::March && self.ran(report).marches => {
+                Some(format!("{name} has a single level here, so it marched"))
+            }
+            None => self.reason.clone(),
+        }
+    }
+
+    /// A warning for each setting that was given and had no effect.
+    pub(super) fn unused_settings(&self, report: &Report) -> Vec<String> {
+        let (settings, ran) = (&self.settings, self.ran(report));
+        let method = method::name(ran.method);
+        let [(_, of_multigrid), (_, of_mgrit)] = method::OWN;
+        let has_levels = matches!(ran.method, Method::Multigrid(_) | Method::Mgrit(_));
+        let (other_method, single_level) =
+            (format!("the method is {method}"), format!("{method} has a single level here"));
+        let cause = |name: &str| -> Option<&str> {
+            let owner = [("multigrid", of_multigrid), ("mgrit", of_mgrit)]
+                .into_iter()
+                .find(|(_, names)| names.contains(&name));
+            let marching = if has_levels { &single_level } else { &other_method };
+            match name {
+                // These values describe every method.
+                "start" if settings.is(name, "zero") => None,
+                "krylov" if settings.is(name, "none") => ran
+                    .restart
+                    .map(|_| "the circulant method needs GMRES for a flow that changes in time"),
+                _ if owner.is_some_and(|(owner, _)| owner != method) => Some(&other_method),
+                _ if owner.is_some() && ran.levels == 1 => Some(&single_level),
+                "coarsening" if settings.is(name, "full") && !ran.coarsens_space => {
+                    Some("the problem has no coarser mesh")
+                }
+                "levels" | "cycle" | "coarse_solver" if !has_levels => Some(&other_method),
+                "cycle" if ran.levels <= 2 && !settings.is(name, "v") => {
+                    Some("all cycles are the same on fewer than three levels")
+                }
+                "alpha" if !ran.circulant => Some("no circulant method runs"),
+                "krylov" if ran.marches => Some(marching),
+                "restart" if ran.restart.is_none() => Some("GMRES does not run"),
+                "max_iter"
+                    if ran.marches
+                        && settings.value::<usize>(name) > 0
+                        && report.marched_instead.is_none() =>
+                {
+                    Some(marching)
+                }
+                "p" if settings.is_given("pt")
+                    && (settings.is_given("px") || self.system().grid().is_none()) =>
+                {
+                    Some("each degree has a setting of its own")
+                }
+                _ => None,
+            }
+        };
+        let given = settings.keys().map(|key| key.name).filter(|name| settings.is_given(name));
+        given
+            .filter_map(|name| {
+                Some(format!("the setting {name} has no effect, since {}", cause(name)?))
+            })
+            .collect()
+    }
+}

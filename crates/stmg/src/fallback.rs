@@ -1,0 +1,69 @@
+//! When marching takes over from an iteration that fails.
+
+use crate::window::Outcome;
+use crate::{Communicator, Error, Result, Stop};
+
+/// No method reaches a residual below this, so marching would not help.
+const UNATTAINABLE: f64 = 1e-15;
+
+/// When a [`Solver`](crate::Solver) gives its method up, and marches from the start of the window
+/// on. [`Report::marched_instead`](crate::Report::marched_instead) then says why.
+///
+/// ```
+/// use stmg::dgsem::SineProblem;
+/// use stmg::{Fallback, Multigrid, Solver};
+///
+/// let system = SineProblem::new(1, 32, 64, 1.0).discretize()?;
+/// let diverging = Solver::new(Multigrid::new().omega(1.9));
+/// assert!(!diverging.solve(&system)?.converged());
+///
+/// let solution = diverging.fallback(Fallback::OnFailure).solve(&system)?;
+/// assert!(solution.converged() && solution.report().marched_instead.is_some());
+/// # Ok::<(), stmg::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[non_exhaustive]
+pub enum Fallback {
+    /// A failure is the result.
+    #[default]
+    Never,
+    /// If the method does not converge, leaves the end state unresolved, or cannot solve a slab.
+    OnFailure,
+    /// Also if it needs more memory than there is.
+    OnFailureOrMemory,
+}
+
+impl Fallback {
+    /// Why marching should replace a method whose set-up gave this error on all ranks.
+    pub(crate) fn after_set_up(self, error: &Error, ranks: &dyn Communicator) -> Option<String> {
+        let stands = match error {
+            Error::Input(dgsem::Error::OutOfMemory { .. }) => self != Self::OnFailureOrMemory,
+            Error::Input(dgsem::Error::InvalidSetting { .. }) => true,
+            _ => self == Self::Never,
+        };
+        let mut votes = [stands, matches!(error, Error::Input(dgsem::Error::OutOfMemory { .. }))]
+            .map(f64::from);
+        ranks.sum(&mut votes);
+        let reason =
+            if votes[1] > 0.0 { "needs more memory than there is" } else { "could not be set up" };
+        (votes[0] == 0.0).then(|| reason.into())
+    }
+
+    /// The same for the outcome of a window. If an error is not the method's, marching meets it too.
+    pub(crate) fn after_window(self, outcome: &Result<Outcome>, tolerance: f64) -> Option<String> {
+        let reason = match outcome {
+            _ if self == Self::Never => return None,
+            Err(_) => "could not solve a slab",
+            Ok(outcome) => match outcome.stop {
+                Stop::Converged if outcome.unresolved => "left the end state unresolved",
+                Stop::Converged => return None,
+                Stop::Stagnated if tolerance < UNATTAINABLE => return None,
+                Stop::Stagnated => "stagnated",
+                Stop::Stalled => "stalled",
+                Stop::Diverged | Stop::NonFinite => "diverged",
+                Stop::IterationLimit => "used up its iterations",
+            },
+        };
+        Some(reason.into())
+    }
+}
