@@ -58,19 +58,19 @@ impl Space {
         nodes.into_pyarray(py)
     }
 
-    /// The slab of each time, and the weights of that slab's time nodes.
+    /// The slab of each time, or −1 for the start time, and the weights of that slab's time nodes.
     fn locate<'py>(
         &self,
         py: Python<'py>,
         times: PyReadonlyArray1<'_, f64>,
-    ) -> PyResult<(Vec<usize>, Bound<'py, PyArray1<f64>>)> {
+    ) -> PyResult<(Vec<isize>, Bound<'py, PyArray1<f64>>)> {
         let (grid, mut slabs, mut weights) = (self.system.time_grid(), Vec::new(), Vec::new());
         for &time in times.as_array() {
             let (slab, within) = grid.locate(time).ok_or_else(|| {
                 let (start, end) = (grid.start_time(), grid.end_time());
                 PyValueError::new_err(format!("t is {time}, but must be from {start} to {end}"))
             })?;
-            slabs.push(slab);
+            slabs.push(if within == -1.0 { -1 } else { slab as isize });
             weights.extend(grid.element().basis_at(within));
         }
         Ok((slabs, weights.into_pyarray(py)))

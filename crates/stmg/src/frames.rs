@@ -15,9 +15,10 @@ pub enum Times {
     All,
     /// Every time node. Where two slabs meet, the earlier slab's value.
     Distinct,
-    /// So many equally spaced times, both ends included; at least 2.
+    /// So many equally spaced times, both ends included; at least 2. The first has the initial values.
     Frames(usize),
-    /// These times, in ascending order, from the polynomial of the slab that holds each.
+    /// These times, in ascending order, from the polynomial of the slab that holds each. The start
+    /// time gives the initial values, which the first slab meets only weakly.
     At(Vec<f64>),
 }
 
@@ -78,8 +79,8 @@ impl<F: FnMut(Frame) -> ControlFlow<()>> Sink for F {
 pub(crate) struct Moment {
     pub time: f64,
     pub slab: usize,
-    /// The weight of each of the slab's time nodes.
-    pub weights: Vec<f64>,
+    /// The weight of each of the slab's time nodes, unless the frame is the initial values.
+    pub weights: Option<Vec<f64>>,
 }
 
 impl Times {
@@ -131,13 +132,13 @@ impl Times {
         let (element, degree) = (grid.element(), grid.element().degree());
         let at_node = |slab: usize, node: usize| {
             let weights = (0..=degree).map(|other| f64::from(other == node)).collect();
-            Some(Moment { time: grid.times(slab).nth(node)?, slab, weights })
+            Some(Moment { time: grid.times(slab).nth(node)?, slab, weights: Some(weights) })
         };
         let at_time = |time: f64| {
             grid.locate(time).map(|(slab, within)| Moment {
                 time,
                 slab,
-                weights: element.basis_at(within),
+                weights: (within > -1.0).then(|| element.basis_at(within)),
             })
         };
         match self {

@@ -97,15 +97,18 @@ impl Solution {
         Some(values)
     }
 
-    /// The values at time `t`, from the polynomial of its slab, if this rank holds that.
+    /// The values at time `t`, from the polynomial of its slab, if this rank holds that. The start
+    /// time gives the initial values.
     pub fn values_at(&self, t: f64) -> Option<Vec<f64>> {
         let (grid, mut values) = (self.system.time_grid(), vec![0.0; self.system.space_dofs()]);
         let (slab, within) = grid.locate(t)?;
-        for (node, weight) in grid.element().basis_at(within).into_iter().enumerate() {
-            values
-                .iter_mut()
-                .zip(self.stored(slab, node)?)
-                .for_each(|(value, stored)| *value += weight * stored);
+        if within == -1.0 {
+            self.stored(slab, 0).and_then(|_| self.system.chain().initial(&mut values).ok())?;
+        } else {
+            for (node, weight) in grid.element().basis_at(within).into_iter().enumerate() {
+                let stored = self.stored(slab, node)?;
+                values.iter_mut().zip(stored).for_each(|(value, stored)| *value += weight * stored);
+            }
         }
         self.system.chain().reorder(&mut values);
         Some(values)

@@ -360,11 +360,16 @@ impl<C: Communicator> Stepper<C> {
         if let Some((method, _)) = self.method.as_mut().filter(|_| self.keep == Keep::Some) {
             let (owner, clock, mut made) = (method.owner(moment.slab), Instant::now(), Ok(()));
             if owner == ranks.rank() {
-                if held.replace(moment.slab) != Some(moment.slab) {
-                    made = method.copy_slab(moment.slab, slab);
+                if let Some(weights) = &moment.weights {
+                    if held.replace(moment.slab) != Some(moment.slab) {
+                        made = method.copy_slab(moment.slab, slab);
+                    }
+                    let nodes = weights.iter().copied().zip(slab.chunks(frame.len()));
+                    combine(chain.operator().instruction_set(), frame, 0.0, nodes);
+                } else {
+                    frame.fill(0.0);
+                    made = chain.initial(frame).map_err(Into::into);
                 }
-                let nodes = moment.weights.iter().copied().zip(slab.chunks(frame.len()));
-                combine(chain.operator().instruction_set(), frame, 0.0, nodes);
                 if let Some(limiter) = chain.limiter().filter(|_| made.is_ok()) {
                     let first = if method.window_limits().is_some() {
                         moment.slab

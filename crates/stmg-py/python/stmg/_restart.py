@@ -21,7 +21,7 @@ def state(earlier: Solution, start_time: Any) -> _native.State:
             [row], [weights] = earlier._in_time(np.array([start]))
         except ValueError as error:
             raise ValueError(f"`initial` has no values at the start time: {error}") from None
-        time, values = start, weights @ earlier.values[row : row + len(weights)]
+        time, values = start, weights @ earlier._rows(row, len(weights))
     return earlier._space.state(time, real_array("`initial`", values))
 
 

@@ -31,14 +31,15 @@ class Solution:
         values: Array,
         record: dict[str, Any],
         hint: str | None,
-        has_all_times: bool,
+        initial: Array | None,
     ) -> None:
         self.times = times
         self.values = values
         self.record = record
         self.hint = hint
         self._space = space
-        self._has_all_times = has_all_times
+        # Given if `values` holds every time node. The first of those only approximates it.
+        self._initial = initial
 
     @cached_property
     def nodes(self) -> Array:
@@ -61,7 +62,8 @@ class Solution:
         """The solution at `(x[, y[, z]], t)`, which broadcast. Without `t`, at the last time kept.
 
         Any time will do if all times were kept; otherwise only those that were. On a face, the
-        upper cell and the earlier slab count. For matrices, `(t)` gives `[..., unknown]`.
+        upper cell and the earlier slab count, and the start time gives the initial values. For
+        matrices, `(t)` gives `[..., unknown]`.
         """
         names = [*"xyz"[: len(self._space.extent())], "t"]
         arguments = [*coordinates] if t is None else [*coordinates, t]
@@ -81,7 +83,7 @@ class Solution:
         vectors = np.empty((*times.shape, self.values.shape[1]))
         first_rows, weights = self._in_time(times.ravel())
         for index, row, weight in zip(np.ndindex(times.shape), first_rows, weights, strict=True):
-            vectors[index] = weight @ self.values[row : row + len(weight)]
+            vectors[index] = weight @ self._rows(row, len(weight))
         return vectors
 
     def _last_time(self) -> float:
@@ -89,9 +91,15 @@ class Solution:
             raise ValueError("this solution holds no time")
         return float(self.times[-1])
 
+    def _rows(self, first: int, count: int) -> Array:
+        """So many rows of `values`. Before the first, each holds the initial values."""
+        if first < 0 and self._initial is not None:
+            return np.broadcast_to(self._initial, (count, len(self._initial)))
+        return self.values[first : first + count]
+
     def _in_time(self, times: Array) -> tuple[Any, Array]:
-        """For each time, the first row of `values` that it needs, and the weights from there on."""
-        if self._has_all_times:
+        """For each time, the first of the `_rows` that it needs, and the weights from there on."""
+        if self._initial is not None:
             slabs, weights = self._space.locate(times)
             count = self.pt + 1
             return count * np.array(slabs, dtype=np.intp), weights.reshape(-1, count)
@@ -111,7 +119,8 @@ class Solution:
         rows, starts = np.unique(first_rows[which][order], return_index=True)
         result = np.zeros(len(times))
         for row, group in zip(rows, np.split(order, starts)[1:], strict=True):
-            for values, weight in zip(self.values[row:], weights[which[group]].T, strict=False):
+            nodes = self._rows(row, weights.shape[1])
+            for values, weight in zip(nodes, weights[which[group]].T, strict=True):
                 nodal = np.ascontiguousarray(values, dtype=np.float64)
                 result[group] += weight * self._space.evaluate(nodal, points[group])
         return result

@@ -30,16 +30,18 @@ def _start(
     return run
 
 
-def _finish(run: _native.Run, times: Array, values: Array, stacklevel: int) -> Solution:
+def _finish(
+    run: _native.Run, times: Array, values: Array, initial: Array | None, stacklevel: int
+) -> Solution:
     text, hint, failure = run.outcome()
     record = json.loads(text)
     for warning in record["warnings"]:
         warnings.warn(warning, SolverWarning, stacklevel=stacklevel)
     if failure is None:
-        return Solution(run.space(), times, values, record, hint, run.has_all_times())
+        return Solution(run.space(), times, values, record, hint, initial)
     if (state := run.state()) is not None:
         times, values = np.append(times, state[0]), np.vstack([values, state[1]])
-    raise ConvergenceError(failure, Solution(run.space(), times, values, record, hint, False))
+    raise ConvergenceError(failure, Solution(run.space(), times, values, record, hint, None))
 
 
 @lists_settings("solve", method="auto")
@@ -51,7 +53,8 @@ def solve(problem: Problem = None, *, threads: int | None = None, **settings: An
     TypeError, and a solve that gives no answer a `ConvergenceError`.
     """
     run = _start(problem, threads, settings, streams=False)
-    return _finish(run, *run.all_frames(), stacklevel=3)
+    start = run.state() if run.has_all_times() else None
+    return _finish(run, *run.all_frames(), None if start is None else start[1], stacklevel=3)
 
 
 class Frame(NamedTuple):
@@ -92,7 +95,7 @@ class Stream:
 def _frames(run: _native.Run, size: int) -> Generator[Frame, None, Solution]:
     while (frame := run.next_frame()) is not None:
         yield Frame(*frame)
-    solution = _finish(run, np.empty(0), np.empty((0, size)), stacklevel=4)
+    solution = _finish(run, np.empty(0), np.empty((0, size)), None, stacklevel=4)
     if (state := run.state()) is not None:
         solution.times, solution.values = np.array([state[0]]), state[1][None]
     return solution
