@@ -47,6 +47,7 @@ impl<I: Iteration> Iterated<I> {
         }
         self.record_end_state(ranks);
         let (parallel, mut found) = (&mut Parallel { ranks, workers: &mut self.workers }, [0.0; 3]);
+        let residual = self.method.removable_residual(parallel, residual);
         if self.end.by_unknown() {
             self.rows.fill(0.0);
             self.method.add_row_residuals(parallel, &mut self.rows);

@@ -38,6 +38,11 @@ pub(crate) trait Iteration: Send + Sync + 'static {
     /// The residual below which rounding lets no iterate get.
     fn round_off(&mut self, parallel: &mut Parallel) -> f64;
 
+    /// The part of the latest residual, whose norm is `whole`, that iterations can remove.
+    fn removable_residual(&mut self, _parallel: &mut Parallel, whole: f64) -> f64 {
+        whole
+    }
+
     /// Brings the trace of the last slab to rank 0.
     fn end_state(&mut self, parallel: &mut Parallel, state: &mut [f64]);
 

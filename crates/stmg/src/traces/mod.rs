@@ -298,6 +298,12 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
         in_traces.hypot(parallel.norm(&[in_slabs]))
     }
 
+    /// What the slab solver leaves within the slabs stays, as it does when marching.
+    fn removable_residual(&mut self, parallel: &mut Parallel, _whole: f64) -> f64 {
+        self.measure_points(parallel.workers, true);
+        parallel.norm(&self.terms[..self.inner_points()])
+    }
+
     fn end_state(&mut self, parallel: &mut Parallel, state: &mut [f64]) {
         let (last, slabs) = (self.fine.count - 1, self.slabs());
         if slabs.local().contains(&last) {
