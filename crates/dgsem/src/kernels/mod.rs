@@ -26,6 +26,7 @@ pub(crate) use operands::{ResidualTile, TimeBlock};
 pub(crate) use ordered::{Edge, OrderedPass, multiply_block};
 pub(crate) use residual::CellResidual;
 pub(crate) use tensor::{Link, Tensor, with_cells};
+pub(crate) use vector::SMALLEST_NORM;
 pub use vector::{UNDERFLOW, combine, dot, noise, norm};
 
 /// A set of vector instructions that this processor has. The default is the widest.

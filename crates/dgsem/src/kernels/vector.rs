@@ -4,9 +4,11 @@ use pulp::{Simd, WithSimd};
 
 use super::{InstructionSet, mul_add};
 
-/// A norm below this counts as zero: the entries have lost their digits to underflow, and dividing
-/// by it would soon overflow.
-pub const UNDERFLOW: f64 = 1e-300;
+/// Slab solvers stop at a norm below this: the entries are about to lose their digits to underflow,
+/// and dividing by it would soon overflow.
+pub(crate) const SMALLEST_NORM: f64 = 1e-305;
+/// A norm below this counts as zero. It has room for what many slab solvers leave.
+pub const UNDERFLOW: f64 = 1e10 * SMALLEST_NORM;
 
 /// `out ← keep · out + Σ factor · vector`. With `keep = 0`, the old values are not read.
 pub fn combine<'a>(

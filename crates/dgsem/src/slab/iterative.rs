@@ -16,7 +16,7 @@ use num_complex::Complex64;
 use super::decoupled::Decoupled;
 use super::operator::SlabOperator;
 use super::space::{Mass, SlabSolver, SlabTime, Space, Usage};
-use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, norm};
+use crate::kernels::{Blend, Rhs, SMALLEST_NORM, combine, dot, norm};
 use crate::krylov::{Arnoldi, Krylov};
 use crate::{Error, Result};
 
@@ -210,7 +210,7 @@ impl Iterative {
             problem.residual(1.0, Some(rhs), trace, Some(x), residual).map(|()| norm(set, residual))
         };
         let (start, first) = (norm(set, vectors.x), true_residual(problem, vectors)?);
-        let rounding = (2.0 * f64::EPSILON * start).max(UNDERFLOW);
+        let rounding = (2.0 * f64::EPSILON * start).max(SMALLEST_NORM);
         if first <= rounding || !first.is_finite() {
             return Ok(None);
         }

@@ -34,7 +34,8 @@ pub struct SlabNorms {
     pub inflow: f64,
     /// Of its residual.
     pub residual: f64,
-    /// Of the residual that rounding causes, in the strips whose residual is not small.
+    /// Of the residual that rounding causes, in the strips whose residual is not small. After a
+    /// solver that checks its own error, that is all of it.
     pub round_off: f64,
     /// Of the mass times its error, in the strips whose residual is [large](Self::LARGE_RESIDUAL).
     pub error: f64,
@@ -311,10 +312,11 @@ impl Strips {
             let residual = operator.residual_norm(slab, Some(given), previous, u, scratch)?;
             (norms.data, norms.inflow) = (norms.data.hypot(data), norms.inflow.hypot(inflow));
             norms.residual = norms.residual.hypot(residual);
-            if residual > tolerance * data.max(inflow) {
+            if solver.checks_its_error() {
+                norms.round_off = norms.round_off.hypot(residual);
+            } else if residual > tolerance * data.max(inflow) {
                 norms.round_off = norms.round_off.hypot(operator.round_off(slab, u, scratch)?);
-                let large = SlabNorms::LARGE_RESIDUAL * data.max(inflow).max(norm(set, rhs));
-                if residual > large && !solver.checks_its_error() {
+                if residual > SlabNorms::LARGE_RESIDUAL * data.max(inflow).max(norm(set, rhs)) {
                     let error = operator.error_norm(solver, slab, rhs, previous, u, scratch);
                     rhs.fill(0.0);
                     norms.error = norms.error.hypot(error?);

@@ -107,8 +107,12 @@ pub(super) fn damped_cells(mesh: &Mesh, found: &[Backflow]) -> Vec<(usize, f64)>
         let (stride, count) = (mesh.cell_stride(wall.axis()), mesh.grid.cells[wall.axis()]);
         let first = cell - mesh.cell_index(cell, wall.axis()) * stride;
         let across = (0..count).take_while(|_| crosses).map(|index| first + index * stride);
-        let beside = mesh.neighbours(cell).into_iter().flatten().flatten();
-        cells.extend(beside.chain(across).chain([cell]).map(|cell| (cell, rate)));
+        let beside = |cell: usize| mesh.neighbours(cell).into_iter().flatten().flatten();
+        // The oscillations of degree 1 reach one cell further.
+        let further = beside(cell).take_while(|_| mesh.element.degree() == 1).flat_map(beside);
+        cells.extend(
+            beside(cell).chain(further).chain(across).chain([cell]).map(|cell| (cell, rate)),
+        );
     }
     cells.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
     cells.dedup_by_key(|&mut (cell, _)| cell);

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::ordered_sweep::OrderedSweep;
 use crate::ShiftedSolver;
-use crate::kernels::{UNDERFLOW, noise, norm};
+use crate::kernels::{SMALLEST_NORM, noise, norm};
 use crate::krylov::{Arnoldi, Krylov};
 
 const RESTART: usize = 400;
@@ -124,7 +124,7 @@ impl CutSolver {
         let (mut iterations, mut before) = (0, f64::INFINITY);
         for _ in 0..MAX_RESTARTS {
             let mut residual = trip.norm(&storage[..g.len()]);
-            if !(target.max(UNDERFLOW) < residual && residual < 0.9 * before) {
+            if !(target.max(SMALLEST_NORM) < residual && residual < 0.9 * before) {
                 break;
             }
             before = residual;
