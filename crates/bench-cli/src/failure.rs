@@ -66,3 +66,7 @@ impl<E: Into<stmg_io::Error>> From<E> for Failure {
         Self::new(error.to_string(), error.is_bad_input())
     }
 }
+
+pub(crate) fn warn(warning: impl std::fmt::Display) {
+    tell(&format!("warning: {warning}"));
+}

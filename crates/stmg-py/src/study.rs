@@ -10,14 +10,14 @@ use crate::error::exception;
 use crate::host::{Callables, Host};
 use crate::settings::{Keywords, settings};
 
-/// The rows as JSON, and why they are no answer, if so.
+/// The rows as JSON, the warnings, and why they are no answer, if so.
 #[pyfunction]
 pub(crate) fn run_study(
     py: Python<'_>,
     command: &str,
     keywords: Keywords,
     threads: Option<i64>,
-) -> PyResult<(String, Option<String>)> {
+) -> PyResult<(String, Vec<String>, Option<String>)> {
     let (settings, measures) = (settings(command, &keywords)?, command != "lfa");
     let study = match command {
         "advection1d" => Study::experiment(1, &settings, Spelling::Keywords),
@@ -25,7 +25,7 @@ pub(crate) fn run_study(
         _ => Study::analysis(&settings, Spelling::Keywords),
     };
     let (study, mut host) = (study.map_err(exception)?, Host::new(threads, Callables::new())?);
-    let interrupt = host.interrupt();
+    let (interrupt, warnings) = (host.interrupt(), study.warnings());
     let progress = move |_| match interrupt.load(Relaxed) {
         true => Err(stmg::Error::Interrupted.into()),
         false => Ok(()),
@@ -34,5 +34,5 @@ pub(crate) fn run_study(
     let runs = host.run(py, work)?.map_err(exception)?;
     let rows: serde_json::Value = runs.iter().map(|run| run.record()).collect();
     let failure = Study::verdict(&runs).err().map(|error| error.worded(Spelling::Keywords));
-    Ok((rows.to_string(), failure))
+    Ok((rows.to_string(), warnings, failure))
 }

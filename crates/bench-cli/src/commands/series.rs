@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use stmg_io::Spelling;
 use stmg_io::study::{Run, Study};
 
-use crate::failure::{Failure, Result};
+use crate::failure::{self, Failure, Result};
 use crate::flags::{Analysis, Experiment, Flags};
 use crate::plot::{PlotFile, rates, symbols};
 use crate::progress;
@@ -41,6 +41,7 @@ enum ExperimentPlot {
 pub(crate) fn experiment(args: &ExperimentArgs, dim: usize, format: Format) -> Result<()> {
     let study = Study::experiment(dim, &args.flags.0, Spelling::Flags)?;
     let plot = args.plot.as_deref().map(|path| PlotFile::new(path, &[])).transpose()?;
+    study.warnings().iter().for_each(failure::warn);
     let runs = progress::over_a_series("measuring", |progress| study.measure(progress))?;
     print(format, &runs, &["measured_rate", "lfa_rate", "bound_rate", "bound_cycles"])?;
     Study::verdict(&runs)?;
@@ -117,6 +118,7 @@ pub(crate) fn analysis(args: &AnalysisArgs, format: Format) -> Result<()> {
         )));
     }
     let plot = args.plot.as_deref().map(|path| PlotFile::new(path, &[])).transpose()?;
+    study.warnings().iter().for_each(failure::warn);
     let runs = progress::over_a_series("analysing", |progress| study.predict(progress))?;
     print(format, &runs, &COLUMNS)?;
     let Some(file) = plot else { return Ok(()) };

@@ -9,6 +9,17 @@ use std::str::FromStr;
 use crate::{Error, Result, names};
 pub use kind::Key;
 
+/// The settings that one method alone takes.
+pub(crate) const OWN: [(&str, &[&str]); 2] = [
+    ("multigrid", &["omega", "coarsening", "pre", "post", "time_transfer", "start"]),
+    ("mgrit", &["factor", "relaxation", "coarse_degree"]),
+];
+
+/// The method that alone takes a setting, if there is one.
+pub(crate) fn owner(name: &str) -> Option<&'static str> {
+    OWN.into_iter().find(|(_, names)| names.contains(&name)).map(|(method, _)| method)
+}
+
 /// Checked values for some groups of [`keys`].
 #[derive(Debug, Clone)]
 pub struct Settings {
@@ -72,6 +83,26 @@ impl Settings {
     /// The value of a setting that has a default.
     pub(crate) fn value<T: FromStr + Default>(&self, name: &str) -> T {
         self.get(name).unwrap_or_default()
+    }
+
+    /// A warning for each given setting of which `cause` says why it has no effect.
+    pub(crate) fn unused<T: std::fmt::Display>(
+        &self,
+        cause: impl Fn(&str) -> Option<T>,
+    ) -> Vec<String> {
+        let overridden = |name: &str| {
+            (name == "p" && self.is_given("pt") && self.is_given("px"))
+                .then(|| "pt and px are both given".to_owned())
+        };
+        let warning = |name: &str| {
+            let cause = cause(name).map(|cause| cause.to_string()).or_else(|| overridden(name))?;
+            Some(format!("the setting {name} has no effect, since {cause}"))
+        };
+        self.keys()
+            .map(|key| key.name)
+            .filter(|name| self.is_given(name))
+            .filter_map(warning)
+            .collect()
     }
 
     pub(crate) fn is(&self, name: &str, word: &str) -> bool {

@@ -4,13 +4,9 @@ use dgsem::System;
 use stmg::{Circulant, CoarseSolver, Fallback, Method, Mgrit, Multigrid};
 
 use crate::message::{Message, message};
+use crate::settings::OWN;
 use crate::{Error, Result, Settings};
 
-/// The settings that one method alone takes.
-pub(super) const OWN: [(&str, &[&str]); 2] = [
-    ("multigrid", &["omega", "coarsening", "pre", "post", "time_transfer", "start"]),
-    ("mgrit", &["factor", "relaxation", "coarse_degree"]),
-];
 /// Those that several take, each with the first method that does.
 const SHARED: [(&str, &str); 6] = [
     ("levels", "multigrid"),

@@ -3,6 +3,7 @@
 use stmg::{Method, Report};
 
 use super::{Job, method};
+use crate::settings::owner;
 
 /// The parts of a method that were at work.
 pub(super) struct Ran<'a> {
@@ -58,14 +59,11 @@ impl Job {
     pub(super) fn unused_settings(&self, report: &Report) -> Vec<String> {
         let (settings, ran) = (&self.settings, self.ran(report));
         let method = method::name(ran.method);
-        let [(_, of_multigrid), (_, of_mgrit)] = method::OWN;
         let has_levels = matches!(ran.method, Method::Multigrid(_) | Method::Mgrit(_));
         let (other_method, single_level) =
             (format!("the method is {method}"), format!("{method} has a single level here"));
-        let cause = |name: &str| -> Option<&str> {
-            let owner = [("multigrid", of_multigrid), ("mgrit", of_mgrit)]
-                .into_iter()
-                .find(|(_, names)| names.contains(&name));
+        settings.unused(|name| -> Option<&str> {
+            let owner = owner(name);
             let marching = if has_levels { &single_level } else { &other_method };
             match name {
                 // These values describe every method.
@@ -73,7 +71,7 @@ impl Job {
                 "krylov" if settings.is(name, "none") => ran
                     .restart
                     .map(|_| "the circulant method needs GMRES for a flow that changes in time"),
-                _ if owner.is_some_and(|(owner, _)| owner != method) => Some(&other_method),
+                _ if owner.is_some_and(|owner| owner != method) => Some(&other_method),
                 _ if owner.is_some() && ran.levels == 1 => Some(&single_level),
                 "coarsening" if settings.is(name, "full") && !ran.coarsens_space => {
                     Some("the problem has no coarser mesh")
@@ -92,19 +90,8 @@ impl Job {
                 {
                     Some(marching)
                 }
-                "p" if settings.is_given("pt")
-                    && (settings.is_given("px") || self.system().grid().is_none()) =>
-                {
-                    Some("each degree has a setting of its own")
-                }
                 _ => None,
             }
-        };
-        let given = settings.keys().map(|key| key.name).filter(|name| settings.is_given(name));
-        given
-            .filter_map(|name| {
-                Some(format!("the setting {name} has no effect, since {}", cause(name)?))
-            })
-            .collect()
+        })
     }
 }

@@ -105,6 +105,14 @@ impl Study {
         &self.runs
     }
 
+    /// One for each setting that was given and has no effect.
+    pub fn warnings(&self) -> Vec<String> {
+        let method: String = self.given.value("method");
+        let is_other =
+            |name: &str| crate::settings::owner(name).is_some_and(|owner| owner != method);
+        self.given.unused(|name| is_other(name).then(|| format!("the method is {method}")))
+    }
+
     /// Measures each run, and sets the predictions beside it.
     pub fn measure(&self, progress: Progress) -> Result<Vec<Run>> {
         let cycles: usize = self.given.value("cycles");

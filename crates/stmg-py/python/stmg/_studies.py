@@ -1,17 +1,20 @@
 """Series of runs on the paper's sine problem, predicted or measured."""
 
 import json
+import warnings
 from typing import Any
 
 from . import _native
-from ._errors import ConvergenceError
+from ._errors import ConvergenceError, SolverWarning
 from ._settings import keywords, lists_settings, thread_count
 
 Rows = list[dict[str, Any]]
 
 
 def _study(command: str, threads: int | None, settings: dict[str, Any]) -> Rows:
-    text, failure = _native.run_study(command, keywords(settings), thread_count(threads))
+    text, doubts, failure = _native.run_study(command, keywords(settings), thread_count(threads))
+    for doubt in doubts:
+        warnings.warn(doubt, SolverWarning, stacklevel=3)
     rows: Rows = json.loads(text)
     if failure is not None:
         raise ConvergenceError(failure, rows)

@@ -78,10 +78,6 @@ impl Sink for Watcher<'_> {
     }
 }
 
-fn warn(warning: impl std::fmt::Display) {
-    failure::tell(&format!("warning: {warning}"));
-}
-
 pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Result<()> {
     // Every rank must choose the same method, so each counts the threads of all.
     let mut cores = [rayon::current_num_threads() as f64];
@@ -105,7 +101,7 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     let known = job.warnings(stepper.report());
     if let Some(bar) = &watcher.bar {
         bar.suspend(|| {
-            known.iter().for_each(warn);
+            known.iter().for_each(failure::warn);
             let forecast = job.forecast().filter(|_| stepper.report().marched_instead.is_none());
             forecast.iter().for_each(|hint| failure::tell(&hint.to_string()));
         });
@@ -119,7 +115,10 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     let mut printed = Ok(());
     if ranks.rank() == 0 {
         printed = report::print_one(format, &record, &summary::for_people(&record, report));
-        job.warnings(report).iter().filter(|warning| !known.contains(warning)).for_each(warn);
+        job.warnings(report)
+            .iter()
+            .filter(|warning| !known.contains(warning))
+            .for_each(failure::warn);
         job.hint(report).iter().for_each(|hint| failure::tell(&hint.to_string()));
     }
     agree(ranks, printed)?;
