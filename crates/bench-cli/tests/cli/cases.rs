@@ -85,10 +85,10 @@ fn advice(outcome: &Outcome) -> Vec<String> {
 fn a_failure_comes_early_and_all_its_advice_works() {
     let folder = Folder::cases();
     for (file, flags, end) in [
-        ("oscillator.toml", "", Some(100_f64.cos())),
+        ("oscillator.toml", "--method multigrid", Some(100_f64.cos())),
         ("oscillator.toml", "--method mgrit --factor 2 --max-iter 5", Some(100_f64.cos())),
         ("circulant_growth.toml", "--method circulant", Some(2.0 * 30_f64.exp())),
-        ("march_growth.toml", "", Some(20_f64.exp())),
+        ("march_growth.toml", "--method multigrid", Some(20_f64.exp())),
         ("--slabs 64", "--omega 1.9", None),
         ("--slabs 64", "--tol 1e-30", None),
     ] {

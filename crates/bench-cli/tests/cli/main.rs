@@ -3,6 +3,8 @@
 mod arrays;
 mod bad_input;
 mod cases;
+mod hard_cases;
+mod methods;
 mod outputs;
 mod problem_files;
 mod processes;
