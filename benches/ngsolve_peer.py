@@ -1,20 +1,20 @@
 """Time stmg against NGSolve at equal error: `ngsolve_peer.py path/to/stmg`.
 
-The problem is the rotating pulse, with and without diffusion. Each side tries a range of
-settings on one thread. Its time for an error is read off the lower convex hull of its
-(log error, log time) points, so neither loses by missing a round number. Times include set-up.
+The problem is the rotating pulse, with and without diffusion, on one thread. A ladder is one choice
+of degrees, steps per node and tolerance, on finer and finer grids. Its time for an error is
+interpolated between the two grids around that error, so neither side loses by missing a round
+number. Both sides get the same search over the same number of ladders. Times include set-up.
 The errors are those of Gauss quadrature at the end time.
 """
 
-import itertools
 import json
 import math
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,19 @@ from ngsolve.meshes import MakeStructured2DMesh
 ERRORS = [1e-4, 1e-5, 1e-6]
 DIFFUSIONS = [0.0, 0.001, 0.05]
 MOST_SECONDS = 8.0
+# The ladders that each side tries for each diffusion.
+LADDERS = 60
+# So many of the best ladders for each error are timed again, so often.
+FINALISTS, REPEATS = 2, 3
+
+CELLS = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50]
+DEGREES = [2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24]
+STMG_DEGREES = [degree for degree in DEGREES if degree <= 12]
+# Implicit steps, or stmg's time nodes, over the nodes along one axis.
+STEP_RATIOS = [2 ** (k / 2) for k in range(-10, 11)]
+# Explicit steps per cell over (degree + 1)², where stability sets the limit.
+EXPLICIT_RATIOS = [1.15**k for k in range(-10, 11)]
+TOLERANCES = [10.0**-k for k in range(1, 11)]
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,11 @@ class Run:
     seconds: float
 
 
-def stmg(program: str, diffusion: float, settings: str) -> Run:
+def stmg(
+    program: str, diffusion: float, cells: int, px: int, pt: int, ratio: float, tolerance: float
+) -> Run:
+    slabs = math.ceil(ratio * cells * (px + 1) / (pt + 1))
+    settings = f"--px {px} --nx {cells} --pt {pt} --slabs {slabs} --tol {tolerance:g}"
     width = f"(0.004 + {4 * diffusion}*t)"
     distance = "((x - 0.5 + 0.25*cos(4*t))^2 + (y - 0.5 + 0.25*sin(4*t))^2)"
     with tempfile.TemporaryDirectory() as folder:
@@ -69,10 +86,11 @@ class Pulse:
         return math.sqrt(square) if math.isfinite(square) else math.inf
 
 
-def upwind_rk4(degree: int, cells: int, steps: int, assembled: bool) -> Run:
+def upwind_rk4(assembled: bool, cells: int, degree: int, ratio: float) -> Run:
     """Upwind DG with the classical Runge-Kutta method. What flows in is below 2e-7."""
+    steps = math.ceil(ratio * cells * (degree + 1) ** 2)
     start, pulse = time.perf_counter(), Pulse(0, cells)
-    space = ng.L2(pulse.mesh, order=degree, dgjumps=assembled)
+    space = ng.L2(pulse.mesh, order=degree, dgjumps=assembled, tp=not assembled)
     (u, v), speed = space.TnT(), pulse.wind * ng.specialcf.normal(2)
     form = ng.BilinearForm(space, nonassemble=not assembled)
     form += (-pulse.wind * u * ng.grad(v)).Compile() * ng.dx
@@ -109,8 +127,9 @@ SDIRK = [
 ]
 
 
-def continuous_sdirk(diffusion: float, degree: int, cells: int, steps: int) -> Run:
+def continuous_sdirk(diffusion: float, cells: int, degree: int, ratio: float) -> Run:
     """Continuous elements with static condensation, and one factorisation for all stages."""
+    steps = math.ceil(ratio * cells * (degree + 1))
     start, pulse = time.perf_counter(), Pulse(diffusion, cells)
     space = ng.H1(pulse.mesh, order=degree, dirichlet=".*")
     u, v = space.TnT()
@@ -141,58 +160,98 @@ def continuous_sdirk(diffusion: float, degree: int, cells: int, steps: int) -> R
     return Run(settings, pulse.error(solution, degree), seconds)
 
 
-Ladder = list[Callable[[], Run]]
+@dataclass(frozen=True)
+class Ladder:
+    """A method with one value from each of its ranges. `solve` takes the cells, then those."""
+
+    solve: Callable[..., Run]
+    ranges: tuple[tuple[float, ...], ...]
+    values: tuple[float, ...]
+
+    @staticmethod
+    def near(solve: Callable[..., Run], *settings: tuple[Sequence[float], float]) -> "Ladder":
+        nearest = (min(among, key=lambda value: abs(value - start)) for among, start in settings)
+        return Ladder(solve, tuple(tuple(among) for among, _ in settings), tuple(nearest))
+
+    def neighbours(self) -> list["Ladder"]:
+        """Those that differ by one step in one setting."""
+        return [
+            replace(self, values=(*self.values[:axis], among[at], *self.values[axis + 1 :]))
+            for axis, among in enumerate(self.ranges)
+            for at in (among.index(self.values[axis]) + step for step in (1, -1))
+            if 0 <= at < len(among)
+        ]
 
 
-def our_ladders(program: str, diffusion: float) -> Iterator[Ladder]:
-    sizes = [2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29, 35, 42, 50]
-    in_time = [(3, 2), (3, 4), (3, 6), (2, 8), (5, 1), (5, 2)]
-    tolerances = [1e-5, 1e-4, 1e-3, 1e-2] if diffusion else [1e-6]
-    for px, (pt, slabs), tol in itertools.product((6, 5, 7, 4), in_time, tolerances):
-        flags = [f"--px {px} --nx {n} --pt {pt} --slabs {slabs * n} --tol {tol:g}" for n in sizes]
-        yield [partial(stmg, program, diffusion, settings) for settings in flags]
+class Search:
+    """Tries next a neighbour of the best ladder that has an untried one, for each error in turn."""
 
+    def __init__(self, starts: list[Ladder]) -> None:
+        self.runs: dict[Ladder, list[Run]] = {}
+        for ladder in starts:
+            self.climb(ladder)
+        while len(self.runs) < LADDERS:
+            best_first = self.ranking(ERRORS[len(self.runs) % len(ERRORS)])
+            nearby = (near for ladder in best_first for near in ladder.neighbours())
+            self.climb(next(near for near in nearby if near not in self.runs))
 
-def their_ladders(diffusion: float) -> Iterator[Ladder]:
-    """Degree 12 is no faster than 9."""
-    sizes = [3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 29]
-    for degree in (5, 7, 9):
-        for steps in (4, 8, 16, 32):
-            yield [partial(continuous_sdirk, diffusion, degree, n, steps * n) for n in sizes]
-        for assembled, margin in (
-            [(True, 1.0), (True, 1.5), (True, 2.2), (False, 1.5)] if not diffusion else []
-        ):
-            per_cell = round(margin * (degree + 1) ** 2 * 0.9)
-            yield [partial(upwind_rk4, degree, n, per_cell * n, assembled) for n in sizes]
-
-
-def climb(ladders: Iterator[Ladder]) -> list[Run]:
-    """Refines each ladder until it is accurate enough, or slower than a run that is."""
-    tried: list[tuple[Run, Callable[[], Run]]] = []
-    for ladder in ladders:
-        enough = min(
-            (run.seconds for run, _ in tried if run.error < ERRORS[-1]), default=MOST_SECONDS
-        )
-        for solve in ladder:
-            tried.append((run := solve(), solve))
-            if run.error < ERRORS[-1] or run.error > 10 or run.seconds > enough:
+    def climb(self, ladder: Ladder) -> None:
+        """Refines until it is accurate enough, unstable, or slower than a ladder that is."""
+        enough = min([MOST_SECONDS, *(self.seconds(other, ERRORS[-1]) for other in self.runs)])
+        self.runs[ladder] = []
+        for cells in CELLS:
+            self.runs[ladder].append(run := ladder.solve(cells, *ladder.values))
+            if not ERRORS[-1] < run.error < 10 or run.seconds > enough:
                 break
-    return [
-        min([run, solve(), solve()], key=lambda repeat: repeat.seconds)
-        for run, solve in tried
-        if run.error < 30 * ERRORS[0]
-        and not any(o.error < run.error and o.seconds < 0.9 * run.seconds for o, _ in tried)
+
+    def rungs(self, ladder: Ladder, error: float) -> range:
+        """The first run that is accurate enough, and the one before it."""
+        enough = (rung for rung, run in enumerate(self.runs[ladder]) if run.error <= error)
+        return next((range(max(rung - 1, 0), rung + 1) for rung in enough), range(0))
+
+    def seconds(self, ladder: Ladder, error: float) -> float:
+        match [self.runs[ladder][rung] for rung in self.rungs(ladder, error)]:
+            case [coarse, fine]:
+                share = math.log(error / fine.error) / math.log(coarse.error / fine.error)
+                return float(fine.seconds * (coarse.seconds / fine.seconds) ** share)
+            case [fine]:
+                return fine.seconds
+        return math.inf
+
+    def ranking(self, error: float) -> list[Ladder]:
+        return sorted(self.runs, key=lambda ladder: self.seconds(ladder, error))
+
+    def time_again(self, error: float) -> None:
+        for ladder in self.ranking(error)[:FINALISTS]:
+            for rung in self.rungs(ladder, error):
+                both = [self.runs[ladder][rung], ladder.solve(CELLS[rung], *ladder.values)]
+                self.runs[ladder][rung] = min(both, key=lambda run: run.seconds)
+
+    def best(self, error: float) -> tuple[float, str, str]:
+        """The least time, the settings on its accurate side, and marks if they lie at an edge."""
+        ladder = self.ranking(error)[0]
+        if not (rungs := self.rungs(ladder, error)):
+            return math.nan, "not reached", ""
+        nearby = ladder.neighbours()
+        at_end = len(nearby) < 2 * len(ladder.ranges)
+        unexplored = any(near not in self.runs for near in nearby)
+        marks = " †" * at_end + " ‡" * unexplored
+        return self.seconds(ladder, error), self.runs[ladder][rungs[-1]].settings, marks
+
+
+def our_starts(program: str, diffusion: float) -> list[Ladder]:
+    degrees = [(STMG_DEGREES, 7), (STMG_DEGREES, 4)]
+    solve = partial(stmg, program, diffusion)
+    return [Ladder.near(solve, *degrees, (STEP_RATIOS, 2), (TOLERANCES, 1e-4))]
+
+
+def their_starts(diffusion: float) -> list[Ladder]:
+    implicit = Ladder.near(partial(continuous_sdirk, diffusion), (DEGREES, 10), (STEP_RATIOS, 2))
+    explicit = [
+        Ladder.near(partial(upwind_rk4, assembled), (DEGREES, 10), (EXPLICIT_RATIOS, 1))
+        for assembled in (True, False)
     ]
-
-
-def time_for(error: float, runs: list[Run]) -> tuple[float, str]:
-    """The least time that interpolation gives, and the settings on its accurate side."""
-    found = [(run.seconds, run.settings) for run in runs if run.error <= error]
-    for fine in (run for run in runs if run.error <= error):
-        for coarse in (run for run in runs if error < run.error < 30 * error):
-            share = math.log(error / fine.error) / math.log(coarse.error / fine.error)
-            found.append((fine.seconds * (coarse.seconds / fine.seconds) ** share, fine.settings))
-    return min(found, default=(math.nan, "not reached"))
+    return [implicit] if diffusion else [*explicit, implicit]
 
 
 def main(program: str) -> None:
@@ -200,12 +259,14 @@ def main(program: str) -> None:
     print("| Diffusion | Error | Speed-up | stmg, NGSolve: s | stmg | NGSolve |")
     print("|---|---|---|---|---|---|", flush=True)
     for diffusion in DIFFUSIONS:
-        ours, theirs = climb(our_ladders(program, diffusion)), climb(their_ladders(diffusion))
+        sides = [Search(our_starts(program, diffusion)), Search(their_starts(diffusion))]
         for error in ERRORS:
-            (own, flags), (peer, settings) = time_for(error, ours), time_for(error, theirs)
+            for side in sides * REPEATS:
+                side.time_again(error)
+            (own, flags, own_marks), (peer, settings, marks) = (side.best(error) for side in sides)
             print(
                 f"| {diffusion} | {error:.0e} | {peer / own:.1f}× | {own:.3f}, {peer:.3f} "
-                f"| `{flags}` | {settings} |",
+                f"| `{flags}`{own_marks} | {settings}{marks} |",
                 flush=True,
             )
 
