@@ -43,7 +43,10 @@ impl Field {
 
     /// A field that is evaluated for many points at once: `function(points, t, values)`.
     pub fn batched(function: impl Fn(&[Point], f64, &mut [f64]) + Send + Sync + 'static) -> Self {
-        let values = Values::Batched(Arc::new(function));
+        Self::of(Values::Batched(Arc::new(function)))
+    }
+
+    fn of(values: Values) -> Self {
         Self {
             values,
             label: None,
@@ -110,14 +113,7 @@ impl Field {
 
 impl From<f64> for Field {
     fn from(value: f64) -> Self {
-        let values = Values::Constant(value);
-        Self {
-            values,
-            label: None,
-            uses_time: None,
-            batch_len: Self::USUAL_BATCH,
-            is_smooth: false,
-        }
+        Self::of(Values::Constant(value))
     }
 }
 

@@ -2,7 +2,7 @@
 //! earns it a closer look: the first residual may be mostly a wall's penalty, a large reaction or
 //! an offset in the data, and then says little about the solution.
 
-use dgsem::internal::{UNDERFLOW, norm};
+use dgsem::internal::UNDERFLOW;
 
 use super::{Iterated, Iteration};
 use crate::parallel::Parallel;
@@ -39,7 +39,7 @@ impl<I: Iteration> Iterated<I> {
     ) -> Result<Finding> {
         let tolerance = self.rules.tolerance();
         let aim = (tolerable_error(tolerance) / DEFECT_MARGIN).max(tolerance);
-        let defect = at_round_off.then(|| self.defect_norm(ranks)).transpose()?;
+        let defect = at_round_off.then(|| self.norm_of(I::defect_norms, ranks)).transpose()?;
         let in_slabs = if at_round_off { aim } else { tolerance };
         let excess = slab_excess(&self.residuals, &self.data, data, in_slabs);
         if excess > 1.0 {
@@ -73,18 +73,9 @@ impl<I: Iteration> Iterated<I> {
         let defect = match defect {
             Some(defect) => defect,
             None if residual <= goal => residual,
-            None => self.defect_norm(ranks)?,
+            None => self.norm_of(I::defect_norms, ranks)?,
         };
         Ok(if defect <= goal { Finding::Resolved } else { Finding::Defect(defect / goal) })
-    }
-
-    fn defect_norm(&mut self, ranks: &dyn Communicator) -> Result<f64> {
-        let parallel = &mut Parallel { ranks, workers: &mut self.workers };
-        self.residuals.fill(0.0);
-        self.method.defect_norms(parallel, &mut self.residuals);
-        parallel.check()?;
-        ranks.sum(&mut self.residuals);
-        Ok(norm(Default::default(), &self.residuals))
     }
 
     fn round_off(&mut self, ranks: &dyn Communicator) -> f64 {

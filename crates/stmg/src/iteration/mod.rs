@@ -84,9 +84,18 @@ impl<I: Iteration> Iterated<I> {
     }
 
     pub(crate) fn residual_norm(&mut self, ranks: &dyn Communicator) -> Result<f64> {
+        self.norm_of(I::residual_norms, ranks)
+    }
+
+    /// The norm over all slabs of what `write` gives for each, which stays in `residuals`.
+    fn norm_of(
+        &mut self,
+        write: fn(&mut I, &mut Parallel, &mut [f64]),
+        ranks: &dyn Communicator,
+    ) -> Result<f64> {
         let parallel = &mut Parallel { ranks, workers: &mut self.workers };
         self.residuals.fill(0.0);
-        self.method.residual_norms(parallel, &mut self.residuals);
+        write(&mut self.method, parallel, &mut self.residuals);
         parallel.check()?;
         ranks.sum(&mut self.residuals);
         Ok(norm(Default::default(), &self.residuals))
