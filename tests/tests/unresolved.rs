@@ -35,12 +35,15 @@ fn assert_warnings<const N: usize>(cases: [(Transport, &[&str]); N]) {
 #[test]
 fn coefficients_that_jump_inside_a_cell() {
     let step = |at: f64, below: f64, above: f64| of_x(move |x| if x < at { below } else { above });
+    let layer = |inside: f64| of_x(move |x| if 0.51 < x && x < 0.53 { inside } else { 1.0 });
     let disc = Field::new(|[x, y, _], _| if (x - 0.5).hypot(y - 0.5) < 0.3 { 9.0 } else { 1.0 });
     let gust = Field::new(|[x, ..], t| 1.0 + f64::from(x > 0.72 && t > 0.5));
     assert_warnings([
         (line().diffusion(step(0.333, 1e-3, 1e6)), &["diffusion jumps", "x = 0.333"]),
         (line().reaction(step(0.67, 0.0, 5.0)), &["reaction jumps", "x = 0.67"]),
         (line().velocity([step(0.12, 1.0, 0.5)]), &["velocity jumps", "x = 0.12"]),
+        (line().diffusion(layer(1e-4)), &["diffusion jumps", "x = 0.5"]),
+        (line().reaction(layer(1e3)), &["reaction jumps", "x = 0.5"]),
         (line().velocity([gust]), &["velocity jumps", "x = 0.72"]),
         (
             line().diffusion(of_x(|x| 2.0 + (1e5 * (x - 0.42)).tanh())),
@@ -82,6 +85,9 @@ fn wall_values_that_have_no_effect() {
 fn integrals_that_the_nodes_miss() {
     let bump =
         |x: f64, at: f64, width: f64| (-((x - at) / width).powi(2)).exp() / (width * PI.sqrt());
+    let late = |size: fn(f64) -> f64| {
+        Field::new(move |[x, ..], t| 1.0 + 100.0 * size(x) * f64::from(0.91 < t && t < 0.94))
+    };
     let pulse = Field::new(move |_, t| bump(t, 0.425, 0.015));
     assert_warnings([
         (
@@ -97,7 +103,18 @@ fn integrals_that_the_nodes_miss() {
             line().source(of_x(move |x| bump(x, 0.3, 0.1) + bump(x, 0.825, 1e-3))),
             &["integral of source", "about 2,", "x = 0.85"],
         ),
-        (line().source(pulse), &["integral in time of source", "about 1,", "more slabs"]),
+        (
+            line().source(pulse),
+            &["integral of source from t = 0 to 1", "about 1,", "t = 0.45", "more slabs"],
+        ),
+        (line().source(late(|_| 1.0)), &["see 1, but it is about 4", "t = 0.95"]),
+        (line().source(late(|x| f64::from(x > 0.6))), &["see 1, but it is about 4", "t = 0.95"]),
+        (line().velocity([1.0]).inflow(late(|_| 1.0)), &["integral of inflow", "t = 0.95"]),
+        (
+            line().diffusion(1.0).wall(Wall::XUpper, Boundary::Flux(late(|_| 1.0))),
+            &["integral of the flux on x_upper"],
+        ),
+        (line().velocity([late(|_| 1.0)]), &["integral of the velocity", "t = 0.95"]),
         (line().initial(of_x(move |x| bump(x, 0.425, 0.06))), &[]),
         (line().initial(of_x(|x| f64::from(x < 0.52))), &[]),
         (line().source(Field::new(|[x, ..], t| (TAU * x).sin() * (TAU * t).cos())), &[]),
@@ -112,6 +129,9 @@ fn flows_that_collide_on_a_face() {
         (line().velocity(sides(1.0, 0.0)), &["collide", "x = 0.6"]),
         (line().velocity(sides(0.0, -1.0)), &["collide", "x = 0.6"]),
         (line().velocity(sides(1.0, 0.0)).form(Form::Advective), &[]),
+        (line().velocity(sides(1.0, -1.0)).form(Form::Advective), &[]),
+        (line().velocity(sides(1.0, -1.0)).diffusion(1.0), &[]),
+        (line().velocity(sides(1.0, -1.0)).diffusion(1e-3), &["collide"]),
         (line().velocity(sides(1.0, 0.5)), &[]),
         (line().velocity([of_x(|x| 0.6 - x)]), &[]),
     ]);
@@ -194,4 +214,32 @@ fn frames_are_held_to_it_too() {
             "{warnings}"
         );
     }
+}
+
+#[test]
+fn a_drift_of_constants_matters_more_beside_an_offset() {
+    let vortices = |offset: f64| {
+        let flow = [
+            Field::new(|[x, y, _], _| (TAU * x).sin() * (TAU * y).cos() / 10.0),
+            Field::new(|[x, y, _], _| -(TAU * x).cos() * (TAU * y).sin() / 10.0),
+        ];
+        Transport::new(unit_box(&[8, 8], true), 3)
+            .velocity(flow)
+            .initial(of_x(move |x| offset + (TAU * x).sin()))
+    };
+    assert_warnings([
+        (vortices(0.0), &[]),
+        (vortices(300.0), &["constants will drift"]),
+        (vortices(300.0).form(Form::Advective), &[]),
+    ]);
+}
+
+#[test]
+fn bounds_that_the_equation_does_not_keep() {
+    let filling = Transport::new(unit_box(&[20], false), 2).inflow(1.0).bounds(0.0, 1.0);
+    let slowing = of_x(|x| if x < 0.5 { 0.8 } else { 0.2 });
+    assert_warnings([
+        (filling.clone().velocity([slowing]), &["moved much mass to hold the bound 1"]),
+        (filling.velocity([0.8]), &[]),
+    ]);
 }

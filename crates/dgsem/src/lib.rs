@@ -64,7 +64,7 @@ pub mod internal {
     pub use crate::error::Bytes;
     pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
-    pub use crate::limiter::Limiter;
+    pub use crate::limiter::{Limited, Limiter};
     pub use crate::memory::{Budget, Buffer, check_memory};
     pub use crate::mesh::show_number;
     pub use crate::operators::peak::{EMPTY, extended};

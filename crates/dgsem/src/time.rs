@@ -121,6 +121,11 @@ impl TimeGrid {
         })
     }
 
+    /// The time that a sample time stands for. Only near 0 would its step off a face show.
+    pub(crate) fn rounded(&self, t: f64) -> f64 {
+        if t.abs() <= 2.0 * self.inset(t) { 0.0 } else { t }
+    }
+
     /// More than rounding can move the time `t`.
     fn inset(&self, t: f64) -> f64 {
         8.0 * f64::EPSILON * t.abs().max(self.start_time.abs()).max(self.step())

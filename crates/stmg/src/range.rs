@@ -1,7 +1,7 @@
 //! The range of a solution, held against the maximum principle and the bounds. This is the net for
 //! whatever the grid fails to resolve that has no warning of its own.
 
-use dgsem::internal::{EMPTY, extended, show_number};
+use dgsem::internal::{EMPTY, Limited, extended, show_number};
 use dgsem::{Measures, System};
 
 use crate::parallel::{Fault, agree, first_fault};
@@ -14,6 +14,11 @@ const OVERSHOOT: f64 = 0.5;
 const SAME: f64 = 1e-6;
 /// The share of the integral whose loss is more than round-off.
 const NOTICEABLE_LOSS: f64 = 1e-12;
+/// The share of the integral that the limiter may move over a run before the bound is in doubt.
+const NOTICEABLE_MOVE: f64 = 0.01;
+/// Data that vary by less than this share of their size have an offset. The exact solution must
+/// also be able to pass a bound by this share before the bound is in doubt.
+const SMALL_SHARE: f64 = 0.1;
 const LOST: &str = "the solution left the bounds where a source, a reaction or the flow drives it out, \
     so the limiter could not keep its integral; widen the bounds, or use more slabs";
 
@@ -25,8 +30,7 @@ type Extreme = (f64, usize, f64);
 pub(crate) struct Watch {
     /// The lowest and the highest.
     extremes: Option<[Extreme; 2]>,
-    /// The largest share of the integral that the limiter could not keep.
-    pub lost: f64,
+    pub limited: Limited,
 }
 
 impl Watch {
@@ -82,18 +86,37 @@ impl Watch {
                 .into_iter()
                 .find(|(value, ..)| *value < low - allowed || *value > high + allowed)
         };
-        let has_lost = self.lost > NOTICEABLE_LOSS;
-        if beyond(driven).is_none() && !has_lost {
+        let (spread, size) =
+            (highest.max(data[1]) - lowest.min(data[0]), data[0].abs().max(data[1].abs()));
+        if data[0] < data[1]
+            && spread < SMALL_SHARE * size
+            && let Some(warning) = system.chain().offset_warning(spread / size)?
+        {
+            return Ok(Some(warning));
+        }
+        let (has_lost, has_moved) = (
+            self.limited.lost > NOTICEABLE_LOSS,
+            self.limited.moved.map(|share| share > NOTICEABLE_MOVE),
+        );
+        if beyond(driven).is_none() && !has_lost && has_moved == [false; 2] {
             return Ok(None);
         }
         let range @ [low, high] = system.chain().enclosure(driven)?;
-        // If the exact solution stays within the bounds, the limiter has only mended what a wall
-        // or a reaction took in error.
-        let leaves = |[lower, upper]: [f64; 2]| {
-            low < lower - SAME * lower.abs() || high > upper + SAME * upper.abs()
-        };
-        if has_lost && system.chain().limiter().is_some_and(|limiter| leaves(limiter.bounds())) {
-            return Ok(Some(LOST.into()));
+        if let Some(bounds) = system.chain().limiter().map(|limiter| limiter.bounds()) {
+            // If the exact solution stays within the bounds, the limiter has only mended errors.
+            let passes = [bounds[0] - low, high - bounds[1]];
+            if has_lost && passes.iter().any(|&by| by > SAME * size) {
+                return Ok(Some(LOST.into()));
+            }
+            if let Some(end) =
+                (0..2).find(|&end| has_moved[end] && passes[end] > SMALL_SHARE * spread)
+            {
+                return Ok(Some(format!(
+                    "the limiter has moved much mass to hold the bound {}, which compression, a flux or a \
+                     source may drive the exact solution past; if so, widen the bounds",
+                    show_number(bounds[end])
+                )));
+            }
         }
         Ok(beyond(range).and_then(|(value, node, time)| {
             let (side, limit) = if value < low { ("below", low) } else { ("above", high) };

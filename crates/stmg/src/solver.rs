@@ -122,7 +122,7 @@ impl<'a> Solver<'a> {
                 .rchunks_mut(system.space_dofs())
                 .next()
                 .filter(|_| slabs.local().contains(&last));
-            agree(ranks, end.map_or(Ok(0.0), |end| limiter.apply(end, 0..slabs.total())))?;
+            agree(ranks, end.map(|end| limiter.apply(end, 0..slabs.total())).transpose())?;
         }
         Ok(Solution { system: system.clone(), slabs, values, report: stepper.report().clone() })
     }

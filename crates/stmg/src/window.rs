@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use dgsem::System;
-use dgsem::internal::{Budget, Buffer, SlabOperator, Usage};
+use dgsem::internal::{Budget, Buffer, Limited, SlabOperator, Usage};
 
 use crate::parallel::{Interrupt, Partition};
 use crate::settings::Rules;
@@ -72,7 +72,7 @@ pub(crate) struct Window<'a> {
     pub start: Option<f64>,
 }
 
-/// How a window ended. It is the same on every rank.
+/// How a window ended. Unless stated, it is the same on every rank.
 #[derive(Debug, Clone)]
 pub(crate) struct Outcome {
     pub stop: Stop,
@@ -82,8 +82,8 @@ pub(crate) struct Outcome {
     pub unresolved: bool,
     pub omega: Option<f64>,
     pub warnings: Vec<String>,
-    /// The largest share of the integral that the limiter could not keep.
-    pub lost: f64,
+    /// Only rank 0 need have it.
+    pub limited: Limited,
     /// Those of an iterative slab solver, when marching.
     pub slab_iterations: usize,
 }
@@ -97,7 +97,7 @@ impl Outcome {
             unresolved: false,
             omega: None,
             warnings: Vec::new(),
-            lost: 0.0,
+            limited: Limited::default(),
             slab_iterations: 0,
         }
     }

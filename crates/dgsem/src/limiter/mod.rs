@@ -38,6 +38,27 @@ pub(crate) trait Physics: Send + Sync {
     fn push(&self, cells: &Cells, slabs: &Range<usize>, bound: f64, sign: f64) -> Result<Vec<f64>>;
 }
 
+/// What the limiter has done, in shares of `∫ |u|`.
+#[derive(Debug, Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Limited {
+    /// What it could not keep, apart from what a fast reaction has overshot.
+    pub lost: f64,
+    /// What it has handed to other cells, at the lower and at the upper bound.
+    pub moved: [f64; 2],
+}
+
+impl Limited {
+    /// Over two steps: the larger loss, and all that was moved.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            lost: self.lost.max(other.lost),
+            moved: [0, 1].map(|end| self.moved[end] + other.moved[end]),
+        }
+    }
+}
+
 /// Keeps nodal values within bounds.
 #[derive(Clone)]
 pub struct Limiter {
@@ -100,13 +121,12 @@ impl Limiter {
         self.bounds
     }
 
-    /// Brings `values` inside, which `slabs` have made of values that were. Returns the share of
-    /// `∫ |u|` that could not be kept, apart from what a fast reaction has overshot.
-    pub fn apply(&self, values: &mut [f64], slabs: Range<usize>) -> Result<f64> {
+    /// Brings `values` inside, which `slabs` have made of values that were.
+    pub fn apply(&self, values: &mut [f64], slabs: Range<usize>) -> Result<Limited> {
         let [low, high] = self.bounds;
         let is_inside = |value: &f64| (low..=high).contains(value);
         if values.iter().all(is_inside) || !values.iter().all(|value| value.is_finite()) {
-            return Ok(0.0);
+            return Ok(Limited::default());
         }
         let size = self.integral(values, f64::abs);
         for &node in self.physics.stiff_nodes() {
@@ -116,17 +136,20 @@ impl Limiter {
         if !self.physics.is_steady() {
             workspace.paths = Default::default();
         }
-        let mut lost = 0.0;
+        let (mut lost, mut moved) = (0.0, [0.0; 2]);
         for tier in 0..WEAKEST_LINKS.len() {
-            for (bound, sign) in [(high, 1.0), (low, -1.0)] {
+            for (end, bound, sign) in [(1, high, 1.0), (0, low, -1.0)] {
                 if values.iter().any(|value| sign * (value - bound) > 0.0) {
-                    lost += self.limit(&mut workspace, tier, values, &slabs, [bound, sign])?;
+                    let [dropped, sent] =
+                        self.limit(&mut workspace, tier, values, &slabs, [bound, sign])?;
+                    (lost, moved[end]) = (lost + dropped, moved[end] + sent);
                 }
             }
         }
         lost += self.integral(values, |value| (value - value.clamp(low, high)).abs());
         values.iter_mut().for_each(|value| *value = value.clamp(low, high));
-        Ok(if lost > 0.0 { lost / size.max(lost) } else { 0.0 })
+        let share = |mass: f64| if mass > 0.0 { mass / size.max(mass) } else { 0.0 };
+        Ok(Limited { lost: share(lost), moved: moved.map(share) })
     }
 
     fn integral(&self, values: &[f64], of: impl Fn(f64) -> f64) -> f64 {
@@ -138,7 +161,7 @@ impl Limiter {
     }
 
     /// Steps 2 and 3 for one bound, with `sign` pointing outwards. Groups that find no room stay
-    /// outside. Returns the mass that was dropped.
+    /// outside. Returns the mass that was dropped, and that which was sent on.
     fn limit(
         &self,
         Workspace { paths, groups, room, routes }: &mut Workspace,
@@ -146,7 +169,7 @@ impl Limiter {
         values: &mut [f64],
         slabs: &Range<usize>,
         [bound, sign]: [f64; 2],
-    ) -> Result<f64> {
+    ) -> Result<[f64; 2]> {
         let paths = match &mut paths[tier] {
             Some(paths) => paths,
             none => none.insert(Paths::new(
@@ -188,7 +211,10 @@ impl Limiter {
 
         room.clear();
         room.extend(groups.iter().map(|group| group.all + group.pushed));
+        let excess = |room: &[f64]| room.iter().map(|room| (-room).max(0.0)).sum::<f64>();
+        let before = excess(room);
         routes.spread(paths, room, rounding);
+        let sent = before - excess(room);
         let mut dropped = 0.0;
         for (index, (room, group)) in room.iter_mut().zip(&*groups).enumerate() {
             if group.pushed > 0.0 {
@@ -207,6 +233,6 @@ impl Limiter {
                 *value += (1.0 - left / inside) * (bound - *value);
             }
         }
-        Ok(dropped)
+        Ok([dropped, sent])
     }
 }

@@ -43,6 +43,11 @@ pub(crate) trait Data: Send + Sync {
         [[f64::NEG_INFINITY, f64::INFINITY]; 2]
     }
 
+    /// See [`Chain::offset_warning`].
+    fn offset_warning(&self, _share: f64) -> Result<Option<String>> {
+        Ok(None)
+    }
+
     /// See [`Chain::enclosure`].
     fn enclosure(&self, _range: [f64; 2]) -> Result<[f64; 2]> {
         Ok([f64::NEG_INFINITY, f64::INFINITY])
@@ -132,6 +137,11 @@ impl Chain {
     /// sampled values lie in `range`. It may cost as much as sampling the flow in every slab.
     pub fn enclosure(&self, range: [f64; 2]) -> Result<[f64; 2]> {
         self.data.enclosure(range)
+    }
+
+    /// What is suspect only because the data vary by this small `share` of their size.
+    pub fn offset_warning(&self, share: f64) -> Result<Option<String>> {
+        self.data.offset_warning(share)
     }
 
     /// Converts spatial vectors between the public order and the storage order, either way.

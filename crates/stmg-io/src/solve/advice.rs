@@ -117,7 +117,7 @@ impl Job {
         let speed_up: f64 =
             format!("{:.0e}", speed_up.ok().filter(|&ratio| ratio >= FAR_FASTER)?).parse().ok()?;
         Some(message!(
-            "hint: marching would be about {} times as fast as {} here; use --method=march or --method=auto",
+            "hint: marching would be about {} times as fast as {} here; use --method=march",
             speed_up,
             method::name(&self.method)
         ))
@@ -136,7 +136,7 @@ impl Job {
         }
         if report.exhausted && report.converged() {
             return Some(message!(
-                "hint: the solve is exhausted: {} iterations are enough to march through all {} slabs, so it has only marched, slowly; use --method=march or --method=auto",
+                "hint: the solve is exhausted: {} iterations are enough to march through all {} slabs, so it has only marched, slowly; use --method=march",
                 iterations,
                 self.window()
             ));

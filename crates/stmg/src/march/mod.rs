@@ -4,7 +4,7 @@ mod wavefront;
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Usage, Visit};
+use dgsem::internal::{Buffer, Chain, Limited, SlabNorms, Strips, Usage, Visit};
 
 use crate::parallel::{Memory, Parallel, Partition, Worker, Workers};
 use crate::settings::Rules;
@@ -28,7 +28,7 @@ const THREADED_VALUES: usize = 1 << 17;
 #[repr(C)]
 struct Record {
     norms: SlabNorms,
-    lost: f64,
+    limited: Limited,
 }
 
 /// Consecutive slabs that one thread takes through each strip in turn.
@@ -143,7 +143,7 @@ impl March {
                 let carry = carries.split_off_mut(..strips.carry_len()).unwrap_or_default();
                 strips.advance(strip, visit, trace, carry, zeros, scratch)?;
                 if let Some(limiter) = chain.limiter() {
-                    record.lost = limiter.apply(trace, slab..slab + 1)?;
+                    record.limited = limiter.apply(trace, slab..slab + 1)?;
                     values
                         .iter_mut()
                         .for_each(|values| values[len - trace.len()..].copy_from_slice(trace));
@@ -186,16 +186,16 @@ impl WindowSolver for March {
         let slab_iterations = parallel.sum(&[(self.strips.iterations() - earlier) as f64]) as usize;
 
         ranks.sum(&mut self.records[..used]);
-        let (mut stop, mut data, mut residual, mut lost) =
-            (Stop::Converged, 0.0_f64, 0.0_f64, 0.0_f64);
+        let (mut stop, mut data, mut residual, mut limited) =
+            (Stop::Converged, 0.0_f64, 0.0_f64, Limited::default());
         for record in bytemuck::cast_slice::<_, Record>(&self.records[..used]) {
             let verdict = self.judge.judge(&record.norms);
             stop =
                 if stop == Stop::Converged || verdict == Stop::NonFinite { verdict } else { stop };
-            (data, residual, lost) = (
+            (data, residual, limited) = (
                 data.hypot(record.norms.data),
                 residual.hypot(record.norms.residual),
-                lost.max(record.lost),
+                limited.and(record.limited),
             );
         }
         let first = window.start.unwrap_or(data);
@@ -208,7 +208,7 @@ impl WindowSolver for March {
         progress(1, residual / first);
         Ok(Outcome {
             exhausted: true,
-            lost,
+            limited,
             slab_iterations,
             warnings: self.judge.warning().into_iter().collect(),
             ..Outcome::new(stop, vec![first, residual])

@@ -294,11 +294,8 @@ impl<C: Communicator> Stepper<C> {
         }
         let mut outcome = outcome?;
         if let Some(limiter) = self.system.chain().limiter().filter(|_| limits.is_none()) {
-            let is_first = self.ranks.rank() == 0;
-            let lost = if is_first { limiter.apply(&mut self.state, first..end) } else { Ok(0.0) };
-            let mut lost = [agree(&self.ranks, lost)?];
-            self.ranks.sum(&mut lost);
-            outcome.lost = lost[0];
+            let own = (self.ranks.rank() == 0).then(|| limiter.apply(&mut self.state, first..end));
+            outcome.limited = agree(&self.ranks, own.transpose())?.unwrap_or_default();
         }
         self.method = Some((method, slabs));
         self.report.solve_seconds += clock.elapsed().as_secs_f64();
@@ -306,7 +303,7 @@ impl<C: Communicator> Stepper<C> {
     }
 
     pub(crate) fn close_window(&mut self, slabs: usize, outcome: Outcome) -> Result<()> {
-        self.watch.lost = self.watch.lost.max(outcome.lost);
+        self.watch.limited = self.watch.limited.and(outcome.limited);
         self.report.add_window(slabs, outcome);
         if self.report.slabs == self.system.time_grid().slabs() || !self.report.converged() {
             self.report.finish(&self.system, &self.state, &self.ranks)?;

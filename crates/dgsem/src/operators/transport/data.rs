@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::coefficients::Coefficients;
 use super::datum::{Datum, check_bounds};
-use super::survey::principle;
 use super::survey::walls::WallNodes;
+use super::survey::{divergence, principle};
 use super::wall_load::{Term, WallData};
 use super::walls::{Boundary, Wall};
 use crate::basis::gauss_rule;
@@ -306,6 +306,10 @@ impl Data for TransportData {
             }
         }
         principle::widened(&self.coefficients, &self.time, range)
+    }
+
+    fn offset_warning(&self, share: f64) -> Result<Option<String>> {
+        divergence::warning_with_offset(&self.coefficients, &self.time, share)
     }
 
     fn survey(&self) -> Result<Vec<(f64, Option<String>)>> {

@@ -87,19 +87,35 @@ impl Datum {
         };
         let in_time = |time| peak::is_spike_in_time(size, t, time, |t| self.field.at(point, t));
         if !((0..mesh.dim()).any(in_space) || time.is_some_and(in_time)) {
-            let missed = || {
-                integral::warning_in_space(mesh, &name, &self.field, t).or_else(|| {
-                    integral::warning_in_time(mesh, &name, &self.field, point, t, time?)
-                })
-            };
-            return Ok((
-                size,
-                (self.fills_the_box && !self.field.is_smooth).then(missed).flatten(),
-            ));
+            return Ok((size, self.missed_integral(mesh, &name, (point, t), time)));
         }
         // Only the step off the face may have kept the value finite.
         mesh.sample(&self.role, &self.field, &[mesh.rounded(point)], t, &mut Vec::new())?;
-        Ok((size, Some(peak::spike_warning(&name, size, &mesh.place(point, t)))))
+        let place = mesh.place(point, time.map_or(t, |time| time.rounded(t)));
+        Ok((size, Some(peak::spike_warning(&name, size, &place))))
+    }
+
+    /// `point` and `t` are those of the largest sample.
+    fn missed_integral(
+        &self,
+        mesh: &Mesh,
+        name: &str,
+        (point, t): (Point, f64),
+        time: Option<&TimeGrid>,
+    ) -> Option<String> {
+        if self.field.is_smooth {
+            return None;
+        }
+        let shown = time.map_or(t, |time| time.rounded(t));
+        let in_space = self
+            .fills_the_box
+            .then(|| integral::warning_in_space(mesh, name, &self.field, [t, shown]));
+        in_space.flatten().or_else(|| {
+            // A wall's data need not exist off the wall.
+            let others = self.fills_the_box.then(|| integral::places(mesh)).unwrap_or_default();
+            let datum = (name, &self.field, !self.fills_the_box);
+            integral::warning_in_time(mesh, datum, &[&[point], &others[..]].concat(), t, time?)
+        })
     }
 }
 

@@ -1,13 +1,17 @@
 //! The warning that sampling has given a flow a divergence that its formula lacks.
 
+use std::ops::Range;
+
 use super::super::coefficients::Coefficients;
 use super::super::velocity::{Speeds, Velocity};
-use crate::TimeGrid;
 use crate::kernels::Tensor;
 use crate::mesh::Side;
+use crate::{Result, TimeGrid};
 
 /// The change of a constant over the whole run that is worth a warning.
-const DRIFT: f64 = 0.01;
+pub(super) const DRIFT: f64 = 0.01;
+/// A smaller change may be the rounding of the derivative.
+const ROUND_OFF: f64 = 1e-9;
 /// The cells in which the formula's own divergence is estimated.
 const PROBED_CELLS: usize = 1024;
 
@@ -28,11 +32,34 @@ pub(super) fn at_nodes(Coefficients { mesh, set, .. }: &Coefficients, speeds: &S
     sampled
 }
 
+/// The same drift is worth a warning much sooner if the data are mostly a constant, and vary by
+/// only this `share` of it. Any larger drift has had its warning.
+pub(crate) fn warning_with_offset(
+    coefficients: &Coefficients,
+    time: &TimeGrid,
+    share: f64,
+) -> Result<Option<String>> {
+    let Coefficients { mesh, velocity, conservative, unsteady, .. } = coefficients;
+    if *conservative < 1.0 || velocity.as_constant().is_some() {
+        return Ok(None);
+    }
+    for t in time.spread_times(0..time.slabs(), 4).take(if *unsteady { usize::MAX } else { 1 }) {
+        let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
+        let found = warning(coefficients, &speeds, t, time, (DRIFT * share).max(ROUND_OFF)..DRIFT);
+        if found.is_some() {
+            return Ok(found);
+        }
+    }
+    Ok(None)
+}
+
+/// For a change of a constant over the whole run that lies in `drifts`.
 pub(super) fn warning(
     coefficients: &Coefficients,
     speeds: &Speeds,
     t: f64,
     time: &TimeGrid,
+    drifts: Range<f64>,
 ) -> Option<String> {
     let Coefficients {
         mesh, velocity: Velocity::Components(components), conservative: 1.0, ..
@@ -43,7 +70,7 @@ pub(super) fn warning(
     let sampled = at_nodes(coefficients, speeds);
     let (worst, largest) =
         sampled.iter().map(|d| d.abs()).enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-    if largest * (time.end_time() - time.start_time()) < DRIFT {
+    if !drifts.contains(&(largest * super::duration(time))) {
         return None;
     }
 

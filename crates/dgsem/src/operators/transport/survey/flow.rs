@@ -49,37 +49,42 @@ pub(super) fn check_bounded(coefficients: &Coefficients, speeds: &Speeds, t: f64
     Ok(())
 }
 
-/// A face that the flow runs into and does not leave.
+/// A face that the flow runs into and does not leave. What it carries piles up there, unless the
+/// form is advective, or diffusion spreads it over a cell.
 pub(super) fn collision_warning(
     coefficients: &Coefficients,
     speeds: &Speeds,
+    diffusion: Option<&[f64]>,
     t: f64,
     time: &TimeGrid,
 ) -> Option<String> {
-    let Coefficients { mesh, velocity: Velocity::Components(_), conservative, .. } = coefficients
-    else {
-        return None;
-    };
+    let Coefficients { mesh, conservative: 1.0, .. } = coefficients else { return None };
     let (len, crossing_rate) = (mesh.face_len(), speeds.crossing_rate(mesh));
     for axis in 0..mesh.dim() {
         let noticeable =
             mesh.grid.width(axis) * (NOTICEABLE / duration(time)).max(1e-6 * crossing_rate);
-        let [lower, upper] = &speeds.faces[axis];
+        let ([lower, upper], nodes) = (&speeds.faces[axis], mesh.face_nodes(axis, Side::Upper));
         for (cell, below) in upper.chunks(len).enumerate() {
             let Some(other) = mesh.neighbour(cell, axis, Side::Upper) else { continue };
-            let collides = |(below, above): (&f64, &f64)| {
-                let (faster, slower) = (below.max(-above), below.min(-above));
-                // Only the conservative form piles up what runs into a fluid at rest.
+            let collides = |&at: &usize| {
+                let inward = [below[at], -lower[other * len + at]];
+                let (faster, slower) = (inward[0].max(inward[1]), inward[0].min(inward[1]));
+                let nu = || {
+                    let sides = [(cell, nodes[at].0), (other, nodes[at].1)];
+                    let [a, b] = sides.map(|(cell, node)| {
+                        diffusion.map_or(0.0, |nu| nu[cell * mesh.cell_len() + node])
+                    });
+                    a.min(b)
+                };
                 faster > noticeable
-                    && slower > if *conservative > 0.0 { -1e-6 * faster } else { noticeable }
+                    && slower > -1e-6 * faster
+                    && faster * mesh.grid.width(axis) > nu()
             };
-            let Some(at) = below.iter().zip(&lower[other * len..]).position(collides) else {
-                continue;
-            };
+            let Some(at) = (0..len).find(collides) else { continue };
             let point = mesh.sample_point(cell * len + at, mesh.at_face(axis, Side::Upper));
             return Some(format!(
-                "flows collide on the face at {}, where the velocity across it jumps from {} to {}; no grid \
-                 resolves what gathers there, so let the velocity change over a few cells",
+                "flows collide on the face at {}, where the velocity across it jumps from {} to {}; the grid \
+                 cannot resolve what gathers there, so let the velocity change over a few cells",
                 mesh.place(point, t),
                 show_number(below[at]),
                 show_number(lower[other * len + at]),

@@ -7,6 +7,7 @@
 use rayon::prelude::*;
 
 use crate::basis::gauss_rule;
+use crate::kernels::noise;
 use crate::mesh::{Mesh, show_number, with_batch};
 use crate::operators::peak::{EMPTY, extended};
 use crate::{Field, Point, TimeGrid};
@@ -15,13 +16,19 @@ use crate::{Field, Point, TimeGrid};
 const MISSED: f64 = 0.1;
 /// The share from which the second opinion is checked.
 const SUSPECT: f64 = 0.03;
+/// A difference below this share of `∫ |f|` may be the rounding of the sums.
+const ROUND_OFF: f64 = 1e-9;
 /// A small grid gets more points per cell, for at least so many in all.
 const FEWEST_POINTS: usize = 1 << 12;
 /// The cells that are integrated finely, and about the points in each.
 const FINE_CELLS: usize = 32;
 const FINE_POINTS: usize = 1 << 10;
-/// The slabs on either side of a source's peak over which it is integrated in time.
-const NEAR_SLABS: usize = 8;
+/// The slabs on either side of a given time over which a field is integrated in time.
+const NEAR_SLABS: usize = 512;
+/// The fewest times in that integral. A field whose calls are costly gets an eighth.
+const FEWEST_TIMES: usize = 1 << 10;
+/// The places in the box at which it is taken.
+const PLACES: usize = 32;
 
 /// Points from −1 to 1, with their weights.
 type Rule = (Vec<f64>, Vec<f64>);
@@ -72,8 +79,13 @@ fn means(
     })
 }
 
-/// `name` at time `t`.
-pub(crate) fn warning_in_space(mesh: &Mesh, name: &str, field: &Field, t: f64) -> Option<String> {
+/// `name` at time `t`, which the warning gives as `shown`.
+pub(crate) fn warning_in_space(
+    mesh: &Mesh,
+    name: &str,
+    field: &Field,
+    [t, shown]: [f64; 2],
+) -> Option<String> {
     let (count, root) =
         (mesh.cell_count(), |points: usize| (points as f64).powf(1.0 / mesh.dim() as f64) as usize);
     let nodal = (mesh.element.nodes().to_vec(), mesh.element.weights().to_vec());
@@ -89,15 +101,13 @@ pub(crate) fn warning_in_space(mesh: &Mesh, name: &str, field: &Field, t: f64) -
         truth.extend(between.0);
         range = at_nodes.1.into_iter().chain(between.1).fold(range, extended);
     }
-    // A large offset must not hide a feature on top of it.
-    let offset =
-        Some(range[0].max(-range[1])).filter(|&least| least > range[1] - range[0]).unwrap_or(0.0);
     let (sum, totals) = (seen.iter().sum::<f64>(), |truth: &[[f64; 2]]| {
         truth.iter().fold([0.0; 2], |[sum, size], mean| [sum + mean[0], size + mean[1]])
     });
     let misses = |truth: &[[f64; 2]], share: f64| {
         let [true_sum, size] = totals(truth);
-        (sum - true_sum).abs() > (share * (size - offset * count as f64)).max(1e-9 * size)
+        (sum - true_sum).abs()
+            > (share * (size - offset(range) * count as f64)).max(ROUND_OFF * size)
     };
     if !misses(&truth, SUSPECT) {
         return None;
@@ -115,52 +125,109 @@ pub(crate) fn warning_in_space(mesh: &Mesh, name: &str, field: &Field, t: f64) -
     worst_first(worst, &truth);
     let volume: f64 = mesh.quadrature().iter().sum();
     let integrals = [sum, totals(&truth)[0]].map(|sum| sum * volume);
-    misses(&truth, MISSED).then(|| {
-        warning(name, "", integrals, &mesh.place(mesh.roughly(mesh.centre(worst[0])), t), "cells")
-    })
+    let place = mesh.place(mesh.roughly(mesh.centre(worst[0])), shown);
+    misses(&truth, MISSED).then(|| warning(&format!("of {name}"), integrals, &place, "cells"))
 }
 
-/// `name` at `point`, over the slabs around the time `peak`.
+/// Irregular places all over the box.
+pub(crate) fn places(mesh: &Mesh) -> Vec<Point> {
+    let (grid, share) = (&mesh.grid, |index: usize| (noise(index) + 1.0) / 2.0);
+    let along = |place: usize, axis: usize| match axis < mesh.dim() {
+        true => grid.lower[axis] + share(3 * place + axis) * (grid.upper[axis] - grid.lower[axis]),
+        false => 0.0,
+    };
+    (0..PLACES).map(|place| std::array::from_fn(|axis| along(place, axis))).collect()
+}
+
+/// What is found at one place over time.
+#[derive(Clone, Copy)]
+struct History {
+    seen: f64,
+    truth: f64,
+    /// The integral of `|f|`.
+    size: f64,
+    range: [f64; 2],
+    /// The largest difference within a slab, and that slab.
+    worst: (f64, usize),
+}
+
+/// `name` over the slabs around the time `near`: at the first of `points`, and at all together.
+/// With `has_offset`, only what changes counts as its size.
 pub(crate) fn warning_in_time(
     mesh: &Mesh,
-    name: &str,
-    field: &Field,
-    point: Point,
-    peak: f64,
+    (name, field, has_offset): (&str, &Field, bool),
+    points: &[Point],
+    near: f64,
     time: &TimeGrid,
 ) -> Option<String> {
-    let (middle, _) = time.locate(peak).filter(|_| field.changes() != Some(false))?;
-    let slabs = middle.saturating_sub(NEAR_SLABS)..time.slabs().min(middle + NEAR_SLABS + 1);
-    let integrate = |samples: &mut dyn Iterator<Item = (f64, &f64)>| {
-        let terms = samples.map(|(t, weight)| field.at(point, t) * weight * time.step() / 2.0);
-        terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
+    let (middle, _) = time.locate(near).filter(|_| field.changes() != Some(false))?;
+    let (slabs, element) =
+        (middle.saturating_sub(NEAR_SLABS)..time.slabs().min(middle + NEAR_SLABS), time.element());
+    let fewest = FEWEST_TIMES / if field.batch_len() > Field::USUAL_BATCH { 8 } else { 1 };
+    let (within, weights) = composite(element.degree() + 2, fewest / slabs.len());
+    let mut histories =
+        vec![
+            History { seen: 0.0, truth: 0.0, size: 0.0, range: EMPTY, worst: (0.0, 0) };
+            points.len()
+        ];
+    let (mut values, mut differences) = (vec![0.0; points.len()], vec![0.0_f64; points.len()]);
+    for slab in slabs.clone() {
+        let at_nodes =
+            time.sample_times(element, slab, 1).zip(element.weights()).map(|sample| (sample, true));
+        let between = within.iter().map(|x| time.at(slab as f64 + (x + 1.0) / 2.0)).zip(&weights);
+        for ((t, weight), is_node) in at_nodes.chain(between.map(|sample| (sample, false))) {
+            field.evaluate(points, t, &mut values);
+            for ((history, difference), &value) in
+                histories.iter_mut().zip(&mut differences).zip(&values)
+            {
+                let term = value * weight * time.step() / 2.0;
+                history.range = extended(history.range, value);
+                if is_node {
+                    (history.seen, *difference) = (history.seen + term, *difference + term);
+                } else {
+                    (history.truth, history.size) =
+                        (history.truth + term, history.size + term.abs());
+                    *difference -= term;
+                }
+            }
+        }
+        for (history, difference) in histories.iter_mut().zip(&mut differences) {
+            let difference = std::mem::take(difference).abs();
+            if difference > history.worst.0 {
+                history.worst = (difference, slab);
+            }
+        }
+    }
+    let [from, to] = [slabs.start, slabs.end].map(|slab| time.at(slab as f64));
+    let missed = |history: &History| (history.seen - history.truth).abs();
+    let allowed = |history: &History| {
+        let offset = if has_offset { offset(history.range) * (to - from) } else { 0.0 };
+        (MISSED * (history.size - offset)).max(ROUND_OFF * history.size)
     };
-    let element = time.element();
-    let [seen, _] = integrate(
-        &mut slabs
-            .clone()
-            .flat_map(|slab| time.sample_times(element, slab, 1).zip(element.weights())),
-    );
-    let misses = |(within, weights): Rule, share: f64| {
-        let in_slab = |slab: usize| {
-            within.iter().map(move |x| time.at(slab as f64 + (x + 1.0) / 2.0)).zip(&weights)
-        };
-        let [sum, size] = integrate(&mut slabs.clone().flat_map(in_slab));
-        ((seen - sum).abs() > share * size).then_some(sum)
+    let misses = |group: &&[History]| {
+        group.iter().map(missed).sum::<f64>() > group.iter().map(allowed).sum()
     };
-    misses(composite(element.degree() + 2, 0), SUSPECT)?;
-    let integrals = [seen, misses(composite(4, 64), MISSED)?];
-    Some(warning(name, " in time", integrals, &mesh.place(point, peak), "slabs"))
+    let group = [&histories[..1], &histories].into_iter().find(misses)?;
+    let (point, history) =
+        points.iter().zip(group).max_by(|a, b| missed(a.1).total_cmp(&missed(b.1)))?;
+    let what = format!("of {name} from t = {} to {}", show_number(from), show_number(to));
+    let place = mesh.place(mesh.roughly(*point), time.at(history.worst.1 as f64 + 0.5));
+    Some(warning(&what, [history.seen, history.truth], &place, "slabs"))
 }
 
-fn warning(name: &str, over: &str, integrals: [f64; 2], place: &str, parts: &str) -> String {
+/// The least size of values in this range, if that is so large that it would hide a feature on top.
+fn offset([low, high]: [f64; 2]) -> f64 {
+    Some(low.max(-high)).filter(|&least| least > high - low).unwrap_or(0.0)
+}
+
+fn warning(what: &str, integrals: [f64; 2], place: &str, parts: &str) -> String {
     // Enough digits to tell the two apart.
     let digits =
         2 + (integrals[1] / (integrals[0] - integrals[1])).abs().log10().clamp(0.0, 9.0) as usize;
     let [seen, truth] =
         integrals.map(|value| show_number(format!("{value:.digits$e}").parse().unwrap_or(value)));
     format!(
-        "the nodes miss the integral{over} of {name}: they see {seen}, but it is about {truth}, with most of \
+        "the nodes miss the integral {what}: they see {seen}, but it is about {truth}, with most of \
          the difference near {place}; use more {parts} or a higher degree"
     )
 }

@@ -2,11 +2,13 @@
 //! every grid that has no face there.
 //!
 //! Each line of nodes names its steepest pair, and that gap is halved again and again. The difference
-//! of a smooth coefficient halves with it, and that of a jump stays.
+//! of a smooth coefficient halves with it, and that of a jump stays. Diffusion and reaction are also
+//! searched on lines of other points, which find layers that lie between two nodes.
 
 use super::super::coefficients::Coefficients;
 use super::super::velocity::{Speeds, Velocity};
 use super::{NOTICEABLE, duration};
+use crate::kernels::Tensor;
 use crate::mesh::{Mesh, Side};
 use crate::{Field, Point, TimeGrid};
 
@@ -15,9 +17,11 @@ const SMALLEST_JUMP: f64 = 0.1;
 /// The share of its first difference that a gap must keep.
 const KEPT: f64 = 0.6;
 /// What changes within a gap halved so often is a jump to this grid, even if it is smooth.
-const HALVINGS: usize = 6;
+const HALVINGS: usize = 4;
 /// The further halvings that find its place.
 const LOCATING: usize = 20;
+/// A small grid is searched on about so many points in all, with up to 16 on each axis of a cell.
+const FEWEST_POINTS: usize = 1 << 12;
 
 /// Two points with the coefficient's values, and the difference that they began with.
 #[derive(Clone, Copy)]
@@ -38,21 +42,20 @@ impl Gap {
     }
 }
 
-/// The largest jump of a field with these nodal values. Those below `noticeable` are left out.
+/// The largest jump of a field with these `values` at the points `within` each axis of a cell. Those
+/// below `noticeable` are left out.
 fn largest_jump(
     mesh: &Mesh,
     field: &Field,
-    values: &[f64],
+    (within, values): (&[f64], &[f64]),
     t: f64,
     noticeable: f64,
 ) -> Option<Point> {
-    if field.as_constant().is_some() || mesh.element.degree() == 0 {
+    if field.as_constant().is_some() {
         return None;
     }
-    let (mut gaps, mut points, len) = (Vec::new(), Vec::new(), mesh.cell_len());
-    let lines: Vec<_> = (0..mesh.dim())
-        .map(|axis| (mesh.face_nodes(axis, Side::Lower), mesh.node_stride(axis)))
-        .collect();
+    let tensor = Tensor { set: Default::default(), nodes: within.len(), dim: mesh.dim() };
+    let (mut gaps, mut points, len) = (Vec::new(), Vec::new(), tensor.cell_len());
     let is_large =
         |a: f64, b: f64| (a - b).abs() > noticeable.max(SMALLEST_JUMP * a.abs().max(b.abs()));
     for (cell, values) in values.chunks(len).enumerate() {
@@ -62,11 +65,12 @@ fn largest_jump(
             continue;
         }
         points.clear();
-        mesh.push_points(cell..cell + 1, mesh.at_nodes(), &mut points);
-        for (starts, stride) in &lines {
-            for &(start, _) in starts {
-                let pairs = (0..mesh.element.degree())
-                    .map(|i| [start + i * stride, start + (i + 1) * stride]);
+        mesh.push_points(cell..cell + 1, [within; 3], &mut points);
+        for axis in 0..mesh.dim() {
+            let stride = within.len().pow(axis as u32);
+            for start in tensor.lines(axis) {
+                let pairs =
+                    (0..within.len() - 1).map(|i| [start + i * stride, start + (i + 1) * stride]);
                 let gap = |[a, b]: [usize; 2]| Gap {
                     ends: [a, b].map(|node| (points[node], values[node])),
                     first: (values[a] - values[b]).abs(),
@@ -92,9 +96,34 @@ fn largest_jump(
     Some(largest[0].middle())
 }
 
+/// The same for a field that does not change, from its nodal values and then from other points.
+fn steady_jump(
+    mesh: &Mesh,
+    field: &Field,
+    values: &[f64],
+    t: f64,
+    noticeable: f64,
+) -> Option<Point> {
+    largest_jump(mesh, field, (mesh.element.nodes(), values), t, noticeable).or_else(|| {
+        let per_cell = (FEWEST_POINTS / mesh.cell_count()) as f64;
+        let count =
+            (per_cell.powf(1.0 / mesh.dim() as f64) as usize).clamp(mesh.axis_nodes() + 1, 16);
+        let within: Vec<f64> =
+            (0..count).map(|at| 2.0 * at as f64 / (count - 1) as f64 - 1.0).collect();
+        let sample = || mesh.sample_cells("", field, &mesh.all_cells(), [&within; 3], t).ok();
+        largest_jump(
+            mesh,
+            field,
+            (&within, &field.as_constant().is_none().then(sample)??),
+            t,
+            noticeable,
+        )
+    })
+}
+
 fn warning(mesh: &Mesh, name: &str, point: Point, t: f64) -> String {
     format!(
-        "{name} jumps inside a cell, near {}, which makes the solution oscillate there; choose the cells \
+        "{name} jumps inside a cell, near {}, which its polynomial cannot follow; choose the cells \
          so that a face lies on the jump, or smooth it over a cell",
         mesh.place(mesh.roughly(point), t)
     )
@@ -117,7 +146,7 @@ pub(super) fn in_velocity(
         let point = largest_jump(
             mesh,
             field,
-            values,
+            (mesh.element.nodes(), values),
             t,
             NOTICEABLE * mesh.grid.width(axis) / duration(time),
         )?;
@@ -131,7 +160,7 @@ pub(super) fn in_reaction(
     time: &TimeGrid,
 ) -> Option<String> {
     let (Coefficients { mesh, start, .. }, field) = (coefficients, coefficients.reaction.as_ref()?);
-    let point = largest_jump(mesh, field, values, *start, NOTICEABLE / duration(time))?;
+    let point = steady_jump(mesh, field, values, *start, NOTICEABLE / duration(time))?;
     Some(warning(mesh, &field.name("reaction"), point, *start))
 }
 
@@ -144,13 +173,13 @@ pub(super) fn in_diffusion(
         (coefficients, coefficients.diffusion.as_ref()?);
     let (name, noticeable) =
         (field.name("diffusion"), NOTICEABLE * narrowest(mesh).powi(2) / duration(time));
-    if let Some(point) = largest_jump(mesh, field, values, *start, noticeable) {
+    if let Some(point) = steady_jump(mesh, field, values, *start, noticeable) {
         return Some(warning(mesh, &name, point, *start));
     }
     let point = field.as_constant().is_none().then(|| closed_face(mesh, values, noticeable))??;
     Some(format!(
-        "{name} vanishes on the face at {} but not beside it, which closes that face on every grid; give \
-         it a value there if something should pass",
+        "{name} vanishes on the face at {}, compared with the next node, which all but closes that face; \
+         give it a larger value there if something should pass",
         mesh.place(point, *start)
     ))
 }

@@ -1,6 +1,6 @@
 //! Warnings about what the grid does not do justice. None of this changes a solution.
 
-mod divergence;
+pub(super) mod divergence;
 mod flow;
 pub(super) mod integral;
 mod jumps;
@@ -8,7 +8,7 @@ pub(super) mod principle;
 pub(super) mod walls;
 
 use super::coefficients::Coefficients;
-use super::velocity::Speeds;
+use super::velocity::{Speeds, Velocity};
 use crate::mesh::show_number;
 use crate::operators::peak::zero_warning;
 use crate::{Field, Result, TimeGrid};
@@ -35,9 +35,11 @@ impl FlowWarnings {
         flow::check_bounded(coefficients, speeds, t)?;
         speeds.check_seams(&coefficients.mesh)?;
         let kinds: [&dyn Fn() -> Option<String>; 5] = [
-            &|| divergence::warning(coefficients, speeds, t, time),
+            &|| {
+                divergence::warning(coefficients, speeds, t, time, divergence::DRIFT..f64::INFINITY)
+            },
             &|| flow::seam_warning(coefficients, speeds),
-            &|| flow::collision_warning(coefficients, speeds, t, time),
+            &|| flow::collision_warning(coefficients, speeds, diffusion, t, time),
             &|| jumps::in_velocity(coefficients, speeds, t, time),
             &|| flow::backflow_warning(coefficients, speeds, diffusion?, t),
         ];
@@ -94,6 +96,26 @@ pub(super) fn warnings(
         sampled_diffusion.and_then(|values| jumps::in_diffusion(coefficients, values, time)),
     );
     warnings.extend(rates.and_then(|values| jumps::in_reaction(coefficients, values, time)));
+    if coefficients.unsteady && warnings.is_empty() {
+        let (mesh, role) = (
+            &coefficients.mesh,
+            if matches!(velocity, Velocity::Stream(_)) {
+                "stream_function"
+            } else {
+                "the velocity"
+            },
+        );
+        let places = integral::places(mesh);
+        warnings.extend(velocity.fields().iter().find_map(|field| {
+            integral::warning_in_time(
+                mesh,
+                (&field.name(role), field, false),
+                &places,
+                time.start_time(),
+                time,
+            )
+        }));
+    }
     // The poles of a slab's growth factor lie at about twice this rate.
     let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
     let growth = -rates.into_iter().flatten().copied().fold(0.0, f64::min);
