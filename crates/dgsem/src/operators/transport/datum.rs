@@ -1,6 +1,6 @@
 //! One of a problem's data: its initial values, its source, or what is given on a wall.
 
-use super::survey::integral;
+use super::survey::integral::{self, Scale};
 use crate::mesh::{Mesh, show_number};
 use crate::operators::peak::{self, Peak};
 use crate::{Error, Field, Point, Result, TimeGrid};
@@ -112,9 +112,19 @@ impl Datum {
             .then(|| integral::warning_in_space(mesh, name, &self.field, [t, shown]));
         in_space.flatten().or_else(|| {
             // A wall's data need not exist off the wall.
-            let others = self.fills_the_box.then(|| integral::places(mesh)).unwrap_or_default();
-            let datum = (name, &self.field, !self.fills_the_box);
-            integral::warning_in_time(mesh, datum, &[&[point], &others[..]].concat(), t, time?)
+            let (others, scale) = match self.fills_the_box {
+                true => (integral::places(mesh), Scale::Whole { least: 0.0 }),
+                false => (Vec::new(), Scale::Varying),
+            };
+            integral::warning_in_time(
+                mesh,
+                name,
+                &self.field,
+                scale,
+                &[&[point], &others[..]].concat(),
+                t,
+                time?,
+            )
         })
     }
 }

@@ -1,8 +1,9 @@
-//! What a flow does at the faces of the cells.
+//! What a flow does at the faces of the cells, and between the time nodes.
 
 use super::super::backflow;
 use super::super::coefficients::Coefficients;
 use super::super::velocity::{Speeds, Velocity};
+use super::integral::{self, Scale};
 use super::{NOTICEABLE, duration};
 use crate::mesh::{Side, show_number};
 use crate::{Error, Result, TimeGrid};
@@ -128,4 +129,29 @@ pub(super) fn seam_warning(coefficients: &Coefficients, speeds: &Speeds) -> Opti
          will drift; make it periodic, apart from a linear part",
         ["x", "y", "z"][axis]
     ))
+}
+
+/// A flow whose time nodes misplace what it carries by over half a cell.
+pub(super) fn time_warning(coefficients: &Coefficients, time: &TimeGrid) -> Option<String> {
+    let Coefficients { mesh, velocity, .. } = coefficients;
+    let axis =
+        (0..mesh.dim()).min_by(|&a, &b| mesh.grid.width(a).total_cmp(&mesh.grid.width(b)))?;
+    // A stream function is a velocity times about the size of the box.
+    let (role, length) = match velocity {
+        Velocity::Components(_) => ("the velocity", 1.0),
+        Velocity::Stream(_) => ("stream_function", mesh.grid.upper[axis] - mesh.grid.lower[axis]),
+    };
+    let (places, scale) =
+        (integral::places(mesh), Scale::Whole { least: length * mesh.grid.width(axis) / 2.0 });
+    velocity.fields().iter().find_map(|field| {
+        integral::warning_in_time(
+            mesh,
+            &field.name(role),
+            field,
+            scale,
+            &places,
+            time.start_time(),
+            time,
+        )
+    })
 }

@@ -139,6 +139,15 @@ pub(crate) fn places(mesh: &Mesh) -> Vec<Point> {
     (0..PLACES).map(|place| std::array::from_fn(|axis| along(place, axis))).collect()
 }
 
+/// What a difference in time is held against.
+#[derive(Clone, Copy)]
+pub(crate) enum Scale {
+    /// The integral of `|f|`. A difference below `least` does not count.
+    Whole { least: f64 },
+    /// The same without an offset.
+    Varying,
+}
+
 /// What is found at one place over time.
 #[derive(Clone, Copy)]
 struct History {
@@ -152,10 +161,11 @@ struct History {
 }
 
 /// `name` over the slabs around the time `near`: at the first of `points`, and at all together.
-/// With `has_offset`, only what changes counts as its size.
 pub(crate) fn warning_in_time(
     mesh: &Mesh,
-    (name, field, has_offset): (&str, &Field, bool),
+    name: &str,
+    field: &Field,
+    scale: Scale,
     points: &[Point],
     near: f64,
     time: &TimeGrid,
@@ -201,8 +211,11 @@ pub(crate) fn warning_in_time(
     let [from, to] = [slabs.start, slabs.end].map(|slab| time.at(slab as f64));
     let missed = |history: &History| (history.seen - history.truth).abs();
     let allowed = |history: &History| {
-        let offset = if has_offset { offset(history.range) * (to - from) } else { 0.0 };
-        (MISSED * (history.size - offset)).max(ROUND_OFF * history.size)
+        let allowed = match scale {
+            Scale::Whole { least } => (MISSED * history.size).max(least),
+            Scale::Varying => MISSED * (history.size - offset(history.range) * (to - from)),
+        };
+        allowed.max(ROUND_OFF * history.size)
     };
     let misses = |group: &&[History]| {
         group.iter().map(missed).sum::<f64>() > group.iter().map(allowed).sum()

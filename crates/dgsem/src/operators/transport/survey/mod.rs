@@ -8,7 +8,7 @@ pub(super) mod principle;
 pub(super) mod walls;
 
 use super::coefficients::Coefficients;
-use super::velocity::{Speeds, Velocity};
+use super::velocity::Speeds;
 use crate::mesh::show_number;
 use crate::operators::peak::zero_warning;
 use crate::{Field, Result, TimeGrid};
@@ -83,6 +83,8 @@ pub(super) fn warnings(
         && stands_still(coefficients, crossing_rate, time)?
     {
         warnings.push(zero_warning("the velocity"));
+    } else {
+        warnings.extend(flow::time_warning(coefficients, time));
     }
     for (name, field, values) in
         [("diffusion", diffusion, sampled_diffusion), ("reaction", reaction, rates)]
@@ -96,26 +98,6 @@ pub(super) fn warnings(
         sampled_diffusion.and_then(|values| jumps::in_diffusion(coefficients, values, time)),
     );
     warnings.extend(rates.and_then(|values| jumps::in_reaction(coefficients, values, time)));
-    if coefficients.unsteady && warnings.is_empty() {
-        let (mesh, role) = (
-            &coefficients.mesh,
-            if matches!(velocity, Velocity::Stream(_)) {
-                "stream_function"
-            } else {
-                "the velocity"
-            },
-        );
-        let places = integral::places(mesh);
-        warnings.extend(velocity.fields().iter().find_map(|field| {
-            integral::warning_in_time(
-                mesh,
-                (&field.name(role), field, false),
-                &places,
-                time.start_time(),
-                time,
-            )
-        }));
-    }
     // The poles of a slab's growth factor lie at about twice this rate.
     let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
     let growth = -rates.into_iter().flatten().copied().fold(0.0, f64::min);
