@@ -8,7 +8,7 @@ import stmg
 HEAT = stmg.Transport(
     lower=[0], upper=[1], end_time=1, diffusion=1, initial="sin(pi*x)", walls={"all": {"value": 0}}
 )
-DECAY = stmg.Matrices(stiffness=np.diag([1.0, 30.0]), initial=[1.0, 2.0], end_time=1)
+DECAY = stmg.Matrices(stiffness=np.diag([1.0, 3.0]), initial=[1.0, 2.0], end_time=1)
 
 
 @pytest.mark.parametrize("output", [{}, {"frames": 3}, {"times": [0, 1]}])
@@ -23,7 +23,7 @@ def test_the_start_time_gives_the_initial_values(output, pt):
 
 def test_all_time_nodes_keep_their_values():
     # The first node of degree 0 is one step of backward Euler.
-    assert stmg.solve(DECAY, slabs=4, pt=0).values[0] == pytest.approx([1 / 1.25, 2 / 8.5])
+    assert stmg.solve(DECAY, slabs=4, pt=0).values[0] == pytest.approx([1 / 1.25, 2 / 1.75])
 
 
 @pytest.mark.parametrize(
