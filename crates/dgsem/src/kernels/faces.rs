@@ -68,12 +68,16 @@ impl FaceLines {
                     ends[side] = line[self.ends[side] * stride];
                     // In a whole product, differences keep an offset's round-off out of the flux.
                     let base = if cells[0].is_some() { ends[side] } else { T::default() };
-                    (0..n).for_each(|i| slope += (line[i * stride] - base) * slopes[side][i]);
+                    for i in 0..n {
+                        slope += (line[i * stride] - base) * slopes[side][i];
+                    }
                 }
             }
             let (jump, line) =
                 ((ends[0] - ends[1]) * weight, &mut out[start..][..(n - 1) * stride + 1]);
-            (0..n).for_each(|i| line[i * stride] += jump * -lifted[i]);
+            for i in 0..n {
+                line[i * stride] += jump * -lifted[i];
+            }
             line[self.ends[0] * stride] += (jump * self.penalty - slope * weight) * self.lift;
         }
     }
