@@ -16,6 +16,8 @@ const FACTOR: usize = 8;
 /// The logarithm of the most that the solution may grow in a window. An iteration amplifies its
 /// errors by as much, and the circulant method stalls at `1/α`, which is `exp(11.5)`.
 const GROWTH: f64 = 5.0;
+/// Around the circulant method for the mean of a changing flow, GMRES gains a digit per iteration at best.
+const GMRES_ITERATIONS: f64 = 10.0;
 
 /// A method, and why it was chosen.
 #[derive(Debug, Clone, PartialEq)]
@@ -83,7 +85,7 @@ pub fn choose(system: &System, slabs: usize, cores: usize) -> Result<Choice> {
 }
 
 /// About how many times as fast as `method` marching is, with the same arguments. It counts slab
-/// solves, and errs on the low side: an iteration is taken to end as early as it can.
+/// solves, and is good to about a factor of two.
 pub fn marching_speed_up(
     system: &System,
     method: &Method,
@@ -121,9 +123,15 @@ pub fn marching_speed_up(
             };
             (work, slabs.div_ceil(settings.factor))
         }
-        Method::Circulant(_) => (CIRCULANT_WORK as f64 * digits.max(0.5), slabs.div_ceil(2)),
+        Method::Circulant(_) => {
+            // An iteration takes a complex solve for every other slab, the transforms and a sweep.
+            let iterations =
+                if system.chain().operator().is_steady() { 2.0 } else { GMRES_ITERATIONS };
+            (1.0 + 4.0 * (iterations * digits).max(1.0), slabs.div_ceil(2))
+        }
     };
     let marching =
         if cores == 1 { 1 } else { Strips::count_for(system.chain())?.min(cores).min(slabs) };
-    Ok(work * marching as f64 / cores.min(tasks) as f64)
+    // Marching checks each slab too, which costs up to one more solve.
+    Ok(work / 2.0 * marching as f64 / cores.min(tasks) as f64)
 }

@@ -42,9 +42,13 @@ fn a_far_slower_method_is_told_of_before_the_solve() {
     folder.write("long.toml", folder.text("step.toml").replace("x + t > 1.101", "sqrt(0.4 - t)"));
     let outcome = folder.run("solve long.toml --method multigrid --threads 1");
     outcome.assert_fails(2, &["times as fast as multigrid", "--method march"]);
-    for flags in
-        ["--method march", "--method auto", "--method mgrit --cfl 100 --nx 32", "--levels 1"]
-    {
+    for flags in [
+        "--method march",
+        "--method auto",
+        "--method mgrit --cfl 100 --nx 32",
+        "--levels 1",
+        "--method circulant",
+    ] {
         let outcome = folder.run(&format!("solve --slabs 64 --threads 1 {flags}"));
         assert!(outcome.status == Some(0) && outcome.err.is_empty(), "{outcome:?}");
     }
