@@ -98,6 +98,15 @@ def solver_threads():
     return len(list(Path("/proc/self/task").iterdir())) - threading.active_count()
 
 
+@pytest.fixture
+def ctrl_c_interrupts():
+    # A job that a shell starts in the background ignores SIGINT, and Python leaves it so.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c_interrupts")
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="it counts threads in /proc")
 @pytest.mark.parametrize(
     "endless",
