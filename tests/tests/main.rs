@@ -18,6 +18,7 @@ mod own_space;
 mod predictions;
 mod reference_values;
 mod released_api;
+mod second_release_api;
 mod sparse;
 mod stencils;
 mod stopping;
