@@ -143,6 +143,7 @@ fn a_closed_pipe_ends_the_program_quietly() {
 fn the_paper_report_has_its_verdicts_and_files() {
     let folder = Folder::new();
     let claims = folder.run("paper --out report --format json").json()["claims"].take();
+    crate::released::assert_paper_holds(&claims, &folder, "report");
     let failed: Vec<_> = claims
         .as_array()
         .unwrap()

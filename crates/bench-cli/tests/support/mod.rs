@@ -29,6 +29,11 @@ impl Folder {
         Self::copy_of(&["tests/released"])
     }
 
+    /// Those of the second release.
+    pub(crate) fn second_release() -> Self {
+        Self::copy_of(&["tests/second_release"])
+    }
+
     /// Inputs that go wrong easily.
     pub(crate) fn cases() -> Self {
         Self::copy_of(&["tests/cases"])
