@@ -55,7 +55,8 @@ fn solve(
     b: &[Complex64],
 ) -> dgsem::Result<Vec<Complex64>> {
     let (slab, factors) = operator(mass, stiffness);
-    let solver = slab.factor_shifted(1.0 - shift, Usage { solves: 1, tolerance: 0.0 })?;
+    let solver =
+        slab.factor_shifted(1.0 - shift, Usage { solves: 1, tolerance: 0.0, marches: true })?;
     let scaled = || b.iter().zip(&factors).map(|(b, factor)| b * factor);
     let rhs: Vec<_> = scaled().map(|b| b.re).chain(scaled().map(|b| b.im)).collect();
     let (mut x, mut scratch) = (rhs.clone(), vec![f64::NAN; solver.scratch_len()]);

@@ -3,6 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::num::NonZero;
 use std::process::ExitCode;
+use std::rc::Rc;
 
 use stmg::{Communicator, Serial};
 
@@ -98,21 +99,21 @@ fn sharers(ranks: &dyn Communicator) -> usize {
 #[cfg(not(feature = "mpi"))]
 pub(crate) fn launch(
     alone: bool,
-    run: impl FnOnce(&dyn Communicator, bool) -> Result<()>,
+    run: impl FnOnce(&Rc<dyn Communicator>, bool) -> Result<()>,
 ) -> ExitCode {
     match Launch::detect() {
         Some(launch) if launch.size > 1 && !alone => launch.refuse(
             "this stmg has no MPI, so each would repeat all the work; build it with `--features mpi`, \
              or pass --no-mpi if the copies are independent",
         ),
-        _ => finish(&Serial, run(&Serial, true)),
+        _ => finish(&Serial, run(&(Rc::new(Serial) as _), true)),
     }
 }
 
 #[cfg(feature = "mpi")]
 pub(crate) fn launch(
     alone: bool,
-    run: impl FnOnce(&dyn Communicator, bool) -> Result<()>,
+    run: impl FnOnce(&Rc<dyn Communicator>, bool) -> Result<()>,
 ) -> ExitCode {
     use stmg::mpi::{self, Threading};
 
@@ -122,7 +123,7 @@ pub(crate) fn launch(
         || launch.is_none()
             && ["PMIX_RANK", "PMI_RANK"].iter().all(|name| std::env::var_os(name).is_none())
     {
-        return finish(&Serial, run(&Serial, true));
+        return finish(&Serial, run(&(Rc::new(Serial) as _), true));
     }
     let Some((universe, granted)) = mpi::initialize_with_threading(Threading::Funneled) else {
         return finish(&Serial, Err(Failure::Failed("MPI could not be initialised".into())));
@@ -133,7 +134,7 @@ pub(crate) fn launch(
         report(panic);
         std::process::abort();
     }));
-    let ranks = stmg::MpiCommunicator::new(&universe.world());
+    let ranks: Rc<dyn Communicator> = Rc::new(stmg::MpiCommunicator::new(&universe.world()));
     match launch {
         Some(launch) if launch.size > ranks.size() => launch.refuse(&format!(
             "MPI sees {}; use the launcher of the MPI library that stmg was built with, or pass --no-mpi if the copies are independent",

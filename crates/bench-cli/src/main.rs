@@ -10,6 +10,7 @@ mod report;
 mod signals;
 
 use std::process::ExitCode;
+use std::rc::Rc;
 
 use clap::{Parser, Subcommand};
 use stmg::Communicator;
@@ -73,7 +74,7 @@ fn main() -> ExitCode {
     )
 }
 
-fn run(cli: Result<Cli>, ranks: &dyn Communicator, may_have_threads: bool) -> Result<()> {
+fn run(cli: Result<Cli>, ranks: &Rc<dyn Communicator>, may_have_threads: bool) -> Result<()> {
     let Cli { command, format, threads, .. } = failure::agree(ranks, cli)?;
     let threads = failure::agree(ranks, launcher::threads(threads, ranks, may_have_threads))?;
     if may_have_threads {

@@ -89,9 +89,23 @@ pub enum Error {
         /// What happened, and what to try.
         reason: String,
     },
+    /// Another rank that shares the slab met an error, so this one stops too.
+    #[error("{message}")]
+    #[non_exhaustive]
+    OtherRank {
+        /// What it reported.
+        message: String,
+        /// Whether its input was at fault.
+        bad_input: bool,
+    },
 }
 
 impl Error {
+    /// Whether the input is at fault, rather than the work on it.
+    pub fn is_bad_input(&self) -> bool {
+        !matches!(self, Self::SlabFailed { .. } | Self::OtherRank { bad_input: false, .. })
+    }
+
     /// An [`Error::InvalidSetting`].
     pub fn invalid(name: &'static str, value: impl Display, expected: impl Display) -> Self {
         Self::InvalidSetting { name, value: value.to_string(), expected: expected.to_string() }
@@ -105,6 +119,12 @@ impl Error {
     /// An [`Error::SizeMismatch`].
     pub fn mismatch(what: &'static str, found: impl Display, expected: impl Display) -> Self {
         Self::SizeMismatch { what, found: found.to_string(), expected: expected.to_string() }
+    }
+
+    /// An [`Error::SlabFailed`].
+    #[doc(hidden)]
+    pub fn slab_failed(time: f64, reason: String) -> Self {
+        Self::SlabFailed { time, reason }
     }
 
     /// An [`Error::Singular`].

@@ -17,6 +17,8 @@ pub(crate) const FACE_INSET: f64 = 8.0 * f64::EPSILON;
 pub type Point = [f64; 3];
 
 type Batch = dyn Fn(&[Point], f64, &mut [f64]) + Send + Sync;
+type Factor = dyn Fn(f64) -> f64 + Send + Sync;
+type Finish = dyn Fn(&[f64], f64, &mut [f64]) + Send + Sync;
 
 /// A scalar function of position and time. A number converts into a constant field.
 ///
@@ -33,6 +35,7 @@ type Batch = dyn Fn(&[Point], f64, &mut [f64]) + Send + Sync;
 #[derive(Clone)]
 pub struct Field {
     values: Values,
+    stages: Option<Stages>,
     label: Option<String>,
     uses_time: Option<bool>,
     batch_len: usize,
@@ -44,6 +47,13 @@ pub struct Field {
 enum Values {
     Constant(f64),
     Batched(Arc<Batch>),
+}
+
+/// How a field that changes in time is made from parts that do not.
+#[derive(Clone)]
+enum Stages {
+    Product(Arc<Field>, Arc<Factor>),
+    Parts(Arc<[Field]>, Arc<Finish>),
 }
 
 impl Field {
@@ -73,9 +83,45 @@ impl Field {
         Self::of(Values::Batched(Arc::new(function)))
     }
 
+    /// The field `shape(point) · factor(t)`, where `shape` does not change in time. It is sampled
+    /// once, so a velocity of this form costs little more than a steady one.
+    ///
+    /// ```
+    /// use dgsem::Field;
+    ///
+    /// let tide = Field::product(Field::new(|[x, _, _], _| x), |t| 1.0 - t);
+    /// assert_eq!(tide.at([4.0, 0.0, 0.0], 0.25), 3.0);
+    /// ```
+    pub fn product(
+        shape: impl Into<Field>,
+        factor: impl Fn(f64) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        let (shape, factor) = (Arc::new(shape.into().uses_time(false)), Arc::new(factor));
+        let (stages, batch_len) = (Stages::Product(shape.clone(), factor.clone()), shape.batch_len);
+        let field = Self::batched(move |points, t, values| {
+            shape.evaluate(points, t, values);
+            let factor = factor(t);
+            values.iter_mut().for_each(|value| *value *= factor);
+        });
+        Self { stages: Some(stages), uses_time: Some(true), batch_len, ..field }
+    }
+
+    /// Says that the same values come from `finish(values of parts, t, values)`, where the `parts`
+    /// do not change in time, and their values follow each other.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn from_parts(
+        self,
+        parts: Vec<Field>,
+        finish: impl Fn(&[f64], f64, &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        Self { stages: Some(Stages::Parts(parts.into(), Arc::new(finish))), ..self }
+    }
+
     fn of(values: Values) -> Self {
         Self {
             values,
+            stages: None,
             label: None,
             uses_time: None,
             batch_len: Self::USUAL_BATCH,
@@ -123,6 +169,57 @@ impl Field {
             Values::Batched(_) if points.is_empty() => {}
             Values::Batched(function) => function(points, t, values),
         }
+    }
+
+    /// A field that does not change in time, if this is that one times [`factor`](Self::factor).
+    pub(crate) fn shape(&self) -> Option<Field> {
+        match &self.stages {
+            _ if self.changes() == Some(false) => Some(self.clone()),
+            Some(Stages::Product(shape, _)) => {
+                Some(Self { label: self.label.clone(), ..Field::clone(shape) })
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn factor(&self, t: f64) -> f64 {
+        match &self.stages {
+            Some(Stages::Product(_, factor)) if self.changes() != Some(false) => factor(t),
+            _ => 1.0,
+        }
+    }
+
+    /// The values at each point that do not depend on `t`, and are worth keeping.
+    pub(crate) fn kept_len(&self) -> usize {
+        match &self.stages {
+            Some(Stages::Parts(parts, _)) => parts.len(),
+            Some(Stages::Product(..)) => 1,
+            None => usize::from(self.as_constant().is_none() && self.uses_time == Some(false)),
+        }
+    }
+
+    /// Those values, one part after the other.
+    pub(crate) fn steady_parts(&self, points: &[Point], t: f64) -> Vec<f64> {
+        let parts = match &self.stages {
+            Some(Stages::Parts(parts, _)) => parts,
+            Some(Stages::Product(shape, _)) => std::slice::from_ref(&**shape),
+            None => std::slice::from_ref(self),
+        };
+        let mut values = vec![0.0; parts.len() * points.len()];
+        for (part, values) in parts.iter().zip(values.chunks_mut(points.len().max(1))) {
+            part.evaluate(points, t, values);
+        }
+        values
+    }
+
+    /// The field at time `t`, from its [`steady_parts`](Self::steady_parts).
+    pub(crate) fn finish(&self, parts: &[f64], t: f64, values: &mut [f64]) {
+        let factor = match &self.stages {
+            Some(Stages::Parts(_, finish)) => return finish(parts, t, values),
+            Some(Stages::Product(_, factor)) => factor(t),
+            None => 1.0,
+        };
+        values.iter_mut().zip(parts).for_each(|(value, part)| *value = part * factor);
     }
 
     /// The value at one point.

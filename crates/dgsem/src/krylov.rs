@@ -1,4 +1,4 @@
-//! GMRES between two restarts, for every solver that needs it.
+//! GMRES, for every solver that needs it.
 //!
 //! Arnoldi's process with modified Gram–Schmidt builds an orthonormal basis `V` of the Krylov space
 //! of the residual `r`, and the Hessenberg matrix `H` with `A Vₖ = Vₖ₊₁ H`. A correction `Vₖ y`
@@ -8,7 +8,8 @@
 //! ‖r − A Vₖ y‖ = ‖ ‖r‖ e₁ − H y ‖,
 //! ```
 //!
-//! which Givens rotations minimise as `H` grows. The caller restarts, and decides when to stop.
+//! which Givens rotations minimise as `H` grows. A restart takes that residual from the basis, as
+//! `Vₖ₊₁ (‖r‖ e₁ − H y)`. It then costs no product, and the rounding of the solution stays out of it.
 //!
 //! Saad and Schultz (1986), <https://doi.org/10.1137/0907058>.
 
@@ -17,6 +18,11 @@ use num_complex::Complex64;
 /// A lucky breakdown: if orthogonalisation leaves less than this share of the latest diagonal entry
 /// of `H`, the rest is round-off, and the Krylov space already holds the solution.
 const BREAKDOWN: f64 = 1e-14;
+/// A target may depend on the solution, and is then known only afterwards. So a residual may exceed
+/// it by this factor.
+pub(crate) const SLACK: f64 = 4.0;
+/// GMRES has stalled if a run between restarts leaves more than this share of the residual.
+const STALLED_RESTART: f64 = 0.99;
 
 /// The operator and the vector arithmetic of a GMRES solve. Complex vectors are pairs of reals.
 pub trait Krylov {
@@ -31,6 +37,47 @@ pub trait Krylov {
 
     /// `out ← keep · out + factor · x`, or the first term alone.
     fn update(&mut self, out: &mut [f64], keep: f64, term: Option<(Complex64, &[f64])>);
+
+    /// `out ← keep · out + Σ factor · vector`, over the first of the `known` vectors.
+    fn combine(&mut self, out: &mut [f64], mut keep: f64, factors: &[Complex64], known: &[f64]) {
+        for (index, &factor) in factors.iter().enumerate() {
+            self.update(
+                out,
+                std::mem::replace(&mut keep, 1.0),
+                Some((factor, &known[index * out.len()..][..out.len()])),
+            );
+        }
+    }
+
+    /// Makes `next` orthogonal to the `known` vectors, of which there is one for each entry of
+    /// `parts`. Adds what it takes of each to that entry, and returns the norm that is left.
+    fn orthogonalise(&mut self, known: &[f64], next: &mut [f64], parts: &mut [Complex64]) -> f64 {
+        for (index, sum) in parts.iter_mut().enumerate() {
+            let vector = &known[index * next.len()..][..next.len()];
+            let part = self.dot(vector, next);
+            self.update(next, 1.0, Some((-part, vector)));
+            *sum += part;
+        }
+        self.norm(next)
+    }
+}
+
+/// A problem that takes the steps of [`Arnoldi::solve`].
+pub(crate) trait Restarted: Krylov {
+    /// The residual that will do, as far as is known. `start` is that of the latest restart, and
+    /// `latest` that of the latest iteration.
+    fn target(&mut self, start: f64, latest: f64) -> f64;
+
+    /// Whether to restart after so many iterations that have left this share of the residual.
+    fn restarts(&self, _iterations: usize, _share: f64) -> bool {
+        false
+    }
+
+    /// Adds `Σ factor · vector` to the solution.
+    fn take_step(&mut self, factors: &[Complex64], known: &[f64]);
+
+    /// Completes the solution from the steps so far, after which the target may be another.
+    fn finish(&mut self) {}
 }
 
 /// The settings of one run of Arnoldi's process.
@@ -60,23 +107,32 @@ impl Arnoldi {
         norm: f64,
         mut go_on: impl FnMut(&mut K, f64) -> bool,
     ) -> &'a mut [f64] {
+        let (basis, mut least_squares, _) = self.build(problem, storage, norm, &mut go_on);
+        let (known, result) = basis.split_at_mut(least_squares.len * self.len);
+        problem.combine(&mut result[..self.len], 0.0, least_squares.solve(), known);
+        &mut result[..self.len]
+    }
+
+    /// Arnoldi's process. Returns the basis, and the length of its last vector, which is not scaled.
+    fn build<'a, K: Krylov>(
+        self,
+        problem: &mut K,
+        storage: &'a mut [f64],
+        norm: f64,
+        go_on: &mut dyn FnMut(&mut K, f64) -> bool,
+    ) -> (&'a mut [f64], LeastSquares<'a>, f64) {
         let Self { len, restart, passes } = self;
         let (basis, small) = storage[..self.storage_len()].split_at_mut((restart + 1) * len);
         let mut least_squares = LeastSquares::new(bytemuck::cast_slice_mut(small), restart, norm);
-        let (mut count, mut length) = (0, norm);
-        while count < restart {
-            problem.update(&mut basis[count * len..][..len], 1.0 / length, None);
-            count += 1;
+        let mut length = norm;
+        for count in 1..=restart {
             let (known, next) = basis.split_at_mut(count * len);
             let (next, column) = (&mut next[..len], least_squares.next_column());
+            problem.update(&mut known[(count - 1) * len..], 1.0 / length, None);
             problem.apply(&known[(count - 1) * len..], next);
-            for i in (0..passes).flat_map(|_| 0..count) {
-                let vector = &known[i * len..][..len];
-                let part = problem.dot(vector, next);
-                problem.update(next, 1.0, Some((-part, vector)));
-                column[i] += part;
+            for _ in 0..passes {
+                length = problem.orthogonalise(known, next, &mut column[..count]);
             }
-            length = problem.norm(next);
             column[count] = length.into();
             let breakdown = length <= BREAKDOWN * column[count - 1].norm();
             let residual = least_squares.push();
@@ -84,12 +140,41 @@ impl Arnoldi {
                 break;
             }
         }
-        let (known, result) = basis.split_at_mut(count * len);
-        for (i, &factor) in least_squares.solve().iter().enumerate() {
-            let keep = if i == 0 { 0.0 } else { 1.0 };
-            problem.update(&mut result[..len], keep, Some((factor, &known[i * len..][..len])));
+        (basis, least_squares, length)
+    }
+
+    /// Restarts until the residual meets its target or stalls, for at most `max_iterations`. Returns
+    /// the iterations and the residual that is left.
+    pub(crate) fn solve(
+        self,
+        problem: &mut impl Restarted,
+        storage: &mut [f64],
+        mut residual: f64,
+        max_iterations: usize,
+    ) -> (usize, f64) {
+        let mut iterations = 0;
+        loop {
+            let (before, start) = (iterations, residual);
+            let (basis, mut least_squares, length) =
+                self.build(problem, storage, start, &mut |problem, latest| {
+                    (iterations, residual) = (iterations + 1, latest);
+                    latest > problem.target(start, latest)
+                        && iterations < max_iterations
+                        && !problem.restarts(iterations - before, latest / start)
+                });
+            problem.take_step(least_squares.solve(), basis);
+            let must_stop = iterations >= max_iterations
+                || !(0.0..=STALLED_RESTART * start).contains(&residual);
+            if must_stop || residual <= problem.target(start, residual) {
+                problem.finish();
+                if must_stop || residual <= SLACK * problem.target(start, residual) {
+                    return (iterations, residual);
+                }
+            }
+            let (factors, (first, others)) =
+                (least_squares.residual(length), basis.split_at_mut(self.len));
+            problem.combine(first, factors[0].re, &factors[1..], others);
         }
-        &mut result[..len]
     }
 }
 
@@ -146,7 +231,7 @@ impl<'a> LeastSquares<'a> {
     }
 
     /// The minimiser `y`.
-    fn solve(self) -> &'a [Complex64] {
+    fn solve(&mut self) -> &[Complex64] {
         for k in (0..self.len).rev() {
             let column = &self.columns[k * (self.capacity + 1)..];
             let y = self.rhs[k] / column[k].re;
@@ -154,5 +239,15 @@ impl<'a> LeastSquares<'a> {
             self.rhs.iter_mut().zip(column).take(k).for_each(|(rhs, entry)| *rhs -= entry * y);
         }
         &self.rhs[..self.len]
+    }
+
+    /// `β e₁ − H y`, with the last entry divided by `length`. Its first entry is real.
+    fn residual(&mut self, length: f64) -> &[Complex64] {
+        for k in (0..self.len).rev() {
+            let (c, s, last) = (self.rotations[2 * k], self.rotations[2 * k + 1], self.rhs[k + 1]);
+            (self.rhs[k], self.rhs[k + 1]) = (-s.conj() * last, c.conj() * last);
+        }
+        self.rhs[self.len] /= length;
+        &self.rhs[..=self.len]
     }
 }

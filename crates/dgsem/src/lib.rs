@@ -43,6 +43,7 @@ pub mod limits;
 mod memory;
 mod mesh;
 mod operators;
+mod parallel;
 mod scheme;
 mod slab;
 mod space;
@@ -57,6 +58,7 @@ pub use kernels::InstructionSet;
 pub use mesh::Grid;
 pub use num_complex::Complex64;
 pub use operators::transport::{Boundary, Form, Wall};
+pub use parallel::{Communicator, Serial, SpaceRanks};
 pub use scheme::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use space::{CoarseSpace, ShiftedSolver, SpaceTransfer, SpatialOperator};
 pub use sprs;
@@ -73,6 +75,14 @@ pub mod internal {
     pub use crate::limiter::{Limited, Limiter};
     pub use crate::memory::{Budget, Buffer, check_memory};
     pub use crate::mesh::show_number;
-    pub use crate::operators::peak::{EMPTY_RANGE, extended};
-    pub use crate::slab::{Chain, SlabNorms, SlabOperator, SlabSolver, Strips, Usage, Visit};
+    pub use crate::operators::peak::{EMPTY_RANGE, range_of};
+    pub use crate::parallel::{Fault, Subgroup, Team, first_fault};
+    pub use crate::slab::{
+        Chain, ExplicitSteps, SlabNorms, SlabOperator, SlabSolver, Strips, Usage, Visit,
+    };
+    pub use crate::system::Outline;
+}
+
+pub(crate) fn knob(name: &str, usual: f64) -> f64 {
+    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
 }

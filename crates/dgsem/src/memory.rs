@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use memmap2::MmapMut;
 
 use crate::available::{available_memory, available_share};
-use crate::{Error, Result};
+use crate::{Error, Result, SpaceRanks};
 
 /// So much is taken to be free, since asking the system costs more than a small solve.
 const UNCHECKED_BYTES: f64 = 16e6;
@@ -58,16 +58,33 @@ pub struct Budget {
     needed: f64,
     available: Option<f64>,
     refused: bool,
+    /// The ranks that must reach the same verdicts.
+    ranks: SpaceRanks,
 }
 
 impl Budget {
     /// An empty budget for one of `sharers` processes on this machine.
     pub fn new(sharers: usize) -> Self {
-        Self { sharers: sharers as f64, needed: 0.0, available: None, refused: false }
+        Self::on(sharers, SpaceRanks::default())
+    }
+
+    /// The same for one of the `ranks` that share a slab. All of them then make the same checks.
+    pub fn on(sharers: usize, ranks: SpaceRanks) -> Self {
+        Self { sharers: sharers as f64, needed: 0.0, available: None, refused: false, ranks }
+    }
+
+    /// The ranks that share a slab.
+    pub fn ranks(&self) -> &SpaceRanks {
+        &self.ranks
     }
 
     /// Whether `bytes` more would fit.
     pub fn has_room(&mut self, bytes: f64) -> bool {
+        let fits = self.fits(bytes);
+        !self.ranks.any(!fits)
+    }
+
+    fn fits(&mut self, bytes: f64) -> bool {
         let needed = self.needed + bytes;
         needed <= UNCHECKED_BYTES
             || needed <= *self.available.get_or_insert_with(|| available_share(self.sharers))
@@ -88,13 +105,13 @@ impl Budget {
     }
 
     fn count(&mut self, bytes: f64) {
-        self.refused |= !self.has_room(bytes);
+        self.refused |= !self.fits(bytes);
         self.needed += bytes;
     }
 
     /// Fails unless everything so far fits.
     pub fn check(&self) -> Result<()> {
-        if !self.refused {
+        if !self.ranks.any(self.refused) {
             return Ok(());
         }
         let available = self.available.unwrap_or_else(available_memory);

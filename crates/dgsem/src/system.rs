@@ -1,12 +1,13 @@
 //! The discrete space-time problem, and what can be computed from its values at one time.
 
 use std::fmt;
+use std::ops::Range;
 
 use sprs::CsMat;
 
 use crate::mesh::Mesh;
-use crate::slab::Chain;
-use crate::{Element, Error, Grid, Point, Result, TimeGrid};
+use crate::slab::{Chain, Strips};
+use crate::{Element, Error, Grid, Point, Result, SpaceRanks, TimeGrid};
 
 /// A point this many cell widths outside the box counts as on its wall, since its coordinates may
 /// have been rounded.
@@ -15,7 +16,8 @@ const WALL_TOLERANCE: f64 = 1e-9;
 /// A space-time system `L u = b`, held without its matrix. Cloning is cheap.
 ///
 /// Spatial unknowns of a problem on a grid are numbered by cell, then by node within the
-/// cell, both with `x` running fastest.
+/// cell, both with `x` running fastest. On several [ranks in space](crate::SpaceRanks), each has a
+/// [`part`](Self::part) of them, and all vectors, nodes and counts at one time are those of that part.
 ///
 /// ```
 /// use dgsem::{Advection, Grid, TimeGrid};
@@ -35,12 +37,46 @@ const WALL_TOLERANCE: f64 = 1e-9;
 #[derive(Clone)]
 pub struct System {
     pub(crate) chain: Chain,
-    pub(crate) cfl: Option<f64>,
-    /// One over the time that an error lasts.
-    pub(crate) damping_rate: f64,
-    /// The fastest that the solution is known to grow.
-    pub(crate) growth_rate: f64,
+    pub(crate) rates: Rates,
     pub(crate) warnings: Vec<String>,
+}
+
+/// How fast things happen on a grid, each as one over a time. Without a grid they are zero.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Rates {
+    /// The most cells that the flow crosses on one axis.
+    pub crossing: f64,
+    /// That at which an error leaves the box or diffuses.
+    pub damping: f64,
+    /// The fastest that a reaction lets the solution grow.
+    pub growth: f64,
+    /// About the explicit steps that are needed.
+    pub explicit: f64,
+}
+
+/// What the cost model needs to know of a problem.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Outline {
+    /// The cells on the last axis.
+    pub layers: usize,
+    /// The unknowns of a slab, over all ranks.
+    pub slab_values: f64,
+    /// The strips of marching's wavefront, without ranks in space.
+    pub strips: usize,
+    /// Whether the paper's sweeps apply, likewise.
+    pub is_constant_flow: bool,
+    /// Whether all slabs have the same matrix.
+    pub is_steady: bool,
+    /// Whether the limiter runs.
+    pub has_bounds: bool,
+    /// Whether it is a problem on a box.
+    pub has_grid: bool,
+    /// See [`System::cfl`].
+    pub cfl: f64,
+    /// See [`System::lifetime`].
+    pub lifetime: f64,
+    /// The logarithm of the most that the solution grows in a slab.
+    pub growth: f64,
 }
 
 /// What is worth knowing of the values at one time.
@@ -69,9 +105,30 @@ pub struct Measures {
 }
 
 impl System {
-    /// The number of unknowns in space and time.
+    /// The number of unknowns in space and time, over all ranks.
     pub fn dofs(&self) -> usize {
-        self.time_grid().slabs() * self.chain.operator().slab_len()
+        self.time_grid().slabs()
+            * self.chain.operator().time_nodes()
+            * self.chain.operator().whole_size()
+    }
+
+    /// Which of the unknowns at one time this rank holds. Without ranks in space, that is all.
+    pub fn part(&self) -> Range<usize> {
+        self.part_of(self.space_ranks().rank())
+    }
+
+    /// The same for any rank of the group.
+    #[doc(hidden)]
+    pub fn part_of(&self, rank: usize) -> Range<usize> {
+        let Some(mesh) = self.mesh() else { return 0..self.space_dofs() };
+        let (layers, len) =
+            (mesh.ranks.share(rank, mesh.layer_count()), mesh.layer_cells() * mesh.cell_len());
+        layers.start * len..layers.end * len
+    }
+
+    /// The ranks that share each slab.
+    pub fn space_ranks(&self) -> &SpaceRanks {
+        &self.chain.operator().team().ranks
     }
 
     /// The number of unknowns at one time.
@@ -102,15 +159,26 @@ impl System {
         Some(points)
     }
 
+    /// The same for the unknowns of all ranks, one at a time.
+    #[doc(hidden)]
+    pub fn all_nodes(&self) -> Option<impl Iterator<Item = Point> + use<>> {
+        let mesh = self.mesh()?.whole().unmirrored();
+        Some((0..mesh.cell_count()).flat_map(move |cell| {
+            let mut points = Vec::with_capacity(mesh.cell_len());
+            mesh.push_exact_points(cell..cell + 1, mesh.at_nodes(), &mut points);
+            points
+        }))
+    }
+
     /// The largest `|velocity| Δt / Δx` on any axis of a problem on a grid.
     pub fn cfl(&self) -> Option<f64> {
-        self.cfl
+        self.mesh().map(|_| self.rates.crossing * self.time_grid().step())
     }
 
     /// About how many slabs an error lasts in a problem on a grid, until it has left the box or
     /// diffusion has damped it by `e`. This is infinite where neither is known to happen.
     pub fn lifetime(&self) -> f64 {
-        1.0 / (self.damping_rate * self.time_grid().step())
+        1.0 / (self.rates.damping * self.time_grid().step())
     }
 
     /// The matrix `L` and the vector `b`, with unknowns ordered by slab, then spatial unknown,
@@ -130,27 +198,36 @@ impl System {
     /// # Ok::<(), dgsem::Error>(())
     /// ```
     pub fn assemble(&self) -> Result<(CsMat<f64>, Vec<f64>)> {
+        if self.space_ranks().is_shared() {
+            return Err(Error::invalid(
+                "space_ranks",
+                self.space_ranks().size(),
+                "1 to assemble the matrix",
+            ));
+        }
         crate::assemble::system(&self.chain)
     }
 
-    /// The integral and the range of the values at one time.
+    /// The integral and the range of the values at one time. All ranks of a slab must call it.
     pub fn measure(&self, values: &[f64]) -> Result<Measures> {
-        self.check_len(values)?;
+        let ranks = self.space_ranks();
+        ranks.agree(check_len(values, self.space_dofs()))?;
         let integral = self.mesh().map(|mesh| {
             let weights = mesh.quadrature();
             // Summing in two stages keeps the rounding of a long sum out of a mass balance.
             let cells = |cells: &[f64]| {
                 cells.iter().zip(weights.iter().cycle()).map(|(u, w)| u * w).sum::<f64>()
             };
-            values.chunks(weights.len() * mesh.cell_count().isqrt()).map(cells).sum()
+            ranks.sum(values.chunks(weights.len() * mesh.cell_count().isqrt()).map(cells).sum())
         });
         let range = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
         let (minimum, maximum) = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), range);
-        Ok(Measures { integral, minimum, maximum })
+        Ok(Measures { integral, minimum: ranks.min(minimum), maximum: ranks.max(maximum) })
     }
 
     /// The polynomials with these nodal values, at `points` of the grid's box. A point on a face
-    /// belongs to the upper cell, also if rounding has put it just below that face.
+    /// belongs to the upper cell, also if rounding has put it just below that face. All ranks of a
+    /// slab must call it with the same points.
     ///
     /// ```
     /// use dgsem::{Advection, Grid, TimeGrid};
@@ -175,13 +252,14 @@ impl System {
         points: &[Point],
         their_grid: Option<&Grid>,
     ) -> Result<Vec<f64>> {
-        self.check_len(values)?;
+        self.space_ranks().agree(check_len(values, self.space_dofs()))?;
         let no_grid = || {
             Error::invalid("the problem", "without a grid", "on a grid to have values at points")
         };
-        let Mesh { grid, element, .. } = self.mesh().ok_or_else(no_grid)?;
+        let mesh @ Mesh { grid, element, .. } = self.mesh().ok_or_else(no_grid)?;
+        let first = mesh.layers().start * mesh.layer_cells();
         let at = |point: &Point| {
-            let (mut cell, mut within) = (0, [0.0; 3]);
+            let (mut cell, mut within) = (0_usize, [0.0; 3]);
             for (axis, &count) in grid.cells().iter().enumerate().rev() {
                 let position = (point[axis] - grid.lower[axis]) / grid.width(axis);
                 if !(-WALL_TOLERANCE..=count as f64 + WALL_TOLERANCE).contains(&position) {
@@ -193,10 +271,16 @@ impl System {
                 (cell, within[axis]) =
                     (cell * count + index, 2.0 * (position - index as f64) - 1.0);
             }
+            let Some(cell) = cell.checked_sub(first).filter(|&cell| cell < mesh.cell_count())
+            else {
+                return Ok(0.0);
+            };
             let basis = element.tensor_basis_at(&within[..grid.dim()]);
             Ok(basis.iter().zip(&values[cell * basis.len()..]).map(|(l, u)| l * u).sum())
         };
-        points.iter().map(at).collect()
+        let mut found: Vec<f64> = points.iter().map(at).collect::<Result<_>>()?;
+        mesh.ranks.reduce(&mut found, |a, b| a + b);
+        Ok(found)
     }
 
     /// What was suspect when the problem was discretised.
@@ -213,7 +297,31 @@ impl System {
     /// The logarithm of the most that a reaction lets the solution grow in one slab.
     #[doc(hidden)]
     pub fn growth(&self) -> f64 {
-        self.growth_rate * self.time_grid().step()
+        self.rates.growth * self.time_grid().step()
+    }
+
+    /// What decides how it is best solved.
+    #[doc(hidden)]
+    pub fn outline(&self) -> Result<Outline> {
+        let (operator, cells) = (self.chain.operator(), self.grid().map(Grid::cells));
+        Ok(Outline {
+            layers: cells.and_then(<[usize]>::last).copied().unwrap_or(1),
+            slab_values: operator.whole_size() as f64 * operator.time_nodes() as f64,
+            strips: Strips::count_for(&self.chain)?,
+            is_constant_flow: cells.is_some() && operator.is_dissipative(),
+            is_steady: operator.is_steady(),
+            has_bounds: self.chain.limiter().is_some(),
+            has_grid: cells.is_some(),
+            cfl: self.cfl().unwrap_or(0.0),
+            lifetime: self.lifetime(),
+            growth: self.growth(),
+        })
+    }
+
+    /// About the steps that the explicit method needs to be stable.
+    #[doc(hidden)]
+    pub fn explicit_steps(&self) -> f64 {
+        self.rates.explicit * (self.time_grid().end_time() - self.time_grid().start_time())
     }
 
     /// A stored node of a problem on a grid and a time, for messages.
@@ -232,12 +340,12 @@ impl System {
     fn mesh(&self) -> Option<&Mesh> {
         self.chain.mesh.as_ref()
     }
+}
 
-    fn check_len(&self, values: &[f64]) -> Result<()> {
-        match values.len() == self.space_dofs() {
-            true => Ok(()),
-            false => Err(Error::mismatch("the vector of values", values.len(), self.space_dofs())),
-        }
+fn check_len(values: &[f64], expected: usize) -> Result<()> {
+    match values.len() == expected {
+        true => Ok(()),
+        false => Err(Error::mismatch("the vector of values", values.len(), expected)),
     }
 }
 

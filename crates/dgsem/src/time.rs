@@ -100,7 +100,8 @@ impl TimeGrid {
     }
 
     /// The time `position` slabs after the start.
-    pub(crate) fn at(&self, position: f64) -> f64 {
+    #[doc(hidden)]
+    pub fn at(&self, position: f64) -> f64 {
         match position / self.slabs as f64 {
             1.0 => self.end_time,
             fraction => self.start_time + fraction * (self.end_time - self.start_time),
@@ -148,7 +149,8 @@ impl TimeGrid {
     }
 
     /// How far a sample at the end of a slab, at time `t`, is moved into the slab.
-    fn inset(&self, t: f64) -> f64 {
+    #[doc(hidden)]
+    pub fn inset(&self, t: f64) -> f64 {
         FACE_INSET * t.abs().max(self.start_time.abs()).max(self.step())
     }
 }

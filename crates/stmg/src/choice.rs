@@ -1,16 +1,18 @@
-//! The choice of the fastest method for a problem and a machine, by a cost model of our own.
+//! The choice of the fastest method for a problem and a machine, and of the ranks that share a slab,
+//! by a cost model of our own.
 //!
 //! A method's speed is estimated as the cores that it can use, divided by its work as a multiple of
-//! marching's. The fastest is taken.
+//! marching's. The fastest is taken. Every method can use the cores that share a slab, and multiplies
+//! them by its tasks in time.
 //!
-//! | Method | Work | Cores that it can use | Considered |
+//! | Method | Work | Tasks in time | Considered |
 //! |---|---|---|---|
-//! | marching | 1 | one for each strip | always |
+//! | marching | 1 | one, or one for each strip | always |
 //! | MGRIT | 5 | one for every 8 slabs | if errors leave or diffuse within 8 slabs |
 //! | circulant | 17 | one for every 2 slabs | if the operator is steady |
 
 use dgsem::System;
-use dgsem::internal::Strips;
+use dgsem::internal::Outline;
 
 use crate::multigrid::DAMPED_CYCLES;
 use crate::settings::DEFAULT_TOLERANCE;
@@ -18,9 +20,24 @@ use crate::{Circulant, Method, Mgrit, Result};
 
 /// MGRIT's work as a multiple of marching's, which is also the number of cores from which it can be
 /// faster. `cargo xtask bench model` measures it; this is the value on 16 to 128 ranks.
-const MGRIT_WORK: usize = 5;
+const MGRIT_WORK: f64 = 5.0;
 /// The same for the circulant method.
-const CIRCULANT_WORK: usize = 17;
+const CIRCULANT_WORK: f64 = 17.0;
+/// With so few values of a slab, a core spends as long on halos and sums as on its cells.
+const BREAK_EVEN_VALUES: f64 = 2048.0;
+/// The work with ranks in space as a multiple of that without, if they take the place of the paper's
+/// sweeps, or of the one exact sweep of another flow without cycles.
+const WITHOUT_CONSTANT_SWEEPS: f64 = 10.0;
+const WITHOUT_ONE_SWEEP: f64 = 2.0;
+/// About the bytes that marching holds for each value of a slab: with the paper's sweeps, and otherwise.
+const SLAB_BYTES: [f64; 2] = [24.0, 400.0];
+/// The work on a value of a slab, in stages of the explicit method on a node: for the paper's sweeps,
+/// for other exact sweeps, and for each iteration of GMRES.
+const SLAB_WORK: [f64; 3] = [2.0, 15.0, 8.0];
+/// About the iterations of GMRES in a slab, where none have been counted yet.
+const SLAB_ITERATIONS: f64 = 20.0;
+/// The stages of an explicit step.
+const STAGES: f64 = 5.0;
 /// MGRIT's default coarsening factor.
 const MGRIT_FACTOR: usize = 8;
 /// The logarithm of the most that the solution may grow in a window. An iteration amplifies its
@@ -54,8 +71,9 @@ pub struct Choice {
 
 /// Picks a method for windows of `slabs` slabs on `cores` threads over all ranks.
 ///
-/// Marching does the least work, and keeps as many cores busy as the flow has strips. An iteration
-/// must have more cores than that by the factor of its extra work. MGRIT needs errors that last no
+/// Marching does the least work, and keeps as many cores busy as the flow has strips, or as can share
+/// the cells of a slab. An iteration must have more cores than that by the factor of its extra work.
+/// MGRIT needs errors that last no
 /// longer than one of its intervals, and has work for one core per interval. The circulant method
 /// needs a steady flow, and has work for one core per two slabs. Bounds need marching, and so does
 /// a reaction that lets the solution grow by orders of magnitude.
@@ -71,51 +89,151 @@ pub struct Choice {
 /// # Ok::<(), stmg::Error>(())
 /// ```
 pub fn choose(system: &System, slabs: usize, cores: usize) -> Result<Choice> {
-    let choice = |method: Method, reason: String| Ok(Choice { method, reason });
-    let chain = system.chain();
-    if chain.limiter().is_some() {
-        return choice(Method::March, "only marching applies the bounds after every slab".into());
-    }
-    if system.growth() * slabs as f64 > MAX_LOG_GROWTH {
-        return choice(
-            Method::March,
-            "the reaction lets the solution grow by more than iterations can follow".into(),
-        );
-    }
-    if cores < MGRIT_WORK.min(CIRCULANT_WORK) {
-        return choice(
-            Method::March,
-            format!(
-                "marching does the least work, and no parallel method catches up on {cores} cores"
-            ),
-        );
-    }
-    let marching = Strips::count_for(chain)?.min(cores).min(slabs) as f64;
-    let speed = |suits: bool, tasks: usize, work: usize| {
-        if suits { cores.min(tasks) as f64 / work as f64 } else { 0.0 }
+    let space_ranks = system.space_ranks().size();
+    let ranks = system.space_ranks().world_size().unwrap_or(1);
+    let machine = Machine { ranks, threads: (cores / ranks).max(1), has_room: &|_| true };
+    let Plan { method, method_reason, .. } =
+        plan(&system.outline()?, slabs, &machine, None, Some(space_ranks));
+    Ok(Choice { method, reason: method_reason })
+}
+
+/// What a solve runs on.
+pub struct Machine<'a> {
+    /// The processes.
+    pub ranks: usize,
+    /// The threads of each.
+    pub threads: usize,
+    /// Whether each can take so many bytes.
+    pub has_room: &'a dyn Fn(f64) -> bool,
+}
+
+/// A method and the ranks that share each of its slabs, with the reasons.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    /// The one that was given, or else the fastest.
+    pub method: Method,
+    /// Why it is the fastest.
+    pub method_reason: String,
+    /// Likewise.
+    pub space_ranks: usize,
+    /// Why they are best.
+    pub ranks_reason: String,
+}
+
+/// The speed-up from so many cores that share a slab.
+fn in_space(problem: &Outline, cores: usize) -> f64 {
+    let speed_up =
+        |cores: f64| cores / (1.0 + (cores - 1.0) * BREAK_EVEN_VALUES / problem.slab_values);
+    speed_up(cores.min(problem.layers) as f64).max(1.0)
+}
+
+/// The speed of a method over that of marching on one core.
+fn speed(
+    problem: &Outline,
+    slabs: usize,
+    machine: &Machine,
+    method: &Method,
+    space_ranks: usize,
+) -> f64 {
+    let (work, tasks) = match method {
+        Method::Explicit(_) => return in_space(problem, space_ranks * machine.threads),
+        Method::March => (1.0, if space_ranks > 1 { 1 } else { problem.strips.min(slabs) }),
+        Method::Mgrit(settings) => (MGRIT_WORK, slabs / settings.factor),
+        Method::Circulant(_) => (CIRCULANT_WORK, slabs / 2),
+        Method::Multigrid(_) => (DAMPED_CYCLES, slabs),
     };
-    let mgrit = speed(system.lifetime() <= MGRIT_FACTOR as f64, slabs / MGRIT_FACTOR, MGRIT_WORK);
-    let circulant = speed(chain.operator().is_steady(), slabs / 2, CIRCULANT_WORK);
-    match marching.max(mgrit).max(circulant) {
-        best if best == marching => choice(
-            Method::March,
-            format!(
-                "marching keeps {marching} of {cores} cores busy, which no iteration beats here"
-            ),
-        ),
-        best if best == mgrit => choice(
-            Mgrit::new().into(),
-            format!(
-                "errors last only a few slabs, and marching keeps only {marching} of {cores} cores busy"
-            ),
-        ),
-        _ => choice(
-            Circulant::new().into(),
-            format!(
-                "the operator is steady, and marching keeps only {marching} of {cores} cores busy"
-            ),
-        ),
+    let groups = (machine.ranks / space_ranks).min(tasks.max(1)) as f64;
+    if space_ranks > 1 {
+        let lost = match problem.is_constant_flow {
+            true => WITHOUT_CONSTANT_SWEEPS,
+            false if problem.strips > 1 => WITHOUT_ONE_SWEEP,
+            false => 1.0,
+        };
+        return groups * in_space(problem, space_ranks * machine.threads) / (work * lost);
     }
+    let shares_cells = problem.has_grid && !problem.is_constant_flow && problem.strips == 1;
+    let in_time = (machine.ranks * machine.threads).min(tasks.max(1)) as f64;
+    in_time.max(if shares_cells { groups * in_space(problem, machine.threads) } else { 0.0 }) / work
+}
+
+/// Picks whichever of the `method` and the `space_ranks` is not given.
+pub fn plan(
+    problem: &Outline,
+    slabs: usize,
+    machine: &Machine,
+    method: Option<&Method>,
+    space_ranks: Option<usize>,
+) -> Plan {
+    let only_marching = match problem.has_bounds {
+        true => Some("only marching applies the bounds after every slab"),
+        false => (problem.growth * slabs as f64 > MAX_LOG_GROWTH)
+            .then_some("the reaction lets the solution grow by more than iterations can follow"),
+    };
+    let mut methods = vec![method.cloned().unwrap_or(Method::March)];
+    if method.is_none() && only_marching.is_none() {
+        methods.extend((problem.lifetime <= MGRIT_FACTOR as f64).then(|| Mgrit::new().into()));
+        methods.extend(problem.is_steady.then(|| Circulant::new().into()));
+    }
+    let possible = (1..=machine.ranks.min(problem.layers))
+        .filter(|count| machine.ranks.is_multiple_of(*count));
+    let possible: Vec<usize> = space_ranks.map_or_else(|| possible.collect(), |given| vec![given]);
+    let fits = |&count: &usize| {
+        let bytes = SLAB_BYTES[usize::from(count > 1 || !problem.is_constant_flow)];
+        (machine.has_room)(bytes * problem.slab_values / count as f64)
+    };
+    let fitting = possible.iter().position(fits).unwrap_or(0);
+    let best = |method: &Method| {
+        let speeds = possible[fitting..]
+            .iter()
+            .map(|&count| (speed(problem, slabs, machine, method, count), count));
+        speeds.reduce(|best, other| if other.0 > best.0 { other } else { best }).unwrap_or((1.0, 1))
+    };
+    let candidates = methods.iter().map(|method| (method, best(method)));
+    let (method, (_, space_ranks)) = candidates
+        .reduce(|best, other| if other.1.0 > best.1.0 { other } else { best })
+        .unwrap_or((&Method::March, (1.0, 1)));
+
+    let (cores, busy) = (machine.ranks * machine.threads, best(&Method::March).0.round().max(1.0));
+    let method_reason = match (method, only_marching) {
+        (_, Some(reason)) => reason.into(),
+        (Method::Mgrit(_), _) => format!(
+            "errors last only a few slabs, and marching keeps only {busy} of {cores} cores busy"
+        ),
+        (Method::Circulant(_), _) => {
+            format!("the operator is steady, and marching keeps only {busy} of {cores} cores busy")
+        }
+        _ if (cores as f64) < MGRIT_WORK => format!(
+            "marching does the least work, and no parallel method catches up on {cores} cores"
+        ),
+        _ => format!("marching keeps {busy} of {cores} cores busy, which no iteration beats here"),
+    };
+    let is_serial = matches!(method, Method::March | Method::Explicit(_));
+    let ranks_reason = match space_ranks {
+        _ if fitting > 0 && space_ranks == possible[fitting] => "on fewer ranks a slab would not fit into the memory".into(),
+        1 if possible.len() == 1 => format!("the last axis has only {} cells to share", problem.layers),
+        1 if *method == Method::March && problem.strips > 1 => "the flow has no cycles, so the ranks march in a wavefront, which repeats no work".into(),
+        1 if problem.is_constant_flow && is_serial => "a constant flow is swept far faster within one rank".into(),
+        1 if is_serial => "a slab is too small to gain from being shared".into(),
+        1 => "the method has a task in time for every rank".into(),
+        all if all == machine.ranks && is_serial => "one step is taken at a time, so all ranks share its cells".into(),
+        _ if is_serial => format!("no more of the ranks can share the {} cells on the last axis, so the others idle", problem.layers),
+        _ => "the method has fewer tasks in time than there are ranks, so each group of these shares one".into(),
+    };
+    Plan { method: method.clone(), method_reason, space_ranks, ranks_reason }
+}
+
+/// About how many times as fast as marching the explicit method is, on a problem on a box. Marching
+/// takes so many `iterations` of GMRES in a slab, if they have been counted.
+pub fn explicit_speed_up(system: &System, iterations: Option<f64>) -> f64 {
+    let (operator, slabs) = (system.chain().operator(), system.time_grid().slabs() as f64);
+    let work = match iterations {
+        Some(iterations) if iterations > 0.0 => SLAB_WORK[2] * iterations,
+        _ if operator.is_dissipative() => SLAB_WORK[0],
+        Some(_) => SLAB_WORK[1],
+        None => SLAB_WORK[2] * SLAB_ITERATIONS,
+    };
+    work * slabs * operator.time_nodes() as f64
+        / (STAGES * system.explicit_steps().max(2.0 * slabs))
 }
 
 /// About how many times as fast as `method` marching is, with the same arguments. It counts slab
@@ -132,6 +250,7 @@ pub fn marching_speed_up(
     // The work is in solves per slab, and the tasks are those that can run at once.
     let (work, tasks) = match method {
         Method::March => return Ok(1.0),
+        Method::Explicit(_) => return Ok(1.0 / explicit_speed_up(system, None)),
         Method::Multigrid(settings) => {
             let steps = (settings.pre + settings.post) as f64;
             // Undamped steps carry an error off within its lifetime. Damped cycles converge at a
@@ -165,8 +284,17 @@ pub fn marching_speed_up(
             (1.0 + 4.0 * (iterations * digits).max(1.0), slabs.div_ceil(2))
         }
     };
-    let marching =
-        if cores == 1 { 1 } else { Strips::count_for(system.chain())?.min(cores).min(slabs) };
+    let marching = if cores == 1 {
+        1.0
+    } else {
+        speed(
+            &system.outline()?,
+            slabs,
+            &Machine { ranks: 1, threads: cores, has_room: &|_| true },
+            &Method::March,
+            1,
+        )
+    };
     // Marching checks each slab too, which costs up to one more solve.
-    Ok(work / 2.0 * marching as f64 / cores.min(tasks) as f64)
+    Ok(work / 2.0 * marching / cores.min(tasks) as f64)
 }

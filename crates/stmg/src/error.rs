@@ -57,7 +57,7 @@ impl Error {
     /// Whether the input is at fault, rather than the work on it.
     pub fn is_bad_input(&self) -> bool {
         match self {
-            Self::Input(error) => !matches!(error, dgsem::Error::SlabFailed { .. }),
+            Self::Input(error) => error.is_bad_input(),
             Self::OtherRank { bad_input, .. } => *bad_input,
             Self::Interrupted => false,
         }

@@ -41,7 +41,7 @@ impl Fallback {
         };
         let mut votes = [is_fatal, matches!(error, Error::Input(dgsem::Error::OutOfMemory { .. }))]
             .map(f64::from);
-        ranks.sum(&mut votes);
+        ranks.world().unwrap_or(ranks).sum(&mut votes);
         let reason =
             if votes[1] > 0.0 { "needs more memory than there is" } else { "could not be set up" };
         (votes[0] == 0.0).then(|| reason.into())

@@ -94,7 +94,8 @@ pub struct Frame<'a> {
 /// # Ok::<(), stmg::Error>(())
 /// ```
 pub trait Sink {
-    /// Gets the frames in order, on rank 0. `Break` pauses the stepper, on all ranks.
+    /// Gets the frames in order, on rank 0. With ranks in space, each of the first group gets its
+    /// [part](dgsem::System::part). `Break` pauses the stepper, on all ranks.
     fn frame(&mut self, frame: Frame) -> ControlFlow<()>;
 
     /// Hears of each iteration within a window, with its residual relative to the first.

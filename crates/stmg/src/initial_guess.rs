@@ -7,7 +7,7 @@ use dgsem::System;
 use dgsem::internal::{Rhs, combine, norm};
 use rayon::prelude::*;
 
-use crate::parallel::{Partition, agree};
+use crate::parallel::{Partition, agree, undivided};
 use crate::settings::DEFAULT_TOLERANCE;
 use crate::stopping::thresholds::ROUND_OFF_MARGIN;
 use crate::{Communicator, Result};
@@ -32,13 +32,16 @@ impl InitialGuess<'_> {
         {
             return Err(dgsem::Error::mismatch("the start", values.len(), system.dofs()));
         }
+        let whole = system.dofs() / slabs.total();
         let failure =
             u.par_chunks_mut(size * nodes).zip(slabs.local()).find_map_first(|(values, slab)| {
                 for (node, values) in values.chunks_mut(size).enumerate() {
                     match self {
                         Self::Function(fill) => fill(slab, node, values),
                         Self::Vector(all) => {
-                            let given = all[slab * size * nodes + node..].iter().step_by(nodes);
+                            let given = all[slab * whole + system.part().start * nodes + node..]
+                                .iter()
+                                .step_by(nodes);
                             values.iter_mut().zip(given).for_each(|(value, given)| *value = *given);
                         }
                     }
@@ -83,23 +86,28 @@ pub(crate) fn initial_residual(
         slabs.previous().map(|rank| (rank, &mut halo[..])),
     );
     let room = || vec![0.0; 2 * len + operator.residual_scratch_len()];
-    let norms = slabs.local().into_par_iter().enumerate().map_init(room, |room, (local, slab)| {
-        let ((b, scratch), (earlier, own)) = (room.split_at_mut(len), u.split_at(local * len));
-        b.fill(0.0);
-        chain.add_load(slab, b)?;
-        if slab == 0 {
-            combine(set, &mut b[..size], 1.0, [(1.0, operator.times_mass(initial, scratch))]);
-        }
-        let trace = earlier.rchunks(size).next().or(slabs.previous().map(|_| &halo[..]));
-        let residual =
-            operator.residual_norm(slab, Some(Rhs::dense(b)), trace, &own[..len], scratch)?;
-        // In a stiff slab, round-off is large enough to hide a real error.
-        let small =
-            DEFAULT_TOLERANCE * norm(set, operator.times_mass(&own[len - size..len], scratch));
-        let exact = residual
-            <= small.min(ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?);
-        Ok([norm(set, b), residual, f64::from(!exact)])
-    });
+    let norms = slabs
+        .local()
+        .into_par_iter()
+        .with_min_len(undivided(system.space_ranks()))
+        .enumerate()
+        .map_init(room, |room, (local, slab)| {
+            let ((b, scratch), (earlier, own)) = (room.split_at_mut(len), u.split_at(local * len));
+            b.fill(0.0);
+            chain.add_load(slab, b)?;
+            if slab == 0 {
+                combine(set, &mut b[..size], 1.0, [(1.0, operator.times_mass(initial, scratch))]);
+            }
+            let trace = earlier.rchunks(size).next().or(slabs.previous().map(|_| &halo[..]));
+            let residual =
+                operator.residual_norm(slab, Some(Rhs::dense(b)), trace, &own[..len], scratch)?;
+            // In a stiff slab, round-off is large enough to hide a real error.
+            let small = DEFAULT_TOLERANCE
+                * operator.team().norm(operator.times_mass(&own[len - size..len], scratch));
+            let exact = residual
+                <= small.min(ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?);
+            Ok([operator.team().norm(b), residual, f64::from(!exact)])
+        });
     let norms: dgsem::Result<Vec<[f64; 3]>> = norms.collect::<Vec<_>>().into_iter().collect();
     let mut all = vec![[0.0; 3]; slabs.total()];
     all[slabs.local()].copy_from_slice(&agree(ranks, norms)?);

@@ -10,7 +10,8 @@
 //! and keeps only what its [`Sink`] asks for.
 //!
 //! Work runs on the current rayon pool, and results do not depend on its size. With a
-//! [`Communicator`], the slabs are also spread over processes.
+//! [`Communicator`], the slabs are also spread over processes, and with [`SpaceRanks`] the cells of
+//! each slab. [`Explicit`] takes Runge–Kutta steps instead, which is fastest where nothing is stiff.
 //!
 //! ```
 //! use stmg::dgsem::SineProblem;
@@ -30,6 +31,7 @@
 mod choice;
 mod circulant;
 mod error;
+mod explicit;
 mod fallback;
 mod frames;
 mod initial_guess;
@@ -52,14 +54,14 @@ mod traces;
 mod window;
 
 pub use choice::{Choice, choose};
-pub use dgsem::{self, Coarsening, Cycle, Relaxation, TimeTransfer};
+pub use dgsem::{self, Coarsening, Cycle, Relaxation, SpaceRanks, TimeTransfer};
 pub use error::{Error, Result};
 pub use fallback::Fallback;
 pub use frames::{Frame, Sink, Times};
 pub use parallel::{Communicator, Serial};
 pub use rate::{MeasuredRate, measure_mgrit_rate, measure_rate};
 pub use report::Report;
-pub use settings::{Circulant, CoarseSolver, Method, Mgrit, Multigrid};
+pub use settings::{Circulant, CoarseSolver, Explicit, Method, Mgrit, Multigrid};
 pub use solution::Solution;
 pub use solver::Solver;
 pub use stepper::{Stepper, Stream};
@@ -71,10 +73,10 @@ pub use {mpi, parallel::MpiCommunicator};
 /// What the command line and the benchmarks build on. This may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::choice::marching_speed_up;
+    pub use crate::choice::{Machine, Plan, explicit_speed_up, marching_speed_up, plan};
     pub use crate::parallel::{Fault, first_fault};
     pub use crate::probe::Probe;
     pub use crate::settings::{
-        ALPHA, DEFAULT_MAX_ITERATIONS, DEFAULT_RESTART, DEFAULT_TOLERANCE, FACTOR, RESTART,
+        ALPHA, DEFAULT_MAX_ITERATIONS, DEFAULT_RESTART, DEFAULT_TOLERANCE, FACTOR, RESTART, STEPS,
     };
 }

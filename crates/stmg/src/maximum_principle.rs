@@ -6,7 +6,7 @@
 //! half the range of the data. This check of our own catches whatever the grid fails to resolve
 //! that has no warning of its own.
 
-use dgsem::internal::{EMPTY_RANGE, Limited, extended, show_number};
+use dgsem::internal::{EMPTY_RANGE, Limited, range_of, show_number};
 use dgsem::{Measures, System};
 
 use crate::parallel::{Fault, agree, first_fault};
@@ -40,7 +40,7 @@ pub(crate) struct RangeCheck {
 
 impl RangeCheck {
     pub(crate) fn record(&mut self, values: &[f64], time: f64) {
-        let found = values.iter().copied().fold(EMPTY_RANGE, extended);
+        let found = range_of(values);
         let extremes = self.extremes.get_or_insert(EMPTY_RANGE.map(|end| (end, 0, time)));
         for ((extreme, value), sign) in extremes.iter_mut().zip(found).zip([-1.0, 1.0]) {
             if sign * value > sign * extreme.0 {
@@ -79,7 +79,10 @@ impl RangeCheck {
         data: [f64; 2],
         sources: [f64; 2],
     ) -> dgsem::Result<Option<String>> {
-        let Some(extremes @ [(lowest, ..), (highest, ..)]) = self.extremes else { return Ok(None) };
+        let Some(own) = self.extremes else { return Ok(None) };
+        let (lowest, highest) =
+            (system.space_ranks().min(own[0].0), system.space_ranks().max(own[1].0));
+        let extremes = [(lowest, own[0]), (highest, own[1])];
         let with_sources = [
             if sources[0] < 0.0 { f64::NEG_INFINITY } else { data[0] },
             if sources[1] > 0.0 { f64::INFINITY } else { data[1] },
@@ -124,7 +127,8 @@ impl RangeCheck {
                 )));
             }
         }
-        Ok(violation(range).and_then(|(value, node, time)| {
+        // The rank that has the value knows its place.
+        Ok(violation(range).filter(|(value, own)| own.0 == *value).and_then(|(value, (_, node, time))| {
             let (side, limit) = if value < low { ("below", low) } else { ("above", high) };
             let [value, limit] = [value, limit].map(|x| show_number(format!("{x:.6e}").parse().unwrap_or(x)));
             Some(format!(

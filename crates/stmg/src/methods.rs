@@ -2,6 +2,7 @@
 
 use dgsem::limits;
 
+use crate::explicit::ExplicitSolver;
 use crate::iteration::IterativeSolver;
 use crate::march::March;
 use crate::multigrid::Hierarchy;
@@ -22,6 +23,7 @@ pub(crate) fn set_up(setup: &mut Setup, full: usize) -> dgsem::Result<Box<dyn Wi
         };
     match &setup.rules.method {
         Method::March => coarsest_alone(CoarseSolver::March, setup),
+        Method::Explicit(settings) => Ok(Box::new(ExplicitSolver::new(setup, *settings)?)),
         Method::Circulant(settings) => coarsest_alone(CoarseSolver::Circulant(*settings), setup),
         Method::Multigrid(settings) => {
             match settings.depth(full)?.min(limits::most_levels(setup.slabs)) {

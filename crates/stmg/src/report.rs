@@ -47,6 +47,8 @@ pub struct Report {
     pub omega: Option<f64>,
     /// When marching with an iterative slab solver, its iterations over all slabs.
     pub slab_iterations: usize,
+    /// The steps that the explicit method has taken.
+    pub steps: usize,
     /// The integral and the range at the start time.
     pub initial: Measures,
     /// The same at the end time, once that is reached.
@@ -76,6 +78,7 @@ impl Report {
             hierarchy,
             omega: None,
             slab_iterations: 0,
+            steps: 0,
             initial,
             last: None,
             l2_error: None,
@@ -118,6 +121,7 @@ impl Report {
             outcome.exhausted && (self.slabs == 0 || slabs >= self.hierarchy[0].slabs);
         self.slabs += slabs;
         self.slab_iterations += outcome.slab_iterations;
+        self.steps += outcome.steps;
         if outcome.unresolved {
             self.warn(UNRESOLVED);
         }

@@ -18,10 +18,12 @@ pub const RESTART: RangeInclusive<usize> = 1..=1000;
 pub const ALPHA: RangeInclusive<f64> = 1e-12..=0.4;
 /// The slabs that an interval of MGRIT can have.
 pub const FACTOR: RangeInclusive<usize> = 2..=1 << 30;
+/// The steps that the explicit method can take.
+pub const STEPS: RangeInclusive<usize> = 1..=1 << 30;
 
 /// A way to solve a space-time system.
 ///
-/// All methods solve the same equations, and differ only in their cost.
+/// All but the explicit one solve the same equations, and differ only in their cost.
 ///
 /// ```
 /// use stmg::dgsem::{SemiDiscrete, TimeGrid, sprs::CsMat};
@@ -44,13 +46,56 @@ pub const FACTOR: RangeInclusive<usize> = 2..=1 << 30;
 pub enum Method {
     /// Space-time multigrid with a block Jacobi smoother.
     Multigrid(Multigrid),
-    /// Exact time stepping. Where the flow has no cycles, threads and ranks work on successive
-    /// slabs at once. It is the fastest method on a few cores.
+    /// Exact time stepping. Threads share the cells of each slab, or where the flow has no cycles,
+    /// work on successive slabs at once. It is the fastest implicit method on a few cores.
     March,
     /// The α-circulant iteration.
     Circulant(Circulant),
     /// Multigrid reduction in time.
     Mgrit(Mgrit),
+    /// Runge–Kutta steps on the same operator in space.
+    Explicit(Explicit),
+}
+
+/// An explicit Runge–Kutta method of order 4, for a problem on a box. It finds its own stable step.
+///
+/// The slabs then only say where bounds are applied, where data may jump, and which times
+/// [`Times::All`](crate::Times::All) and a [`Solution`](crate::Solution) hold. Each takes at least two
+/// steps.
+///
+/// ```
+/// use stmg::dgsem::SineProblem;
+/// use stmg::{Explicit, Solver};
+///
+/// // Sixteen cells of degree 3 are crossed once, which takes 39.4 steps at least.
+/// let system = SineProblem::new(1, 16, 1, 16.0).degrees(1, 3).discretize()?;
+/// let solution = Solver::new(Explicit::new()).solve(&system)?;
+/// assert!(solution.report().steps == 41 && solution.l2_error().unwrap() < 1e-5);
+/// assert!(Solver::new(Explicit::new().steps(39)).solve(&system).is_err());
+/// # Ok::<(), stmg::Error>(())
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[must_use]
+pub struct Explicit {
+    pub(crate) steps: Option<usize>,
+}
+
+impl Explicit {
+    /// Steps that are as long as is stable.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes so many equal steps instead. It is an error if they are too few to be stable.
+    pub fn steps(self, steps: usize) -> Self {
+        Self { steps: Some(steps) }
+    }
+}
+
+impl From<Explicit> for Method {
+    fn from(settings: Explicit) -> Self {
+        Self::Explicit(settings)
+    }
 }
 
 impl From<Mgrit> for Method {
@@ -370,6 +415,13 @@ impl Rules {
         self.restart.map(|restart| limits::check("restart", restart, RESTART)).transpose()?;
         let coarsest = match &self.method {
             Method::March => CoarseSolver::March,
+            Method::Explicit(settings) => {
+                return settings
+                    .steps
+                    .map(|steps| limits::check("steps", steps, STEPS))
+                    .transpose()
+                    .map(drop);
+            }
             Method::Circulant(settings) => CoarseSolver::Circulant(*settings),
             Method::Multigrid(settings) => {
                 limits::check_smoothing(settings.pre, settings.post)?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use dgsem::System;
 use dgsem::internal::Buffer;
 
-use crate::parallel::Partition;
+use crate::parallel::{Partition, in_time};
 use crate::{Communicator, LevelSize, Report, Stop};
 
 /// The last iterate and how it came about. In a distributed solve, each rank holds its own
@@ -165,7 +165,8 @@ impl Solution {
     }
 
     /// Brings the values at one time node to rank 0, and gives the others `None`.
-    /// All ranks of the solve must call it with the same arguments.
+    /// All ranks of the solve must call it with the same arguments. With ranks in space, each of the
+    /// first group gets its [part](System::part).
     ///
     /// ```
     /// use stmg::dgsem::SineProblem;
@@ -187,6 +188,7 @@ impl Solution {
         if slab >= self.slabs.total() || time_node >= self.time_nodes() {
             return None;
         }
+        let ranks = in_time(&self.system, ranks).ok()?;
         match (ranks.rank(), self.values(slab, time_node)) {
             (0, Some(values)) => Some(values),
             (0, None) => {

@@ -3,7 +3,7 @@
 use dgsem::System;
 
 use crate::initial_guess::InitialGuess;
-use crate::parallel::{agree, check_rank, move_values};
+use crate::parallel::{agree, check_rank, in_time, move_values};
 use crate::settings::Rules;
 use crate::window::Outcome;
 use crate::{Communicator, Fallback, Method, Result, Serial, Solution, Stepper, Stop, Stream};
@@ -123,7 +123,8 @@ impl<'a> Solver<'a> {
         Self { rules: Rules { fallback, ..self.rules }, ..self }
     }
 
-    /// Spreads the slabs over these ranks. All of them must then solve the same problem.
+    /// Spreads the slabs over these ranks. All of them must then solve the same problem. If that has
+    /// [`SpaceRanks`](crate::SpaceRanks), their groups share the slabs.
     pub fn communicator(self, ranks: &'a dyn Communicator) -> Self {
         Self { ranks, ..self }
     }
@@ -149,12 +150,14 @@ impl<'a> Solver<'a> {
     /// Solves the system in one window, and keeps every slab. Bad input is an error, but failing
     /// to converge is not: ask [`Solution::stop`].
     pub fn solve(&self, system: &System) -> Result<Solution> {
-        let ranks = self.ranks;
-        let mut stepper = Stepper::new(system, &self.rules, Stream::new(), true, ranks)?;
+        let ranks = &in_time(system, self.ranks)?;
+        let mut stepper = Stepper::new(system, &self.rules, Stream::new(), true, self.ranks)?;
         let (slabs, values, state) = stepper.all_slabs();
         let last = slabs.total() - 1;
         let mut first = None;
-        if self.start.is_some() || self.rules.max_iterations == 0 {
+        if (self.start.is_some() || self.rules.max_iterations == 0)
+            && !matches!(self.rules.method, Method::Explicit(_))
+        {
             agree(ranks, self.start.map_or(Ok(()), |start| start.fill(system, &slabs, values)))?;
             first =
                 Some(crate::initial_guess::initial_residual(system, &slabs, values, state, ranks)?);

@@ -36,7 +36,11 @@ pub struct LevelSize {
 
 impl LevelSize {
     pub(crate) fn new(operator: &SlabOperator, slabs: usize) -> Self {
-        Self { slabs, space_dofs: operator.size(), cells: operator.cells().map(<[usize]>::to_vec) }
+        Self {
+            slabs,
+            space_dofs: operator.whole_size(),
+            cells: operator.cells().map(<[usize]>::to_vec),
+        }
     }
 }
 
@@ -51,13 +55,15 @@ pub(crate) enum Storage {
     AllSlabs,
 }
 
-/// What a method is set up for. It must not communicate meanwhile, since other ranks may fail.
+/// What a method is set up for. It must not communicate with other groups meanwhile, since they may
+/// fail.
 pub(crate) struct Setup<'a> {
     pub system: &'a System,
     pub rules: &'a Rules,
     /// The slabs in a window.
     pub slabs: usize,
     pub storage: Storage,
+    /// The ranks that share the time.
     pub ranks: &'a dyn Communicator,
     /// The most threads on any rank.
     pub threads: usize,
@@ -75,7 +81,11 @@ impl Setup<'_> {
     /// as that of the walls and that of the start, which may each change by far more than their
     /// sum.
     pub(crate) fn usage(&self, visits: usize, span: usize) -> Usage {
-        Usage { solves: visits * self.system.time_grid().slabs().div_ceil(span), tolerance: 0.0 }
+        Usage {
+            solves: visits * self.system.time_grid().slabs().div_ceil(span),
+            tolerance: 0.0,
+            marches: false,
+        }
     }
 }
 
@@ -105,6 +115,8 @@ pub(crate) struct Outcome {
     pub limited: Limited,
     /// The iterations of an iterative slab solver, when marching.
     pub slab_iterations: usize,
+    /// The steps of the explicit method.
+    pub steps: usize,
 }
 
 impl Outcome {
@@ -118,6 +130,7 @@ impl Outcome {
             warnings: Vec::new(),
             limited: Limited::default(),
             slab_iterations: 0,
+            steps: 0,
         }
     }
 }
@@ -137,6 +150,16 @@ pub(crate) trait WindowSolver: Send {
 
     /// Writes such a slab, on its owner. It is quickest in ascending order.
     fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()>;
+
+    /// Whether it makes the frames of a slab itself, before it is asked to solve that.
+    fn makes_frames(&self) -> bool {
+        false
+    }
+
+    /// Writes such a frame, on rank 0. `state` ends the slabs that are solved.
+    fn make_frame(&mut self, _time: f64, _state: &[f64], _out: &mut [f64]) -> Result<()> {
+        Ok(())
+    }
 
     /// With [`Storage::AllSlabs`]: which rank holds which slabs, and this rank's. They are the
     /// start before a solve, and the solution after it.

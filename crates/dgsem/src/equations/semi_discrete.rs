@@ -120,7 +120,7 @@ impl SemiDiscrete {
             peaks,
         }));
         let chain = Chain::new(space, Arc::new(data), time, None, InstructionSet::default())?;
-        Ok(System { chain, cfl: None, damping_rate: 0.0, growth_rate: 0.0, warnings: Vec::new() })
+        Ok(System { chain, rates: Default::default(), warnings: Vec::new() })
     }
 
     fn sample(

@@ -9,9 +9,14 @@ use crate::operators::transport::{
     Boundary, Coefficients, Form, Given, Initial, TransportData, TransportPhysics, Velocity, Wall,
     Walls, discretise,
 };
-use crate::slab::Chain;
-use crate::system::check_size;
-use crate::{Element, Error, Field, Grid, InstructionSet, Result, System, TimeGrid, limits};
+use crate::slab::{Chain, Strips};
+use crate::system::{Outline, check_size};
+use crate::{
+    Element, Error, Field, Grid, InstructionSet, Result, SpaceRanks, System, TimeGrid, limits,
+};
+
+/// The most cells on an axis of the coarse copy that outlines a problem.
+const OUTLINE_CELLS: usize = 16;
 
 /// The name for an [`Advection`] problem that has more than advection.
 ///
@@ -66,6 +71,7 @@ pub struct Advection {
     reaction: Option<Field>,
     given: Given,
     instruction_set: InstructionSet,
+    ranks: SpaceRanks,
 }
 
 impl Advection {
@@ -81,6 +87,7 @@ impl Advection {
             reaction: None,
             given: Given::default(),
             instruction_set: InstructionSet::default(),
+            ranks: SpaceRanks::default(),
         }
     }
 
@@ -163,11 +170,17 @@ impl Advection {
         Self { instruction_set, ..self }
     }
 
+    /// Spreads the cells over these ranks, all of which must then discretise the same problem.
+    /// [`initial_values`](Self::initial_values) are those of this rank's [part](System::part).
+    pub fn space_ranks(self, ranks: SpaceRanks) -> Self {
+        Self { ranks, ..self }
+    }
+
     /// The space-time system on these slabs.
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
         let mut coefficients = self.coefficients(&time)?;
         let discretised = discretise(&mut coefficients, &time)?;
-        let cfl = discretised.crossing_rate * time.step();
+        let cfl = discretised.rates.crossing * time.step();
         if cfl > 2.0 * limits::CFL.end() {
             let expected = format!("at most {:e}; use more slabs", limits::CFL.end());
             return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
@@ -179,21 +192,61 @@ impl Advection {
                 self.given.source.clone(),
                 time.clone(),
             )?;
-            Limiter::new(mesh.clone(), bounds, Arc::new(physics))
+            Limiter::new(mesh.clone(), self.instruction_set, bounds, Arc::new(physics))
         });
-        let limiter = limiter.transpose()?;
-        let data = Arc::new(TransportData::new(coefficients, &self.given, time.clone())?);
+        let limiter = self.ranks.agree(limiter.transpose())?;
+        let data = Arc::new(self.ranks.agree(TransportData::new(
+            coefficients,
+            &self.given,
+            time.clone(),
+        ))?);
         let warnings = [discretised.warnings, data.wall_warnings(&self.given)?].concat();
         let mut chain =
             Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
         chain.limiter = limiter;
-        Ok(System {
-            chain,
-            cfl: Some(cfl),
-            damping_rate: discretised.damping_rate,
-            growth_rate: discretised.growth_rate,
-            warnings,
-        })
+        Ok(System { chain, rates: discretised.rates, warnings })
+    }
+
+    /// About what [`System::outline`] would give, from a coarse copy that takes little memory. Its
+    /// nodes may meet a fault that the real ones do not, and then only the sizes are known.
+    #[doc(hidden)]
+    pub fn outline(&self, time: TimeGrid) -> Outline {
+        let (mut coarse, cells) =
+            (Self { degree: 1, ranks: SpaceRanks::default(), ..self.clone() }, self.grid.cells());
+        coarse.grid.cells = self.grid.cells.map(|cells| cells.min(OUTLINE_CELLS));
+        coarse.given = Given { walls: self.given.walls.clone(), ..Given::default() };
+        let nodes: f64 =
+            cells.iter().map(|&cells| cells as f64 * (self.degree as f64 + 1.0)).product();
+        let (slab_values, layers) =
+            (nodes * time.element().nodes().len() as f64, cells[cells.len() - 1]);
+        let seen = coarse
+            .discretize(time)
+            .and_then(|system| Ok((system.outline()?, system.chain.space().split(1)?.is_some())));
+        let (outline, has_direction) =
+            seen.unwrap_or((Outline { lifetime: f64::INFINITY, ..Outline::default() }, false));
+        let (has_bounds, finer) = (
+            self.given.bounds.is_some(),
+            cells.iter().map(|&cells| cells as f64 / cells.min(OUTLINE_CELLS) as f64),
+        );
+        Outline {
+            strips: if has_direction && !has_bounds {
+                Strips::usual_count(slab_values).min(layers)
+            } else {
+                1
+            },
+            cfl: outline.cfl * finer.fold(1.0, f64::max),
+            has_grid: true,
+            layers,
+            slab_values,
+            has_bounds,
+            ..outline
+        }
+    }
+
+    /// The grid.
+    #[doc(hidden)]
+    pub fn grid(&self) -> &Grid {
+        &self.grid
     }
 
     fn flow(&self) -> Result<Velocity> {
@@ -252,7 +305,7 @@ impl Advection {
         self.check_walls(diffusion.is_some())?;
         let element = Element::new(limits::check("space_degree", self.degree, limits::DEGREE)?)?;
         let mut coefficients = Coefficients {
-            mesh: Mesh::new(self.grid.clone(), element),
+            mesh: Mesh::new(self.grid.clone(), element).shared(&self.ranks)?,
             conservative: match (&velocity, self.form) {
                 (Velocity::Stream(_), _) => 0.5,
                 (_, Form::Conservative) => 1.0,
@@ -263,18 +316,23 @@ impl Advection {
             diffusion,
             reaction: unless_zero(&self.reaction),
             walls: Walls::new(&self.given.walls, self.given.exact.is_some()),
-            negligible_speed: 0.0,
+            crossing_rate: 0.0,
+            shape_rate: 0.0,
             start: time.start_time(),
             set: self.instruction_set,
         };
-        let (dim, nodes) = (self.grid.dim(), self.degree + 1);
-        let size: f64 = self.grid.cells().iter().map(|&cells| (cells * nodes) as f64).product();
+        let cells = &coefficients.mesh.cells[..self.grid.dim()];
+        let size: f64 = cells.iter().map(|&cells| (cells * (self.degree + 1)) as f64).product();
         let constant = coefficients.as_constant();
-        // Any solve holds two traces.
-        let sampled =
-            if constant.is_some() { 0.0 } else { 2.0 * Coefficients::sampled_bytes(dim, nodes) };
+        let sampled = if constant.is_some() { 0.0 } else { coefficients.medium_bytes() };
         let limiter = self.given.bounds.map_or(0.0, |_| Limiter::BYTES);
-        check_size(size, time, size * (16.0 + sampled + limiter))?;
+        let kept = self.given.source.as_ref().map_or(0, Field::kept_len);
+        // Any solve holds two traces.
+        self.ranks.agree(check_size(
+            size,
+            time,
+            size * (16.0 + sampled + limiter + 8.0 * kept as f64),
+        ))?;
 
         let Coefficients { mesh, velocity, diffusion, reaction, unsteady, .. } = &mut coefficients;
         if let Some((speeds, _)) = constant {
@@ -292,14 +350,16 @@ impl Advection {
             *velocity =
                 Velocity::Components(speeds.iter().map(|speed| speed.abs().into()).collect());
         }
+        let changes = |mesh: &Mesh, role: &str, field: &Field| {
+            self.ranks
+                .agree(Coefficients::changes(mesh, role, field, time))
+                .map(|own| self.ranks.any(own))
+        };
         for field in velocity.fields() {
-            *unsteady = *unsteady || Coefficients::changes(mesh, "velocity", field, time)?;
+            *unsteady = *unsteady || changes(mesh, "velocity", field)?;
         }
         for (name, field) in [("diffusion", &*diffusion), ("reaction", &*reaction)] {
-            if field
-                .as_ref()
-                .map_or(Ok(false), |field| Coefficients::changes(mesh, name, field, time))?
-            {
+            if field.as_ref().map_or(Ok(false), |field| changes(mesh, name, field))? {
                 return Err(Error::invalid(
                     name,
                     "changing in time",

@@ -3,11 +3,15 @@
 //!
 //! [`reference`](mod@reference) defines the sweep that solves a slab. [`block`], [`small_sweep`]
 //! and [`scan`] are its fast forms, and [`ordered`] is the sweep for a velocity that varies.
+//! [`lines`] is the operator for everything but a constant flow.
 
 mod block;
 mod cell;
 mod faces;
 mod invert;
+mod lanes;
+mod lines;
+mod modes;
 mod operands;
 mod ordered;
 mod reference;
@@ -24,12 +28,15 @@ use pulp::{Arch, Simd};
 pub(crate) use cell::{BlockSweep, CellInverse, SweepShape};
 pub(crate) use faces::FaceLines;
 pub(crate) use invert::invert;
+pub(crate) use lanes::{MOST_NODES, Transpose};
+pub(crate) use lines::{LineOperator, LineShape, WallKind, WriteTraces};
+pub(crate) use modes::{ChangeBasis, DivideModes, ModeGroup};
 pub use operands::{Blend, Rhs};
 pub(crate) use operands::{ResidualTile, TimeBlock};
-pub(crate) use ordered::{Edge, OrderedPass, multiply_block};
+pub(crate) use ordered::{Couple, Edge, Inverses, OrderedPass};
 pub(crate) use residual::CellResidual;
 pub(crate) use tensor::{Link, Tensor, with_cells};
-pub(crate) use vector::SMALLEST_NORM;
+pub(crate) use vector::{SMALLEST_NORM, dot_pair};
 pub use vector::{UNDERFLOW, combine, dot, noise, norm};
 
 /// A set of vector instructions that this processor has. The default is the widest.

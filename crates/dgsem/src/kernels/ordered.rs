@@ -17,16 +17,36 @@ pub(crate) struct Edge {
     pub rate: f64,
 }
 
+/// Adds to a cell's right-hand side what else its earlier neighbours give: `(cell, x, local)`.
+pub(crate) type Couple<'a> = dyn Fn(usize, &[Complex64], &mut [Complex64]) + 'a;
+
+/// The sweep of one block.
 pub(crate) struct OrderedPass<'a> {
     /// Each cell in turn, with the end of its part of `edges`.
     pub cells: &'a [(usize, usize)],
     pub edges: &'a [Edge],
-    /// The inverse blocks by columns: one for each cell in turn, or one for all.
-    pub inverses: &'a [Complex64],
-    /// The right-hand side, which becomes the solution.
+    /// The block's first cell, and its first edge.
+    pub first: [usize; 2],
+    pub couple: Option<&'a Couple<'a>>,
+    /// The inverse blocks by columns.
+    pub inverses: Inverses<'a>,
+    /// The inverse of each cell, unless that has the cell's number.
+    pub kinds: Option<&'a [u8]>,
+    /// A cell whose right-hand side has no larger entry is set to zero.
+    pub negligible: f64,
+    /// The block's right-hand side, which becomes the solution.
     pub x: &'a mut [Complex64],
     /// Room for one cell.
     pub local: &'a mut [Complex64],
+}
+
+/// Real and imaginary parts in turn. A sweep waits for them to come from memory, so those of a
+/// preconditioner may have half the digits.
+#[derive(Clone, Copy)]
+pub(crate) enum Inverses<'a> {
+    Double(&'a [f64]),
+    /// With the factor that they were divided by.
+    Single(&'a [f32], f64),
 }
 
 impl OrderedPass<'_> {
@@ -39,7 +59,7 @@ impl OrderedPass<'_> {
                 }
             };
         }
-        sizes!(1 2 3 4 8 9 16);
+        sizes!(1 2 4 9 16);
     }
 }
 
@@ -52,47 +72,58 @@ impl<const LEN: usize> WithSimd for Cells<'_, LEN> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let OrderedPass { cells, edges, inverses, x, local } = self.0;
+        let OrderedPass { cells, edges, first, couple, inverses, kinds, negligible, x, local } =
+            self.0;
         let len = if LEN == ANY { local.len() } else { LEN };
-        let (local, mut first_edge) = (&mut local[..len], 0);
-        let step = if inverses.len() > len * len { len * len } else { 0 };
-        for (position, &(cell, end)) in cells.iter().enumerate() {
-            local.copy_from_slice(&x[cell * len..][..len]);
+        let (local, start, mut first_edge) = (&mut local[..len], first[0] * len, first[1]);
+        for &(cell, end) in cells {
+            local.copy_from_slice(&x[cell * len - start..][..len]);
             for edge in &edges[first_edge..end] {
-                local[edge.target - cell * len] += edge.rate * x[edge.source];
+                local[edge.target - cell * len] += edge.rate * x[edge.source - start];
             }
             first_edge = end;
-            multiply_block(
-                simd,
-                &inverses[position * step..][..len * len],
-                local,
-                &mut x[cell * len..][..len],
-            );
+            if let Some(couple) = couple {
+                couple(cell, x, local);
+            }
+            let out = &mut x[cell * len - start..][..len];
+            if negligible > 0.0 && local.iter().all(|value| value.l1_norm() <= negligible) {
+                out.fill(Complex64::ZERO);
+                continue;
+            }
+            let at = 2 * len * len * kinds.map_or(cell, |kinds| kinds[cell].into());
+            match inverses {
+                Inverses::Double(blocks) => {
+                    multiply_block(simd, &blocks[at..][..2 * len * len], 1.0, local, out)
+                }
+                Inverses::Single(blocks, scale) => {
+                    multiply_block(simd, &blocks[at..][..2 * len * len], scale, local, out)
+                }
+            }
         }
     }
 }
 
-/// `out = block · input`, with the block stored by columns.
+/// `out = scale · block · input`, with the block stored by columns.
 #[inline(always)]
-pub(crate) fn multiply_block<S: Simd>(
+fn multiply_block<S: Simd, T: Copy + Into<f64>>(
     simd: S,
-    block: &[Complex64],
+    block: &[T],
+    scale: f64,
     input: &[Complex64],
     out: &mut [Complex64],
 ) {
-    let block = bytemuck::cast_slice(block);
-    let row = multiply::<S, 32>(simd, block, input, out, 0);
-    let row = multiply::<S, 8>(simd, block, input, out, row);
-    let row = multiply::<S, 4>(simd, block, input, out, row);
-    multiply::<S, 2>(simd, block, input, out, row);
+    let row = multiply::<S, T, 16>(simd, block, scale, input, out, 0);
+    let row = multiply::<S, T, 4>(simd, block, scale, input, out, row);
+    multiply::<S, T, 2>(simd, block, scale, input, out, row);
 }
 
-/// Computes `out = block · input` from `row` on, `WIDTH / 2` rows at a time, while that many
-/// are left. Returns the next row.
+/// Computes that product from `row` on, `WIDTH / 2` rows at a time, while that many are left.
+/// Returns the next row.
 #[inline(always)]
-fn multiply<S: Simd, const WIDTH: usize>(
+fn multiply<S: Simd, T: Copy + Into<f64>, const WIDTH: usize>(
     simd: S,
-    block: &[f64],
+    block: &[T],
+    scale: f64,
     input: &[Complex64],
     out: &mut [Complex64],
     mut row: usize,
@@ -100,15 +131,17 @@ fn multiply<S: Simd, const WIDTH: usize>(
     let len = input.len();
     while row + WIDTH / 2 <= len {
         let (mut by_real, mut by_imaginary) = ([0.0; WIDTH], [0.0; WIDTH]);
-        for (column, value) in input.iter().enumerate() {
-            let mut entries = [0.0; WIDTH];
-            entries.copy_from_slice(&block[2 * (column * len + row)..][..WIDTH]);
+        for (value, column) in input.iter().zip(block.chunks_exact(2 * len)) {
+            let (stored, mut entries) = (&column[2 * row..][..WIDTH], [0.0; WIDTH]);
+            for i in 0..WIDTH {
+                entries[i] = stored[i].into();
+            }
             add_scaled(simd, &mut by_real, value.re, &entries);
             add_scaled(simd, &mut by_imaginary, value.im, &entries);
         }
         for (i, out) in out[row..][..WIDTH / 2].iter_mut().enumerate() {
-            out.re = by_real[2 * i] - by_imaginary[2 * i + 1];
-            out.im = by_real[2 * i + 1] + by_imaginary[2 * i];
+            out.re = scale * (by_real[2 * i] - by_imaginary[2 * i + 1]);
+            out.im = scale * (by_real[2 * i + 1] + by_imaginary[2 * i]);
         }
         row += WIDTH / 2;
     }

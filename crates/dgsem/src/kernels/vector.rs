@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, mul_add};
+use super::{InstructionSet, add_products, mul_add};
 
 /// Slab solvers stop at a norm below this: the entries are about to lose their digits to underflow,
 /// and dividing by it would soon overflow.
@@ -91,6 +91,32 @@ impl WithSimd for Dot<'_> {
         }
         let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
         sums.iter().sum::<f64>() + rest
+    }
+}
+
+/// The inner products of `a` with `b` and with `c`, for which it is read once.
+pub(crate) fn dot_pair(set: InstructionSet, a: &[f64], b: &[f64], c: &[f64]) -> [f64; 2] {
+    set.arch.dispatch(DotPair(a, [&b[..a.len()], &c[..a.len()]]))
+}
+
+struct DotPair<'a>(&'a [f64], [&'a [f64]; 2]);
+
+impl WithSimd for DotPair<'_> {
+    type Output = [f64; 2];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f64; 2] {
+        const LANES: usize = 16;
+        let (Self(all, others), mut sums) = (self, [[0.0; LANES]; 2]);
+        let ((a, rest), b, c) = (all.as_chunks(), others[0].as_chunks().0, others[1].as_chunks().0);
+        for ((a, b), c) in a.iter().zip(b).zip(c) {
+            add_products(simd, &mut sums[0], a, b);
+            add_products(simd, &mut sums[1], a, c);
+        }
+        [0, 1].map(|which| {
+            let rest = rest.iter().zip(&others[which][a.len() * LANES..]).map(|(a, b)| a * b);
+            sums[which].iter().sum::<f64>() + rest.sum::<f64>()
+        })
     }
 }
 

@@ -15,15 +15,18 @@
 //! <https://doi.org/10.1016/j.jcp.2009.12.030>, which scales towards the cell's mean instead. They
 //! keep the means inside by a limit on the time step. Step 2 replaces that limit, and is our own.
 //!
-//! Every step reads a cell and its neighbours only, and none depends on the order of the cells.
+//! Every step reads a cell and its neighbours only, and none depends on the order of the cells. So
+//! threads share the cells, and ranks swap what the groups in their halos hold.
 
 mod paths;
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use crate::mesh::{Cells, Mesh};
-use crate::{Error, Result};
+use crate::operators::peak::range_of;
+use crate::parallel::{Pool, Team};
+use crate::{Error, InstructionSet, Result};
 pub(crate) use paths::Exchange;
 use paths::{Paths, Redistribution};
 
@@ -42,14 +45,17 @@ pub(crate) trait Physics: Send + Sync {
     /// Whether the exchange is the same in all slabs.
     fn is_steady(&self) -> bool;
 
-    /// The rates at which nodes exchange values during `slabs`.
+    /// The rates at which nodes exchange values during `slabs`, in this rank's part with its halos.
     fn exchange(&self, slabs: &Range<usize>) -> Result<Exchange>;
 
     /// The nodes whose reaction is so fast that one slab can overshoot.
     fn stiff_nodes(&self) -> &[usize];
 
+    /// Whether there is a source or a reaction.
+    fn has_sources(&self) -> bool;
+
     /// How far source and reaction can move the value `bound` at each node of `cells` during
-    /// `slabs`, in the direction `sign`. It may be empty if they move nothing.
+    /// `slabs`, in the direction `sign`.
     fn source_overshoot(
         &self,
         cells: &Cells,
@@ -87,7 +93,8 @@ pub struct Limiter {
     bounds: [f64; 2],
     weights: Vec<f64>,
     physics: Arc<dyn Physics>,
-    workspace: Arc<Mutex<Workspace>>,
+    team: Team,
+    workspace: Arc<Pool<Workspace>>,
 }
 
 /// Kept between slabs.
@@ -95,6 +102,8 @@ pub struct Limiter {
 struct Workspace {
     /// For each of [`WEAKEST_LINKS`], once needed.
     paths: [Option<Paths>; 2],
+    /// The slabs that they hold for.
+    slabs: Range<usize>,
     groups: Vec<Group>,
     /// The mass that each group can take, which is negative if it has too much.
     capacity: Vec<f64>,
@@ -102,7 +111,8 @@ struct Workspace {
 }
 
 /// Integrals over a group of the distance from the bound, which is positive inside.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 struct Group {
     /// Over all its nodes.
     all: f64,
@@ -124,12 +134,20 @@ impl Limiter {
 
     pub(crate) fn new(
         mesh: Mesh,
+        set: InstructionSet,
         bounds @ [low, high]: [f64; 2],
         physics: Arc<dyn Physics>,
     ) -> Result<Self> {
         if low < high {
             let (weights, workspace) = (mesh.quadrature(), Arc::default());
-            return Ok(Self { weights, mesh, bounds, physics, workspace });
+            return Ok(Self {
+                team: Team::new(set, mesh.ranks.clone()),
+                weights,
+                mesh,
+                bounds,
+                physics,
+                workspace,
+            });
         }
         Err(Error::invalid(
             "bounds",
@@ -143,102 +161,164 @@ impl Limiter {
         self.bounds
     }
 
-    /// Brings `values` within the bounds. They were within them before `slabs` were solved.
+    /// Brings `values` within the bounds. They were within them before `slabs` were solved. All
+    /// ranks of a slab must call it.
     pub fn apply(&self, values: &mut [f64], slabs: Range<usize>) -> Result<Limited> {
-        let [low, high] = self.bounds;
-        let is_inside = |value: &f64| (low..=high).contains(value);
-        if values.iter().all(is_inside) || !values.iter().all(|value| value.is_finite()) {
+        let ([low, high], ranks) = (self.bounds, &self.team.ranks);
+        let (size, mut range) = self.size_and_range(values);
+        if low <= range[0] && range[1] <= high || !size.is_finite() {
             return Ok(Limited::default());
         }
-        let size = self.integral(values, f64::abs);
         for &node in self.physics.stiff_nodes() {
             values[node] = values[node].clamp(low, high);
         }
-        let mut workspace = self.workspace.lock().unwrap_or_else(PoisonError::into_inner);
-        if !self.physics.is_steady() {
-            workspace.paths = Default::default();
+        if ranks.any(!self.physics.stiff_nodes().is_empty()) {
+            range = self.size_and_range(values).1;
         }
         let (mut lost, mut moved) = (0.0, [0.0; 2]);
-        for pass in 0..WEAKEST_LINKS.len() {
-            for (end, bound, sign) in [(1, high, 1.0), (0, low, -1.0)] {
-                if values.iter().any(|value| sign * (value - bound) > 0.0) {
-                    let [dropped, sent] =
-                        self.limit(&mut workspace, pass, values, &slabs, [bound, sign])?;
-                    (lost, moved[end]) = (lost + dropped, moved[end] + sent);
+        self.workspace.with(|workspace| {
+            if !self.physics.is_steady() && workspace.slabs != slabs {
+                (workspace.paths, workspace.slabs) = (Default::default(), slabs.clone());
+            }
+            for pass in 0..WEAKEST_LINKS.len() {
+                for (end, bound, sign) in [(1, high, 1.0), (0, low, -1.0)] {
+                    if sign * (range[end] - bound) > 0.0 {
+                        let largest = bound.abs().max(range[0].abs()).max(range[1].abs());
+                        let [dropped, sent] =
+                            self.limit(workspace, pass, values, &slabs, [bound, sign, largest])?;
+                        (lost, moved[end]) = (lost + dropped, moved[end] + sent);
+                        range = self.size_and_range(values).1;
+                    }
                 }
             }
+            Ok(())
+        })?;
+        if range[0] < low || high < range[1] {
+            for (value, weight) in values.iter_mut().zip(self.weights.iter().cycle()) {
+                lost += weight * (*value - value.clamp(low, high)).abs();
+                *value = value.clamp(low, high);
+            }
         }
-        lost += self.integral(values, |value| (value - value.clamp(low, high)).abs());
-        values.iter_mut().for_each(|value| *value = value.clamp(low, high));
-        let share = |mass: f64| if mass > 0.0 { mass / size.max(mass) } else { 0.0 };
+        let share = |own: f64| match ranks.sum(own) {
+            mass if mass > 0.0 => mass / size.max(mass),
+            _ => 0.0,
+        };
         Ok(Limited { lost: share(lost), moved: moved.map(share) })
     }
 
-    fn integral(&self, values: &[f64], of: impl Fn(f64) -> f64) -> f64 {
-        values
-            .iter()
-            .zip(self.weights.iter().cycle())
-            .map(|(&value, weight)| weight * of(value))
-            .sum()
+    /// The cells that a thread takes at a time.
+    fn piece(&self) -> usize {
+        Team::PIECE.div_ceil(self.weights.len())
     }
 
-    /// Steps 2 and 3 for one bound, with `sign` pointing outwards. Groups that find no capacity
-    /// stay outside. Returns the mass that was dropped, and that which was sent on.
+    /// `∫ |u|`, and the range of the values.
+    fn size_and_range(&self, values: &[f64]) -> (f64, [f64; 2]) {
+        let (len, ranks) = (self.piece() * self.weights.len(), &self.team.ranks);
+        let piece = |item: usize| {
+            let values = &values[item * len..values.len().min((item + 1) * len)];
+            let size = |cell: &[f64]| {
+                cell.iter()
+                    .zip(&self.weights)
+                    .map(|(value, weight)| weight * value.abs())
+                    .sum::<f64>()
+            };
+            let [low, high] = range_of(values);
+            [values.chunks(self.weights.len()).map(size).sum(), low, high]
+        };
+        let join = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1].min(b[1]), a[2].max(b[2])];
+        let [size, low, high] =
+            self.team.fold([values.len().div_ceil(len), values.len()], &piece, join);
+        (ranks.sum(size), [ranks.min(low), ranks.max(high)])
+    }
+
+    /// Steps 2 and 3 for one bound, with `sign` pointing outwards. `largest` is the size of the values
+    /// and the bound. Groups that find no capacity stay outside. Returns the mass that this rank has
+    /// dropped, and that which it has sent on.
     fn limit(
         &self,
-        Workspace { paths, groups, capacity, redistribution }: &mut Workspace,
+        Workspace { paths, groups, capacity, redistribution, .. }: &mut Workspace,
         pass: usize,
         values: &mut [f64],
         slabs: &Range<usize>,
-        [bound, sign]: [f64; 2],
+        [bound, sign, largest]: [f64; 3],
     ) -> Result<[f64; 2]> {
-        let paths = match &mut paths[pass] {
+        let (team, len, piece) = (&self.team, self.weights.len(), self.piece());
+        let paths = &*match &mut paths[pass] {
             Some(paths) => paths,
             none => none.insert(Paths::new(
                 &self.mesh,
-                &self.physics.exchange(slabs)?,
+                &team.ranks.agree(self.physics.exchange(slabs))?,
                 WEAKEST_LINKS[pass],
             )),
         };
+        let (own, count) = (paths.own(), self.mesh.cell_count());
         groups.clear();
         groups.resize(paths.volumes.len(), Group::default());
-        let mut largest = bound.abs();
-        for ((value, &group), weight) in
-            values.iter().zip(&paths.groups).zip(self.weights.iter().cycle())
-        {
-            let distance = weight * sign * (bound - value);
-            groups[group].all += distance;
-            groups[group].inside += distance.max(0.0);
-            largest = largest.max(value.abs());
-        }
+        let border = |item: usize| paths.first_group(count.min(item * piece));
+        let sums = [(
+            bytemuck::cast_slice_mut(&mut groups[own.clone()]),
+            size_of::<Group>() / size_of::<f64>(),
+        )];
+        team.try_for_ranges(
+            [count.div_ceil(piece), 2 * values.len()],
+            &border,
+            sums,
+            &|item, [sums]| {
+                let sums: &mut [Group] = bytemuck::cast_slice_mut(sums);
+                for (cell, values) in
+                    (item * piece..).zip(values[item * piece * len..].chunks(len).take(piece))
+                {
+                    let distances = values
+                        .iter()
+                        .zip(&self.weights)
+                        .map(|(value, weight)| weight * sign * (bound - value));
+                    let (sums, numbers) =
+                        (&mut sums[paths.first_group(cell) - border(item)..], paths.numbers(cell));
+                    if numbers[len - 1] == 0 {
+                        (sums[0].all, sums[0].inside) = distances
+                            .fold((0.0, 0.0), |(all, inside), distance| {
+                                (all + distance, inside + distance.max(0.0))
+                            });
+                        continue;
+                    }
+                    for (distance, &group) in distances.zip(numbers) {
+                        sums[group].all += distance;
+                        sums[group].inside += distance.max(0.0);
+                    }
+                }
+                Ok(())
+            },
+        )?;
         let rounding = ROUNDING * largest;
         let is_outside = |group: usize, capacity: f64| capacity < -rounding * paths.volumes[group];
-        let len = self.weights.len();
-        let outside = paths.groups.chunks(len).enumerate().filter_map(|(cell, own)| {
-            (pass == 0 && own.iter().any(|&group| is_outside(group, groups[group].all)))
-                .then_some(cell)
-        });
-        let cells = Cells::List(outside.collect());
-        for (cell, overshoot) in
-            cells.iter().zip(self.physics.source_overshoot(&cells, slabs, bound, sign)?.chunks(len))
-        {
-            for ((overshoot, &group), weight) in
-                overshoot.iter().zip(&paths.groups[cell * len..]).zip(&self.weights)
-            {
-                groups[group].source_overshoot +=
-                    weight * overshoot.min(LARGEST_OVERSHOOT * largest);
+        if pass == 0 && self.physics.has_sources() {
+            let has_outside = |&cell: &usize| {
+                (paths.first_group(cell)..paths.first_group(cell + 1))
+                    .any(|group| is_outside(group, groups[group].all))
+            };
+            let cells = Cells::List((0..count).filter(has_outside).collect());
+            let overshoot =
+                team.ranks.agree(self.physics.source_overshoot(&cells, slabs, bound, sign))?;
+            for (cell, overshoot) in cells.iter().zip(overshoot.chunks(len)) {
+                for ((overshoot, &group), weight) in
+                    overshoot.iter().zip(paths.numbers(cell)).zip(&self.weights)
+                {
+                    groups[paths.first_group(cell) + group].source_overshoot +=
+                        weight * overshoot.min(LARGEST_OVERSHOOT * largest);
+                }
             }
         }
 
         capacity.clear();
         capacity.extend(groups.iter().map(|group| group.all + group.source_overshoot));
-        let excess =
-            |capacity: &[f64]| capacity.iter().map(|capacity| (-capacity).max(0.0)).sum::<f64>();
+        let excess = |capacity: &[f64]| {
+            capacity[own.clone()].iter().map(|capacity| (-capacity).max(0.0)).sum::<f64>()
+        };
         let before = excess(capacity);
         redistribution.redistribute(paths, capacity, rounding);
-        let sent = before - excess(capacity);
-        let mut dropped = 0.0;
-        for (index, (capacity, group)) in capacity.iter_mut().zip(&*groups).enumerate() {
+        let (sent, mut dropped) = (before - excess(capacity), 0.0);
+        for index in own {
+            let (capacity, group) = (&mut capacity[index], &groups[index]);
             if group.source_overshoot > 0.0 {
                 dropped += (group.source_overshoot - *capacity).clamp(0.0, group.source_overshoot);
                 *capacity = capacity.min(0.0) + (*capacity - group.source_overshoot).max(0.0);
@@ -247,14 +327,32 @@ impl Limiter {
                 *capacity = capacity.max(0.0);
             }
         }
-        for (value, &index) in values.iter_mut().zip(&paths.groups) {
-            let (remaining, inside) = (capacity[index], groups[index].inside);
-            if remaining <= 0.0 || sign * (*value - bound) > 0.0 {
-                *value = bound - sign * remaining.min(0.0) / paths.volumes[index];
-            } else if remaining < inside {
-                *value += (1.0 - remaining / inside) * (bound - *value);
+        team.for_each(2, [(values, piece * len)], &|item, [values]| {
+            for (cell, values) in (item * piece..).zip(values.chunks_mut(len)) {
+                let first = paths.first_group(cell);
+                let scale = |index: usize, values: &mut [f64]| {
+                    let (remaining, inside) = (capacity[index], groups[index].inside);
+                    if remaining <= 0.0 {
+                        return values.fill(bound - sign * remaining / paths.volumes[index]);
+                    }
+                    let share = (1.0 - remaining / inside).max(0.0);
+                    for value in values {
+                        *value = if sign * (*value - bound) > 0.0 {
+                            bound
+                        } else {
+                            *value + share * (bound - *value)
+                        };
+                    }
+                };
+                match paths.numbers(cell) {
+                    [.., 0] => scale(first, values),
+                    numbers => values
+                        .chunks_mut(1)
+                        .zip(numbers)
+                        .for_each(|(value, group)| scale(first + group, value)),
+                }
             }
-        }
+        });
         Ok([dropped, sent])
     }
 }

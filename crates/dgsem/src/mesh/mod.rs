@@ -2,20 +2,35 @@
 //! `x` running fastest.
 
 mod grid;
+mod part;
 mod sample;
 
-use crate::{Element, Point};
+use std::sync::Arc;
+
+use crate::{Element, Point, SpaceRanks};
 pub use grid::Grid;
 pub use sample::show_number;
-pub(crate) use sample::{Cells, with_batch};
+pub(crate) use sample::{Cells, Kept, with_batch};
 
 /// A grid with an element in each cell. A mirrored axis is numbered from its upper end, and
 /// "lower" and "upper" below refer to the numbering.
+///
+/// It may be a [`part`] of the grid. Cells are then counted within that part, and have no
+/// neighbours beyond it.
 #[derive(Debug, Clone)]
 pub(crate) struct Mesh {
     pub grid: Grid,
     pub element: Element,
+    /// The element's matrix `D`.
+    pub derivative: Arc<[f64]>,
     pub mirrored: [bool; 3],
+    /// Those of the part, on each axis.
+    pub cells: [usize; 3],
+    /// Whether the part's own two ends are joined.
+    pub periodic: [bool; 3],
+    /// The grid's layer of cells on the last axis at which the part starts.
+    first_layer: usize,
+    pub ranks: SpaceRanks,
 }
 
 /// One of the two faces of a cell on an axis.
@@ -40,11 +55,22 @@ impl Side {
 
 impl Mesh {
     pub(crate) fn new(grid: Grid, element: Element) -> Self {
-        Self { grid, element, mirrored: [false; 3] }
+        let (cells, periodic, ranks) = (grid.cells, grid.periodic, SpaceRanks::default());
+        let derivative = element.derivative().into();
+        Self {
+            grid,
+            element,
+            derivative,
+            mirrored: [false; 3],
+            cells,
+            periodic,
+            first_layer: 0,
+            ranks,
+        }
     }
 
     pub(crate) fn unmirrored(&self) -> Self {
-        Self::new(self.grid.clone(), self.element.clone())
+        Self { mirrored: [false; 3], ..self.clone() }
     }
 
     pub(crate) fn dim(&self) -> usize {
@@ -78,7 +104,7 @@ impl Mesh {
     }
 
     pub(crate) fn cell_stride(&self, axis: usize) -> usize {
-        self.grid.cells[..axis].iter().product()
+        self.cells[..axis].iter().product()
     }
 
     /// A node's index on one axis of its cell.
@@ -88,12 +114,12 @@ impl Mesh {
 
     /// A cell's index on one axis.
     pub(crate) fn cell_index(&self, cell: usize, axis: usize) -> usize {
-        cell / self.cell_stride(axis) % self.grid.cells[axis]
+        cell / self.cell_stride(axis) % self.cells[axis]
     }
 
     /// A cell's index on each axis.
     pub(crate) fn cell_indices(&self, cell: usize) -> [usize; 3] {
-        let [nx, ny, _] = self.grid.cells;
+        let [nx, ny, _] = self.cells;
         [cell % nx, cell / nx % ny, cell / nx / ny]
     }
 
@@ -104,13 +130,11 @@ impl Mesh {
 
     /// The cell behind a face, unless that face is a wall.
     pub(crate) fn neighbour(&self, cell: usize, axis: usize, side: Side) -> Option<usize> {
-        let (stride, last) = (self.cell_stride(axis), self.grid.cells[axis] - 1);
+        let (stride, last) = (self.cell_stride(axis), self.cells[axis] - 1);
         match (side, self.cell_index(cell, axis)) {
-            (Side::Lower, 0) => self.grid.periodic[axis].then(|| cell + last * stride),
+            (Side::Lower, 0) => self.periodic[axis].then(|| cell + last * stride),
             (Side::Lower, _) => Some(cell - stride),
-            (Side::Upper, at) if at == last => {
-                self.grid.periodic[axis].then(|| cell - last * stride)
-            }
+            (Side::Upper, at) if at == last => self.periodic[axis].then(|| cell - last * stride),
             (Side::Upper, _) => Some(cell + stride),
         }
     }
@@ -120,7 +144,7 @@ impl Mesh {
     pub(crate) fn neighbours(&self, cell: usize) -> [[Option<usize>; 2]; 3] {
         let (index, mut stride, mut all) = (self.cell_indices(cell), 1, [[None; 2]; 3]);
         for axis in 0..self.dim() {
-            let (last, periodic) = (self.grid.cells[axis] - 1, self.grid.periodic[axis]);
+            let (last, periodic) = (self.cells[axis] - 1, self.periodic[axis]);
             all[axis] = [
                 if index[axis] > 0 {
                     Some(cell - stride)
@@ -138,15 +162,9 @@ impl Mesh {
         all
     }
 
-    /// The place of a cell among the [`end_cells`](Self::end_cells) of `axis`.
-    pub(crate) fn place_on_wall(&self, cell: usize, axis: usize) -> usize {
-        let stride = self.cell_stride(axis);
-        cell / (stride * self.grid.cells[axis]) * stride + cell % stride
-    }
-
     /// The cells that touch one end of an axis.
     pub(crate) fn end_cells(&self, axis: usize, side: Side) -> impl Iterator<Item = usize> + use<> {
-        let (stride, cells) = (self.cell_stride(axis), self.grid.cells[axis]);
+        let (stride, cells) = (self.cell_stride(axis), self.cells[axis]);
         let offset = if side == Side::Lower { 0 } else { (cells - 1) * stride };
         (0..self.cell_count() / cells)
             .map(move |i| i / stride * stride * cells + i % stride + offset)
@@ -164,8 +182,9 @@ impl Mesh {
         2.0 / (self.grid.width(axis) * self.element.weights()[0])
     }
 
-    /// The point `cells` cells from the start of an axis. Both ends are exact.
-    fn coordinate(&self, axis: usize, cells: f64) -> f64 {
+    /// The point `within` (−1 to 1) of cell number `index` on an axis. The box's ends are exact.
+    fn coordinate(&self, axis: usize, index: usize, within: f64) -> f64 {
+        let cells = self.index_in_grid(axis, index) as f64 + (within + 1.0) / 2.0;
         let count = self.grid.cells[axis] as f64;
         let fraction = if self.mirrored[axis] { count - cells } else { cells } / count;
         (1.0 - fraction) * self.grid.lower[axis] + fraction * self.grid.upper[axis]
@@ -174,7 +193,7 @@ impl Mesh {
     /// Where data are sampled for the point `within` (−1 to 1) of cell number `index` on an axis:
     /// just inside if that is a face, so that each cell sees its own side of a jump.
     pub(crate) fn sample_coordinate(&self, axis: usize, index: usize, within: f64) -> f64 {
-        let x = self.coordinate(axis, index as f64 + (within + 1.0) / 2.0);
+        let x = self.coordinate(axis, index, within);
         let inwards = if self.mirrored[axis] { within } else { -within };
         if within.abs() == 1.0 { x + inwards * self.grid.inset(axis) } else { x }
     }
@@ -208,9 +227,7 @@ impl Mesh {
         within: [&[f64]; 3],
         points: &mut Vec<Point>,
     ) {
-        self.push_grid(cells, within, points, |mesh, axis, index, within| {
-            mesh.coordinate(axis, index as f64 + (within + 1.0) / 2.0)
-        });
+        self.push_grid(cells, within, points, Self::coordinate);
     }
 
     fn push_grid(
@@ -249,32 +266,6 @@ impl Mesh {
         let rows = matrix.chunks(self.axis_nodes()).zip(self.element.weights());
         let rate = 2.0 * factor / self.grid.width(axis);
         rows.flat_map(|(row, weight)| row.iter().map(move |x| x * rate / weight)).collect()
-    }
-
-    /// The mesh with half as many cells on the axes that `halve` picks, rounding up. It stays
-    /// uniform, so after an odd count its cells straddle the fine ones. An axis with one cell keeps
-    /// it.
-    pub(crate) fn coarsened(&self, halve: impl Fn(usize) -> bool) -> Self {
-        let mut coarse = self.clone();
-        for axis in (0..self.dim()).filter(|&axis| halve(axis)) {
-            coarse.grid.cells[axis] = self.grid.cells[axis].div_ceil(2);
-        }
-        coarse
-    }
-
-    /// The cells of `other`, a mesh of the same box, that share some volume with `cell`.
-    pub(crate) fn overlapping(
-        &self,
-        cell: usize,
-        other: &Self,
-    ) -> impl Iterator<Item = usize> + use<> {
-        let (index, [nx, ny, _]) = (self.cell_indices(cell), other.grid.cells);
-        let [x, y, z] = [0, 1, 2].map(|axis| {
-            let (own, theirs) = (self.grid.cells[axis], other.grid.cells[axis]);
-            index[axis] * theirs / own..((index[axis] + 1) * theirs).div_ceil(own)
-        });
-        let rows = z.flat_map(move |z| y.clone().map(move |y| (z * ny + y) * nx));
-        rows.flat_map(move |row| row + x.start..row + x.end)
     }
 
     /// The quadrature weight of each node of a cell.

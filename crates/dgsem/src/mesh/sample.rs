@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Mesh;
 use crate::{Error, Field, Point, Result};
@@ -57,7 +58,38 @@ pub fn show_number(t: f64) -> String {
     }
 }
 
+/// What a field has at one set of points that does not depend on `t`.
+#[derive(Debug, Default)]
+pub(crate) struct Kept(OnceLock<Vec<f64>>);
+
 impl Mesh {
+    /// The same as [`sample`](Self::sample), for the points that `push_points` lists. They must be
+    /// the same in every call with this `kept`, and are listed only if they are needed.
+    pub(crate) fn sample_again(
+        &self,
+        (role, field): (&str, &Field),
+        kept: Option<&Kept>,
+        push_points: &dyn Fn(&mut Vec<Point>),
+        t: f64,
+        (points, values): (&mut Vec<Point>, &mut Vec<f64>),
+    ) -> Result<()> {
+        points.clear();
+        if let Some(Kept(kept)) = kept.filter(|_| field.kept_len() > 0) {
+            let parts = kept.get_or_init(|| {
+                push_points(points);
+                field.steady_parts(points, t)
+            });
+            values.resize(parts.len() / field.kept_len(), 0.0);
+            field.finish(parts, t, values);
+            if values.iter().fold(true, |all, value| all & value.is_finite()) {
+                return Ok(());
+            }
+            points.clear();
+        }
+        push_points(points);
+        self.sample(role, field, points, t, values)
+    }
+
     /// Fills `values` with the field at `points`, where it must be finite.
     pub(crate) fn sample(
         &self,

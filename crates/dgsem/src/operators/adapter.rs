@@ -5,6 +5,7 @@ use std::sync::Arc;
 use sprs::CsMat;
 
 use crate::kernels::{ResidualTile, noise};
+use crate::parallel::Team;
 use crate::slab::{
     Coarser, Decoupled, Mass, SlabSolver, SlabTime, Space, Usage, residual_by_terms,
 };
@@ -73,7 +74,13 @@ impl Space for Adapter {
 
     fn factor(self: Arc<Self>, time: &SlabTime, _: Usage) -> Result<Box<dyn SlabSolver>> {
         let factor = |shift| self.operator.factor(shift);
-        Ok(Box::new(Decoupled::new(self.mass(), self.size(), &time.block, factor)?))
+        Ok(Box::new(Decoupled::new(
+            Team::alone(time.block.set),
+            self.mass(),
+            self.size(),
+            &time.block,
+            factor,
+        )?))
     }
 
     fn factor_bytes(&self, time_nodes: usize) -> f64 {

@@ -16,8 +16,25 @@ pub const EMPTY_RANGE: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
 
 /// A range that holds `value` too, unless that is NaN.
 #[inline]
-pub fn extended([low, high]: [f64; 2], value: f64) -> [f64; 2] {
+pub(crate) fn extended([low, high]: [f64; 2], value: f64) -> [f64; 2] {
     [if value < low { value } else { low }, if value > high { value } else { high }]
+}
+
+/// The range of `values`, apart from any NaN.
+pub fn range_of(values: &[f64]) -> [f64; 2] {
+    // Several running ends let the comparisons run in vectors.
+    let (chunks, rest) = values.as_chunks::<8>();
+    let (mut lows, mut highs) = ([EMPTY_RANGE[0]; 8], [EMPTY_RANGE[1]; 8]);
+    for chunk in chunks {
+        for i in 0..8 {
+            [lows[i], highs[i]] = extended([lows[i], highs[i]], chunk[i]);
+        }
+    }
+    let range = [
+        lows.into_iter().fold(EMPTY_RANGE[0], f64::min),
+        highs.into_iter().fold(EMPTY_RANGE[1], f64::max),
+    ];
+    rest.iter().copied().fold(range, extended)
 }
 
 /// The range of the samples, and the size of the largest with its place `P` and time.
@@ -38,7 +55,7 @@ impl<P: Copy> Peak<P> {
 
     /// Takes note of finite `values` at time `t`, where `place(index)` says where each lies.
     pub(crate) fn note(&self, values: &[f64], t: f64, place: impl Fn(usize) -> P) {
-        let [low, high] = values.iter().copied().fold(EMPTY_RANGE, extended);
+        let [low, high] = range_of(values);
         let [least, most] = self.range();
         if low >= least && high <= most {
             return;

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::ExplicitSteps;
 use super::operator::SlabOperator;
 use super::space::Space;
 use crate::limiter::Limiter;
+use crate::memory::Budget;
 use crate::mesh::{Cells, Mesh};
 use crate::{InstructionSet, Result, TimeGrid};
 
@@ -12,6 +14,11 @@ use crate::{InstructionSet, Result, TimeGrid};
 pub(crate) trait Load: Send + Sync {
     /// The only rows that it can reach, ascending, unless it may reach any.
     fn rows(&self) -> Option<&[usize]>;
+
+    /// Whether it is known to be the same at all times.
+    fn is_steady(&self) -> bool {
+        false
+    }
 
     /// Adds `weight · f(t)`.
     fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()>;
@@ -77,10 +84,10 @@ impl Chain {
         mesh: Option<Mesh>,
         set: InstructionSet,
     ) -> Result<Self> {
-        let element = time.element().clone();
+        let (element, ranks) = (time.element().clone(), space.team().unwrap_or_default().ranks);
         Ok(Self {
             operator: SlabOperator::new(space, time, element, 1, set),
-            load: data.load(None)?,
+            load: ranks.agree(data.load(None))?,
             data,
             mesh,
             limiter: None,
@@ -108,12 +115,18 @@ impl Chain {
 
     /// Overwrites zeros with the initial values, which are the trace before slab 0.
     pub fn initial(&self, out: &mut [f64]) -> Result<()> {
-        self.data.initial(out)
+        self.operator.team().ranks.agree(self.data.initial(out))
     }
 
     /// The only rows of a spatial vector that the load can reach, unless it may reach any.
     pub fn load_rows(&self) -> Option<&[usize]> {
-        self.load.rows()
+        // Ranks that share a slab must all take the same path.
+        self.load.rows().filter(|_| !self.operator.team().ranks.is_shared())
+    }
+
+    /// Explicit steps for the same equation, unless its space came discretised.
+    pub fn explicit(&self, budget: &mut Budget) -> Result<Option<Box<dyn ExplicitSteps>>> {
+        self.space().explicit(self.load.clone(), budget)
     }
 
     /// Adds a slab's load to `out`.
@@ -158,11 +171,11 @@ pub(super) fn add_load(
     slab: usize,
     out: &mut [f64],
 ) -> Result<()> {
+    let ranks = &operator.team().ranks;
     if load.rows().is_some_and(<[usize]>::is_empty) {
-        return Ok(());
+        return ranks.agree(Ok(()));
     }
     let nodes = operator.time.sample_times(slab).zip(&operator.time.block.mass);
-    nodes
-        .zip(out.chunks_mut(operator.size()))
-        .try_for_each(|((t, &weight), out)| load.add(t, weight, out))
+    let mut nodes = nodes.zip(out.chunks_mut(operator.size()));
+    ranks.agree(nodes.try_for_each(|((t, &weight), out)| load.add(t, weight, out)))
 }

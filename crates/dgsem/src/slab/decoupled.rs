@@ -17,13 +17,14 @@ use num_complex::Complex64;
 
 use super::schur::BlockSchur;
 use super::space::{Mass, SlabSolver};
-use crate::kernels::{Blend, Rhs, TimeBlock, combine};
-use crate::{Error, InstructionSet, Result, ShiftedSolver};
+use crate::kernels::{Blend, Rhs, TimeBlock};
+use crate::parallel::Team;
+use crate::{Error, Result, ShiftedSolver};
 
 pub(crate) struct Decoupled {
     mass: Mass,
     size: usize,
-    set: InstructionSet,
+    team: Team,
     /// The form of `Mτ⁻¹ Kτ`, except that its `inverse` is `V⁻¹ Mτ⁻¹`.
     form: BlockSchur,
     solvers: Vec<Box<dyn ShiftedSolver>>,
@@ -36,6 +37,7 @@ impl Decoupled {
     }
 
     pub(crate) fn new(
+        team: Team,
         mass: Mass,
         size: usize,
         time: &TimeBlock,
@@ -50,7 +52,7 @@ impl Decoupled {
         form.inverse = Mat::from_fn(n, n, |i, j| form.inverse[(i, j)] / time.mass[j]);
         form.triangle /= unit;
         let solvers = form.blocks.iter().map(|(_, eigenvalue)| factor(eigenvalue.conj() / unit));
-        Ok(Self { solvers: solvers.collect::<Result<_>>()?, mass, size, set: time.set, form })
+        Ok(Self { solvers: solvers.collect::<Result<_>>()?, mass, size, team, form })
     }
 }
 
@@ -64,45 +66,68 @@ impl SlabSolver for Decoupled {
         u: &mut [f64],
         scratch: &mut [f64],
     ) -> Result<()> {
-        let Self { mass, set, form, solvers, .. } = self;
+        let Self { mass, team, form, solvers, .. } = self;
         let (size, rhs) = (self.size, rhs.values);
         let (modes, scratch) = scratch.split_at_mut(rhs.len());
         let (product, scratch) = scratch.split_at_mut(size);
         let (pair, scratch) = scratch.split_at_mut(2 * size);
-        let pair: &mut [Complex64] = bytemuck::cast_slice_mut(pair);
+        let piece = team.piece(size);
 
         let inflow = trace.map(|trace| mass.times(trace, product));
         for (i, mode) in modes.chunks_mut(size).enumerate() {
             let load = rhs.chunks(size).enumerate().map(|(j, rhs)| (form.inverse[(i, j)], rhs));
             let inflow = inflow.map(|inflow| (form.inverse[(i, 0)], inflow));
-            combine(*set, mode, 0.0, load.chain(inflow));
+            team.combine(mode, 0.0, load.chain(inflow));
         }
 
         let mut unsolved = &mut *modes;
         for (&(first, _), solver) in form.blocks.iter().zip(solvers).rev() {
             let (earlier, block) = unsolved.split_at_mut(first * size);
             let (real, imaginary) = block.split_at_mut(size);
-            pair.iter_mut().zip(&*real).for_each(|(z, &re)| *z = re.into());
-            pair.iter_mut().zip(&*imaginary).for_each(|(z, &im)| z.im = im);
+            team.for_each(1, [(pair, 2 * piece)], &|item, [pair]| {
+                let (pair, first) = (pair.as_chunks_mut().0, item * piece);
+                match imaginary.get(first..).filter(|_| !imaginary.is_empty()) {
+                    Some(imaginary) => pair
+                        .iter_mut()
+                        .zip(&real[first..])
+                        .zip(imaginary)
+                        .for_each(|((z, &re), &im)| *z = [re, im]),
+                    None => pair.iter_mut().zip(&real[first..]).for_each(|(z, &re)| *z = [re, 0.0]),
+                }
+            });
             solver.try_solve(
-                pair,
+                bytemuck::cast_slice_mut(pair),
                 bytemuck::cast_slice_mut(&mut scratch[..2 * solver.scratch_len()]),
             )?;
-            real.iter_mut().zip(&*pair).for_each(|(re, z)| *re = z.re);
-            imaginary.iter_mut().zip(&*pair).for_each(|(im, z)| *im = z.im);
+            team.for_each(2, [(real, piece), (imaginary, piece)], &|item, [real, imaginary]| {
+                let pair = &pair.as_chunks::<2>().0[item * piece..];
+                real.iter_mut().zip(pair).for_each(|(re, z)| *re = z[0]);
+                imaginary.iter_mut().zip(pair).for_each(|(im, z)| *im = z[1]);
+            });
 
-            for (j, solved) in block.chunks(size).enumerate().filter(|_| first > 0) {
-                let product = mass.times(solved, product);
-                for (i, mode) in earlier.chunks_mut(size).enumerate() {
-                    combine(*set, mode, 1.0, [(-form.triangle[(i, first + j)], product)]);
-                }
+            let mut products = [&[][..]; 2];
+            for ((product, solved), room) in products
+                .iter_mut()
+                .zip(block.chunks(size))
+                .zip(pair.chunks_mut(size))
+                .filter(|_| first > 0)
+            {
+                *product = mass.times(solved, room);
+            }
+            for (i, mode) in earlier.chunks_mut(size).enumerate() {
+                let terms = products.into_iter().enumerate().take(block.len() / size);
+                team.combine(
+                    mode,
+                    1.0,
+                    terms.map(|(j, product)| (-form.triangle[(i, first + j)], product)),
+                );
             }
             unsolved = earlier;
         }
 
         for (i, u) in u.chunks_mut(size).enumerate() {
             let modes = modes.chunks(size).enumerate();
-            combine(*set, u, blend.keep, modes.map(|(j, y)| (blend.gain * form.basis[(i, j)], y)));
+            team.combine(u, blend.keep, modes.map(|(j, y)| (blend.gain * form.basis[(i, j)], y)));
         }
         Ok(())
     }

@@ -12,7 +12,7 @@
 
 mod chain;
 mod decoupled;
-mod iterative;
+mod explicit;
 mod operator;
 mod schur;
 mod space;
@@ -21,8 +21,9 @@ mod strips;
 pub use chain::Chain;
 pub(crate) use chain::{Data, Load};
 pub(crate) use decoupled::Decoupled;
-pub(crate) use iterative::{Iterative, Preconditioner};
+pub use explicit::ExplicitSteps;
 pub use operator::SlabOperator;
+pub(crate) use schur::Modes;
 pub(crate) use space::{Coarser, Mass, SlabTime, Space, Split, SplitPart, residual_by_terms};
 pub use space::{SlabSolver, Usage};
 pub use strips::{SlabNorms, Strips, Visit};

@@ -10,12 +10,9 @@ use faer::Mat;
 use num_complex::Complex64;
 
 use super::space::{Mass, SlabSolver, SlabTime, Space, Usage};
-use crate::kernels::{Blend, ResidualTile, Rhs, TimeBlock, combine, noise, norm};
+use crate::kernels::{Blend, ResidualTile, Rhs, TimeBlock, combine, noise};
+use crate::parallel::Team;
 use crate::{Element, InstructionSet, Result, SpaceTransfer, TimeGrid};
-
-/// The spatial rows of a tile, before they are rounded up to whole blocks. A residual is formed
-/// tile by tile, so that it stays in the cache.
-const TILE_ROWS: usize = 8192;
 
 /// Equal slabs on one space.
 #[derive(Clone)]
@@ -23,6 +20,7 @@ pub struct SlabOperator {
     pub(super) space: Arc<dyn Space>,
     pub(super) time: SlabTime,
     pub(super) mass: Mass,
+    team: Team,
 }
 
 impl std::fmt::Debug for SlabOperator {
@@ -44,11 +42,16 @@ impl SlabOperator {
         let step = grid.step() * span as f64;
         let mass = element.weights().iter().map(|weight| weight * step / 2.0).collect();
         let time = SlabTime { block: TimeBlock { stiffness, mass, set }, grid, element, span };
-        Self { mass: space.mass(), space, time }
+        Self::of(space, time)
+    }
+
+    fn of(space: Arc<dyn Space>, time: SlabTime) -> Self {
+        let team = space.team().unwrap_or_else(|| Team::alone(time.block.set));
+        Self { mass: space.mass(), team, space, time }
     }
 
     pub(super) fn on(&self, space: Arc<dyn Space>) -> Self {
-        Self { mass: space.mass(), space, time: self.time.clone() }
+        Self::of(space, self.time.clone())
     }
 
     /// The operator of slabs `factor` times as long, with this element in time.
@@ -64,7 +67,10 @@ impl SlabOperator {
 
     /// The same slabs, with the coefficients replaced by their mean over `slabs`.
     pub fn frozen(&self, slabs: Range<usize>) -> Result<Self> {
-        Ok(self.space.mean_over(slabs)?.map_or_else(|| self.clone(), |space| self.on(space)))
+        Ok(self
+            .space
+            .mean_over(&self.time.grid, slabs)?
+            .map_or_else(|| self.clone(), |space| self.on(space)))
     }
 
     /// Whether all slabs have the same matrix.
@@ -77,9 +83,16 @@ impl SlabOperator {
         self.space.is_dissipative()
     }
 
-    /// The number of unknowns at one time.
+    /// The number of unknowns at one time that this rank holds.
     pub fn size(&self) -> usize {
         self.space.size()
+    }
+
+    /// The same over all ranks.
+    pub fn whole_size(&self) -> usize {
+        self.cells()
+            .filter(|_| self.team.ranks.is_shared())
+            .map_or(self.size(), |cells| cells.iter().product::<usize>() * self.space.block_size())
     }
 
     /// The cells on each axis, if the mesh is a grid.
@@ -102,6 +115,11 @@ impl SlabOperator {
         self.time.block.set
     }
 
+    /// The threads and ranks that share each slab. Norms and inner products must be theirs.
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
     /// The number of time nodes.
     pub fn time_nodes(&self) -> usize {
         self.time.block.mass.len()
@@ -119,7 +137,7 @@ impl SlabOperator {
 
     /// The number of spatial rows in a tile, which is small enough to stay in the cache.
     pub fn tile_len(&self) -> usize {
-        TILE_ROWS.next_multiple_of(self.space.block_size()).min(self.size())
+        self.space.tile_len()
     }
 
     /// The spatial rows of each tile.
@@ -130,7 +148,7 @@ impl SlabOperator {
 
     /// The scratch length that [`residual`](Self::residual) needs.
     pub fn residual_scratch_len(&self) -> usize {
-        (2 * self.time_nodes() + 1) * self.tile_len()
+        self.time_nodes() * self.tile_len() + self.space.residual_scratch_len(self.time_nodes())
     }
 
     /// The tile `rows` of `rhs + C previous − A u` in slab `slab`, one time node after the other.
@@ -160,7 +178,7 @@ impl SlabOperator {
     ) -> Result<f64> {
         self.tiles().try_fold(0.0, |sum: f64, rows| {
             let tile = self.residual(slab, rows, rhs, trace, u, scratch)?;
-            Ok(sum.hypot(norm(self.instruction_set(), tile)))
+            Ok(sum.hypot(self.team.norm(tile)))
         })
     }
 
@@ -185,9 +203,8 @@ impl SlabOperator {
         }
         let (error, scratch) = scratch.split_at_mut(u.len());
         solver.solve(slab, Rhs::dense(rhs), None, Blend::REPLACE, error, scratch)?;
-        let norms = error
-            .chunks(self.size())
-            .map(|node| norm(self.instruction_set(), self.times_mass(node, rhs)));
+        let norms =
+            error.chunks(self.size()).map(|node| self.team.norm(self.times_mass(node, rhs)));
         Ok(norms.max_by(f64::total_cmp).unwrap_or(0.0).abs())
     }
 

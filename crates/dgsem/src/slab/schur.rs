@@ -10,6 +10,8 @@ use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use num_complex::Complex64;
 
+use crate::Element;
+
 /// An imaginary part below this share of the matrix's norm is round-off, and the eigenvalue is
 /// real.
 const IMAGINARY_ROUND_OFF: f64 = 1e-14;
@@ -53,11 +55,54 @@ impl BlockSchur {
     }
 }
 
+/// The real block diagonal form of an element's `diag(w)⁻¹ K`, for preconditioners, which need not be
+/// exact. Conjugate pairs come first, and an odd number of nodes leaves one real mode.
+pub(crate) struct Modes {
+    /// `V` and its inverse, by rows.
+    pub basis: Vec<f64>,
+    pub inverse: Vec<f64>,
+    /// One for each pair.
+    pub eigenvalues: Vec<Complex64>,
+    pub condition: f64,
+}
+
+impl Modes {
+    pub(crate) fn of(element: &Element) -> Option<Self> {
+        let (n, stiffness) = (element.nodes().len(), element.stiffness());
+        let matrix = Mat::from_fn(n, n, |i, j| stiffness[i * n + j] / element.weights()[i]);
+        let (mut all, mut basis) = (matrix.eigenvalues().ok()?, Mat::zeros(n, n));
+        all.sort_by(|a, b| b.im.total_cmp(&a.im));
+        all.truncate(n.div_ceil(2));
+        for (pair, eigenvalue) in all.iter_mut().enumerate() {
+            let (_, parts) = eigenvector(&matrix, *eigenvalue)
+                .filter(|(_, parts)| parts.ncols() == (n - 2 * pair).min(2))?;
+            basis.get_mut(.., 2 * pair..2 * pair + parts.ncols()).copy_from(&parts);
+        }
+        let inverse = basis.partial_piv_lu().inverse();
+        let by_rows = |matrix: &Mat<f64>| (0..n * n).map(|at| matrix[(at / n, at % n)]).collect();
+        let condition = basis.norm_max() * inverse.norm_max();
+        Some(Self {
+            basis: by_rows(&basis),
+            inverse: by_rows(&inverse),
+            eigenvalues: all,
+            condition,
+        })
+    }
+
+    pub(crate) fn nodes(&self) -> usize {
+        self.basis.len().isqrt()
+    }
+}
+
 /// An eigenvalue, with its real eigenvector or the two orthogonal parts of its complex one.
 fn invariant_subspace(matrix: &Mat<f64>) -> Option<(Complex64, Mat<f64>)> {
-    let n = matrix.nrows();
     let eigenvalues = matrix.eigenvalues().ok()?;
-    let mut eigenvalue = eigenvalues.into_iter().max_by(|a, b| a.im.total_cmp(&b.im))?;
+    eigenvector(matrix, eigenvalues.into_iter().max_by(|a, b| a.im.total_cmp(&b.im))?)
+}
+
+/// The same for a given eigenvalue.
+fn eigenvector(matrix: &Mat<f64>, mut eigenvalue: Complex64) -> Option<(Complex64, Mat<f64>)> {
+    let n = matrix.nrows();
     if eigenvalue.im <= IMAGINARY_ROUND_OFF * matrix.norm_l2() {
         eigenvalue.im = 0.0;
     }

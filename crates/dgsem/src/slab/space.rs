@@ -4,9 +4,16 @@ use std::sync::Arc;
 
 use sprs::CsMat;
 
+use super::{ExplicitSteps, Load};
 use crate::kernels::{Blend, Edge, ResidualTile, Rhs, TimeBlock, combine};
+use crate::memory::Budget;
 use crate::mesh::Cells;
+use crate::parallel::Team;
 use crate::{Element, Result, SpaceTransfer, SpatialOperator, TimeGrid};
+
+/// The spatial rows of a tile, before they are rounded up to whole blocks. A residual is formed
+/// tile by tile, so that it stays in the cache.
+const TILE_ROWS: usize = 8192;
 
 /// Solves the slabs of one level.
 pub trait SlabSolver: Send + Sync {
@@ -20,6 +27,19 @@ pub trait SlabSolver: Send + Sync {
         u: &mut [f64],
         scratch: &mut [f64],
     ) -> Result<()>;
+
+    /// The same, and the norm of the residual of `A⁻¹ (…)` if the solver has computed that anyway.
+    fn solve_and_check(
+        &self,
+        slab: usize,
+        rhs: Rhs,
+        trace: Option<&[f64]>,
+        blend: Blend,
+        u: &mut [f64],
+        scratch: &mut [f64],
+    ) -> Result<Option<f64>> {
+        self.solve(slab, rhs, trace, blend, u, scratch).map(|()| None)
+    }
 
     /// The length that `scratch` must have at least.
     fn scratch_len(&self) -> usize;
@@ -43,6 +63,8 @@ pub struct Usage {
     /// The error that will do for an iterative solver, relative to the change over a slab; 0 asks
     /// for round-off.
     pub tolerance: f64,
+    /// Whether one slab is solved at a time, so that threads must share its cells.
+    pub marches: bool,
 }
 
 /// The slabs of one level.
@@ -56,6 +78,11 @@ pub(crate) struct SlabTime {
 }
 
 impl SlabTime {
+    /// The length of a slab.
+    pub(crate) fn step(&self) -> f64 {
+        self.grid.step() * self.span as f64
+    }
+
     /// The times at which the data of a slab are sampled.
     pub(crate) fn sample_times(&self, slab: usize) -> impl Iterator<Item = f64> + '_ {
         self.grid.sample_times(&self.element, slab, self.span)
@@ -107,6 +134,16 @@ pub(crate) trait Space: Send + Sync {
     /// Tiles start and end at multiples of this number.
     fn block_size(&self) -> usize;
 
+    /// The rows of a tile.
+    fn tile_len(&self) -> usize {
+        TILE_ROWS.next_multiple_of(self.block_size()).min(self.size())
+    }
+
+    /// The threads and ranks that share a slab, if any do.
+    fn team(&self) -> Option<Team> {
+        None
+    }
+
     fn mass(&self) -> Mass {
         Mass::default()
     }
@@ -114,7 +151,11 @@ pub(crate) trait Space: Send + Sync {
     /// The cells on each axis, if the mesh is a grid.
     fn cells(&self) -> Option<&[usize]>;
 
-    /// A tile of the residual of a slab. `scratch` holds one tile more than it has time nodes.
+    fn residual_scratch_len(&self, time_nodes: usize) -> usize {
+        (time_nodes + 1) * self.tile_len()
+    }
+
+    /// A tile of the residual of a slab.
     fn residual(
         &self,
         time: &SlabTime,
@@ -143,13 +184,26 @@ pub(crate) trait Space: Send + Sync {
     /// `M` and `K(t)` in the public numbering.
     fn matrices(&self, t: f64) -> Result<[CsMat<f64>; 2]>;
 
+    /// Explicit steps with this load, if `M` is the identity and a stable step is known.
+    fn explicit(
+        &self,
+        _load: Arc<dyn Load>,
+        _: &mut Budget,
+    ) -> Result<Option<Box<dyn ExplicitSteps>>> {
+        Ok(None)
+    }
+
     /// Strips of about `cells` cells, if the flow has a direction.
     fn split(&self, _cells: usize) -> Result<Option<Split>> {
         Ok(None)
     }
 
     /// The mean of `K(t)` over a range of the grid's slabs, if it changes in time.
-    fn mean_over(&self, _slabs: std::ops::Range<usize>) -> Result<Option<Arc<dyn Space>>> {
+    fn mean_over(
+        &self,
+        _: &TimeGrid,
+        _slabs: std::ops::Range<usize>,
+    ) -> Result<Option<Arc<dyn Space>>> {
         Ok(None)
     }
 

@@ -23,7 +23,7 @@ use std::sync::Arc;
 use super::chain::{Chain, Load, add_load};
 use super::operator::SlabOperator;
 use super::space::{SlabSolver, Split, SplitPart, Usage};
-use crate::kernels::{Blend, Edge, Rhs, combine, norm};
+use crate::kernels::{Blend, Edge, Rhs};
 use crate::memory::Budget;
 use crate::mesh::Cells;
 use crate::{Element, Result};
@@ -150,6 +150,12 @@ impl Strips {
         Ok(split.filter(|split| split.parts.len() > 1))
     }
 
+    /// About how many strips a slab of so many values has, if its flow has no cycles.
+    pub(crate) fn usual_count(values: f64) -> usize {
+        (values / (values / WANTED_STRIPS as f64).clamp(FEWEST_VALUES as f64, USUAL_VALUES as f64))
+            .ceil() as usize
+    }
+
     /// How many strips a problem has.
     pub fn count_for(chain: &Chain) -> Result<usize> {
         Ok(Self::split(chain)?.map_or(1, |split| split.parts.len()))
@@ -181,7 +187,11 @@ impl Strips {
         let runs: Vec<_> =
             strips.chunk_by(|a, b| Arc::ptr_eq(&a.operator.space, &b.operator.space)).collect();
         budget.reserve(runs.iter().map(|run| run[0].operator.factor_bytes()).sum())?;
-        let made: Vec<_> = runs.par_iter().map(|run| run[0].operator.factor(usage)).collect();
+        let made: Vec<_> = match &runs[..] {
+            // Ranks may be called from this thread only.
+            [run] => vec![run[0].operator.factor(usage)],
+            runs => runs.par_iter().map(|run| run[0].operator.factor(usage)).collect(),
+        };
         let mut solvers = Vec::with_capacity(strips.len());
         for (run, solver) in runs.iter().zip(made) {
             solvers.extend(std::iter::repeat_n(Arc::from(solver?), run.len()));
@@ -263,7 +273,7 @@ impl Strips {
         let load_rows = if visit.with_load { strip.load.rows() } else { Some(&[][..]) };
         let solved = self.solve(index, visit, load_rows, trace, carry, rhs, scratch);
         match load_rows {
-            None => rhs.fill(0.0),
+            None => strip.operator.team().combine(rhs, 0.0, []),
             Some(rows) => rhs.chunks_mut(size).for_each(|rhs| {
                 rows.iter().for_each(|&row| rhs[row] = 0.0);
                 strip.incoming.iter().for_each(|edge| rhs[edge.target] = 0.0);
@@ -286,7 +296,7 @@ impl Strips {
         let (Visit { slab, with_load, starts, check, values }, strip) =
             (visit, &self.strips[index]);
         let (operator, size) = (&strip.operator, trace.len());
-        let (set, (u, scratch)) = (operator.instruction_set(), scratch.split_at_mut(rhs.len()));
+        let (team, (u, scratch)) = (operator.team(), scratch.split_at_mut(rhs.len()));
         if with_load {
             add_load(operator, &*strip.load, slab, rhs)?;
         }
@@ -294,18 +304,18 @@ impl Strips {
             let inflow = operator.times_mass(trace, scratch);
             if starts {
                 u.copy_from_slice(rhs);
-                combine(set, &mut u[..size], 1.0, [(1.0, inflow)]);
-                return (norm(set, u), 0.0);
+                team.combine(&mut u[..size], 1.0, [(1.0, inflow)]);
+                return (team.norm(u), 0.0);
             }
             let data = load_rows.map_or_else(
-                || norm(set, rhs),
+                || team.norm(rhs),
                 |rows| {
                     let loads = rhs.chunks(size).flat_map(|rhs| rows.iter().map(|&row| rhs[row]));
                     let count = u.iter_mut().zip(loads).map(|(slot, load)| *slot = load).count();
-                    norm(set, &u[..count])
+                    team.norm(&u[..count])
                 },
             );
-            (data, norm(set, inflow))
+            (data, team.norm(inflow))
         });
         let carry_len = self.carry_len.max(1);
         for ((rhs, carry), weight) in
@@ -318,16 +328,19 @@ impl Strips {
 
         let (solver, previous) = (&*self.solvers[index], Some(&*trace));
         let given = Rhs { values: rhs, walls_only: load_rows.is_some() };
-        solver.solve(slab, given, previous, Blend::REPLACE, u, scratch)?;
+        let known = solver.solve_and_check(slab, given, previous, Blend::REPLACE, u, scratch)?;
         if let Some(((norms, tolerance), (data, inflow))) = check.zip(sizes) {
-            let residual = operator.residual_norm(slab, Some(given), previous, u, scratch)?;
+            let residual = known.map_or_else(
+                || operator.residual_norm(slab, Some(given), previous, u, scratch),
+                Ok,
+            )?;
             (norms.data, norms.inflow) = (norms.data.hypot(data), norms.inflow.hypot(inflow));
             norms.residual = norms.residual.hypot(residual);
             if solver.checks_its_error() {
                 norms.round_off = norms.round_off.hypot(residual);
             } else if residual > tolerance * data.max(inflow) {
                 norms.round_off = norms.round_off.hypot(operator.round_off(slab, u, scratch)?);
-                if residual > SlabNorms::LARGE_RESIDUAL * data.max(inflow).max(norm(set, rhs)) {
+                if residual > SlabNorms::LARGE_RESIDUAL * data.max(inflow).max(team.norm(rhs)) {
                     let error = operator.error_norm(solver, slab, rhs, previous, u, scratch);
                     rhs.fill(0.0);
                     norms.error = norms.error.hypot(error?);
@@ -337,7 +350,7 @@ impl Strips {
         for (u, carry) in u.chunks(size).zip(carry.chunks_mut(carry_len)) {
             strip.outgoing.iter().for_each(|&(row, slot)| carry[slot] = u[row]);
         }
-        trace.copy_from_slice(&u[u.len() - size..]);
+        team.copy(&u[u.len() - size..], trace);
         if let Some(values) = values {
             u.chunks(size)
                 .zip(values.chunks_mut(self.size))

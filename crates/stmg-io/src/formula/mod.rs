@@ -3,13 +3,21 @@
 
 mod functions;
 mod parser;
+mod stages;
 #[cfg(test)]
 mod tests;
 mod values;
 
-use dgsem::{Field, Point};
+use std::cell::Cell;
+
+use dgsem::Point;
 
 use values::Values;
+
+thread_local! {
+    /// Kept between calls, so that evaluating allocates nothing.
+    static STACK: Cell<Vec<Values>> = const { Cell::new(Vec::new()) };
+}
 
 #[derive(Debug, Clone)]
 pub(crate) struct Formula {
@@ -24,6 +32,8 @@ enum Step {
     Number(f64),
     Coordinate(usize),
     Time,
+    /// The number of a part that was computed before, with a bit for each axis that it depends on.
+    Part((usize, u8)),
     Add,
     Subtract,
     Multiply,
@@ -43,26 +53,14 @@ impl Formula {
     }
 
     pub(crate) fn at(&self, point: Point, t: f64) -> f64 {
-        self.evaluate(&[point], t).get(0)
+        let mut value = [0.0];
+        self.evaluate(&[point], &[], t, &mut value);
+        value[0]
     }
 
-    /// A formula without variables becomes a constant, which the solver treats faster.
-    pub(crate) fn into_field(self) -> Field {
-        let (label, uses_time) =
-            (self.text.clone(), self.steps.iter().any(|step| matches!(step, Step::Time)));
-        let field =
-            match self.steps.iter().any(|step| matches!(step, Step::Coordinate(_) | Step::Time)) {
-                false => Field::from(self.at([0.0; 3], 0.0)),
-                true => Field::batched(move |points, t, out| match self.evaluate(points, t) {
-                    Values::Same(value) => out.fill(value),
-                    Values::Each(batch) => out.copy_from_slice(&batch.values),
-                }),
-            };
-        field.labelled(label).uses_time(uses_time)
-    }
-
-    fn evaluate(&self, points: &[Point], t: f64) -> Values {
-        let mut stack = Vec::new();
+    /// `parts` holds the values of each [`Step::Part`] in turn.
+    fn evaluate(&self, points: &[Point], parts: &[f64], t: f64, out: &mut [f64]) {
+        let mut stack = STACK.take();
         for step in &self.steps {
             let mut pop = || -> Values { stack.pop().expect("the parser emits operands first") };
             let result = match step {
@@ -70,6 +68,9 @@ impl Formula {
                 Step::Time => Values::Same(t),
                 Step::Coordinate(axis) => {
                     Values::each(1 << axis, points.iter().map(|point| point[*axis]))
+                }
+                Step::Part((index, axes)) => {
+                    Values::each(*axes, parts[index * out.len()..][..out.len()].iter().copied())
                 }
                 Step::Negate => pop().map(|value| -value),
                 Step::Unary(function) => pop().map_costly(function),
@@ -100,14 +101,18 @@ impl Formula {
                         0.0 => otherwise.get(i),
                         value => functions::unless_nan(value, value, then.get(i)),
                     };
-                    Values::each(
-                        condition.axes() | then.axes() | otherwise.axes(),
-                        (0..points.len()).map(choose),
-                    )
+                    match condition.axes() | then.axes() | otherwise.axes() {
+                        0 => Values::Same(choose(0)),
+                        axes => Values::each(axes, (0..out.len()).map(choose)),
+                    }
                 }
             };
             stack.push(result);
         }
-        stack.pop().expect("the parser emits one value")
+        match stack.pop().expect("the parser emits one value") {
+            Values::Same(value) => out.fill(value),
+            Values::Each(batch) => out.copy_from_slice(&batch.values),
+        }
+        STACK.set(stack);
     }
 }

@@ -121,7 +121,11 @@ proptest! {
     #[test]
     fn any_text_is_a_formula_or_an_error_within_it(text in "([-+*/^(),<=. 0-9xteπ]|sin|if|max|\\PC){0,12}") {
         match Formula::parse(&text, "xt") {
-            Ok(formula) => prop_assert_eq!(formula.at(POINT, TIME).to_bits(), formula.evaluate(&[[0.0; 3], POINT], TIME).get(1).to_bits()),
+            Ok(formula) => {
+                let mut values = [0.0; 2];
+                formula.evaluate(&[[0.0; 3], POINT], &[], TIME, &mut values);
+                prop_assert_eq!(formula.at(POINT, TIME).to_bits(), values[1].to_bits());
+            }
             Err(error) => prop_assert!(error.column <= text.chars().count() && error.show(&text).ends_with('^')),
         }
     }

@@ -1,5 +1,6 @@
 //! The files that a solve writes, frame by frame, in memory that does not grow with the frames.
 
+mod gather;
 mod npz;
 mod series;
 mod target;
@@ -11,6 +12,7 @@ use dgsem::System;
 use stmg::Times;
 
 use crate::{Error, Record, Result};
+pub use gather::gather;
 pub use target::{Staged, Target, create_folder, discard_unfinished, extension, publish};
 
 /// The format of an output file.
@@ -112,6 +114,11 @@ impl Writer {
 
     /// Adds the next frame.
     pub fn frame(&mut self, time: f64, values: &[f64]) -> Result<()> {
+        self.frame_from(time, &mut values.iter().copied())
+    }
+
+    /// The same for values that arrive one after the other, such as those of [`gather`].
+    pub fn frame_from(&mut self, time: f64, values: &mut dyn Iterator<Item = f64>) -> Result<()> {
         match &mut self.0 {
             Format::Series(series) => series.frame(time, values),
             Format::Vtu(target, mesh, staged) => {
@@ -123,7 +130,17 @@ impl Writer {
 
     /// As [`finish`](Self::finish), but an `.npz` file also gets the solve's record. If the frames
     /// are every time node, give the `initial` values too, which the first node only approximates.
-    pub fn finish_with(mut self, record: &Record, initial: Option<&[f64]>) -> Result<Staged> {
+    pub fn finish_with(self, record: &Record, initial: Option<&[f64]>) -> Result<Staged> {
+        let mut initial = initial.map(|values| values.iter().copied());
+        self.finish_from(record, initial.as_mut().map(|values| values as _))
+    }
+
+    /// The same for values that arrive one after the other.
+    pub fn finish_from(
+        mut self,
+        record: &Record,
+        initial: Option<&mut dyn Iterator<Item = f64>>,
+    ) -> Result<Staged> {
         if let Format::Npz(npz) = &mut self.0 {
             npz.describe(record, initial)?;
         }

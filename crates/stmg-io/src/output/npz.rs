@@ -18,6 +18,8 @@ pub(super) struct Npz {
     staged: Staged,
     target: Target,
     frames_left: usize,
+    /// The values of a frame.
+    size: usize,
 }
 
 impl Npz {
@@ -27,20 +29,23 @@ impl Npz {
         count: usize,
         times: impl Iterator<Item = f64>,
     ) -> Result<Self> {
-        let (size, dim) = (system.space_dofs(), system.grid().map_or(1, dgsem::Grid::dim));
+        let (size, dim) =
+            (system.chain().operator().whole_size(), system.grid().map_or(1, dgsem::Grid::dim));
         let (file, staged) = target.create()?;
         let mut npz = Self {
             archive: ZipWriter::new(BufWriter::new(file)),
             staged,
             target: target.clone(),
             frames_left: count,
+            size,
         };
-        // Matrices have no geometry, so their unknowns' indices stand in.
-        let nodes =
-            system.nodes().unwrap_or_else(|| (0..size).map(|i| [i as f64, 0.0, 0.0]).collect());
         let start = || {
             npz.start("nodes", &[size, dim])?;
-            npz.write(nodes.iter().flat_map(|node| &node[..dim]).copied())?;
+            match system.all_nodes() {
+                Some(nodes) => npz.write(nodes.flat_map(|node| node.into_iter().take(dim)))?,
+                // Matrices have no geometry, so their unknowns' indices stand in.
+                None => npz.write((0..size).map(|index| index as f64))?,
+            }
             for (name, corner) in system
                 .grid()
                 .iter()
@@ -80,10 +85,16 @@ impl Npz {
     }
 
     /// This follows the last frame.
-    pub(super) fn describe(&mut self, record: &Record, initial: Option<&[f64]>) -> Result<()> {
-        (initial.map_or(Ok(()), |values| self.vector("initial", values)))
-            .and_then(|()| self.text("record", &serde_json::to_string(record)?))
-            .map_err(|error| Error::cannot_write(self.target.path(), error))
+    pub(super) fn describe(
+        &mut self,
+        record: &Record,
+        initial: Option<&mut dyn Iterator<Item = f64>>,
+    ) -> Result<()> {
+        (initial.map_or(Ok(()), |values| {
+            self.start("initial", &[self.size]).and_then(|()| self.write(values))
+        }))
+        .and_then(|()| self.text("record", &serde_json::to_string(record)?))
+        .map_err(|error| Error::cannot_write(self.target.path(), error))
     }
 
     fn write(&mut self, mut values: impl Iterator<Item = f64>) -> io::Result<()> {
@@ -101,14 +112,13 @@ impl Npz {
         }
     }
 
-    pub(super) fn frame(&mut self, values: &[f64]) -> Result<()> {
+    pub(super) fn frame(&mut self, values: &mut dyn Iterator<Item = f64>) -> Result<()> {
         self.frames_left = self.frames_left.wrapping_sub(1);
-        self.write(values.iter().copied())
-            .map_err(|error| Error::cannot_write(self.target.path(), error))
+        self.write(values).map_err(|error| Error::cannot_write(self.target.path(), error))
     }
 
     pub(super) fn finish(self) -> Result<Staged> {
-        let Self { archive, staged, target, frames_left } = self;
+        let Self { archive, staged, target, frames_left, .. } = self;
         let close = || match frames_left {
             0 => archive.finish()?.into_inner()?.sync_data(),
             _ => Err(io::Error::other("it has not got one frame for each of its times")),

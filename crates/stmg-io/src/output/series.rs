@@ -59,7 +59,7 @@ impl Series {
             .map_err(|error| Error::cannot_write(self.target.path(), error))
     }
 
-    pub(super) fn frame(&mut self, time: f64, values: &[f64]) -> Result<()> {
+    pub(super) fn frame(&mut self, time: f64, values: &mut dyn Iterator<Item = f64>) -> Result<()> {
         let path = self.target.path().with_file_name(frame_name(self.target.path(), self.count));
         Target::check(&path)?;
         let written = self

@@ -25,7 +25,12 @@ impl Mesh {
         Some(Self { points: vtk_order(grid.dim(), order), grid, element, order })
     }
 
-    pub(super) fn write(&self, out: &mut impl Write, time: f64, values: &[f64]) -> io::Result<()> {
+    pub(super) fn write(
+        &self,
+        out: &mut impl Write,
+        time: f64,
+        values: &mut dyn Iterator<Item = f64>,
+    ) -> io::Result<()> {
         let (cells, per_cell): (usize, _) = (self.grid.cells().iter().product(), self.points.len());
         let byte_order = if cfg!(target_endian = "big") { "BigEndian" } else { "LittleEndian" };
         // meshio reads no version above 1.0.
@@ -35,33 +40,29 @@ impl Mesh {
             "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"{byte_order}\" header_type=\"UInt64\">"
         )?;
         writeln!(out, "<UnstructuredGrid>\n<FieldData>")?;
-        array(out, r#"type="Float64" Name="TimeValue" NumberOfTuples="1""#, &[time])?;
+        array(out, r#"type="Float64" Name="TimeValue" NumberOfTuples="1""#, 1, [time].into_iter())?;
         writeln!(
             out,
             "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\">",
             cells * per_cell
         )?;
         writeln!(out, "<PointData Scalars=\"u\">")?;
-        array(out, r#"type="Float64" Name="u""#, &self.at_points(values))?;
+        array(out, r#"type="Float64" Name="u""#, cells * per_cell, self.at_points(values))?;
         writeln!(out, "</PointData>\n<Points>")?;
-        let positions: Vec<[f64; 3]> = (0..cells)
-            .flat_map(|cell| self.points.iter().map(move |&point| self.position(cell, point)))
-            .collect();
-        array(out, r#"type="Float64" NumberOfComponents="3""#, &positions)?;
+        let positions = (0..cells)
+            .flat_map(|cell| self.points.iter().map(move |&point| self.position(cell, point)));
+        array(out, r#"type="Float64" NumberOfComponents="3""#, cells * per_cell, positions)?;
         writeln!(out, "</Points>\n<Cells>")?;
-        array(
-            out,
-            r#"type="Int64" Name="connectivity""#,
-            &(0..positions.len() as i64).collect::<Vec<_>>(),
-        )?;
+        array(out, r#"type="Int64" Name="connectivity""#, cells * per_cell, 0_i64..)?;
         array(
             out,
             r#"type="Int64" Name="offsets""#,
-            &(1..=cells).map(|cell| (cell * per_cell) as i64).collect::<Vec<_>>(),
+            cells,
+            (1..).map(|cell| cell * per_cell as i64),
         )?;
         let cell_type: u8 =
             if self.order == 1 { [3, 9, 12] } else { [68, 70, 72] }[self.grid.dim() - 1];
-        array(out, r#"type="UInt8" Name="types""#, &vec![cell_type; cells])?;
+        array(out, r#"type="UInt8" Name="types""#, cells, std::iter::repeat(cell_type))?;
         writeln!(out, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
     }
 
@@ -77,7 +78,7 @@ impl Mesh {
         position
     }
 
-    fn at_points(&self, values: &[f64]) -> Vec<f64> {
+    fn at_points(&self, values: &mut dyn Iterator<Item = f64>) -> impl Iterator<Item = f64> {
         let dim = self.grid.dim();
         let reference =
             |point: &[usize; 3]| point.map(|index| 2.0 * index as f64 / self.order as f64 - 1.0);
@@ -86,20 +87,32 @@ impl Mesh {
             .iter()
             .map(|point| self.element.tensor_basis_at(&reference(point)[..dim]))
             .collect();
-        let cells = values.chunks(bases[0].len());
-        cells
-            .flat_map(|cell| {
-                bases.iter().map(move |basis| basis.iter().zip(cell).map(|(a, b)| a * b).sum())
-            })
-            .collect()
+        let mut cell = vec![0.0; bases[0].len()];
+        (0..bases.len()).cycle().map_while(move |point| {
+            if point == 0 {
+                cell.iter_mut().try_for_each(|slot| values.next().map(|value| *slot = value))?;
+            }
+            Some(bases[point].iter().zip(&cell).map(|(a, b)| a * b).sum())
+        })
     }
 }
 
-fn array<T: bytemuck::Pod>(out: &mut impl Write, attributes: &str, values: &[T]) -> io::Result<()> {
+/// Writes the first `count` of the `values`, without holding them all.
+fn array<T: bytemuck::Pod>(
+    out: &mut impl Write,
+    attributes: &str,
+    count: usize,
+    values: impl Iterator<Item = T>,
+) -> io::Result<()> {
     write!(out, "<DataArray {attributes} format=\"binary\">")?;
     let mut encoder = EncoderWriter::new(&mut *out, &STANDARD);
-    encoder.write_all(&(size_of_val(values) as u64).to_ne_bytes())?;
-    encoder.write_all(bytemuck::cast_slice(values))?;
+    encoder.write_all(&((count * size_of::<T>()) as u64).to_ne_bytes())?;
+    let (mut values, mut batch) = (values.take(count), [T::zeroed(); 1024]);
+    while let len @ 1.. =
+        batch.iter_mut().zip(&mut values).map(|(slot, value)| *slot = value).count()
+    {
+        encoder.write_all(bytemuck::cast_slice(&batch[..len]))?;
+    }
     writeln!(encoder.finish()?, "</DataArray>")
 }
 

@@ -42,7 +42,9 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
     );
     let mut initial = vec![0.0; size];
     match &restart {
-        Some(restart) => initial = restart.values(size as f64, "keep the size of the matrices")?,
+        Some(restart) => {
+            initial = restart.values(size as f64, "keep the size of the matrices", &|| 0..size)?
+        }
         None if get("initial").is_none() && !exact.is_empty() => {
             exact.iter().for_each(|term| term.add(time.start_time(), &mut initial))
         }

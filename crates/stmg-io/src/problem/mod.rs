@@ -10,7 +10,8 @@ mod transport;
 
 use std::path::{Path, PathBuf};
 
-use dgsem::System;
+use dgsem::internal::Outline;
+use dgsem::{SpaceRanks, System};
 
 use crate::arrays::text;
 use crate::message::message;
@@ -137,22 +138,49 @@ impl Problem {
 
     /// Discretises it. The settings override its own values.
     pub fn build(&self, settings: &Settings) -> Result<Built> {
+        self.build_on(settings, &SpaceRanks::default())
+    }
+
+    fn check(&self, settings: &Settings) -> Result<()> {
         if ["cfl", "slabs", "end_time"].iter().all(|name| settings.is_given(name)) {
             return Err(Error::Conflict(message!(
                 "--cfl, --slabs and --end-time fix each other; give two at most"
             )));
         }
-        self.0.iter().try_for_each(|document| required::check(document, settings))?;
+        self.0.iter().try_for_each(|document| required::check(document, settings))
+    }
+
+    /// What decides how a problem on a box is best solved, and about its number of slabs.
+    pub(crate) fn outline(&self, settings: &Settings) -> Result<Option<(Outline, usize)>> {
+        self.check(settings)?;
+        let outline = match &self.0 {
+            Some(document) if document.has_section("matrices") => return Ok(None),
+            document => transport::outline(document.as_ref(), settings),
+        };
+        outline.map(Some).map_err(|error| self.explain(error, settings))
+    }
+
+    /// The same as [`build`](Self::build) for this rank's part. All `ranks` must call it.
+    pub(crate) fn build_on(&self, settings: &Settings, ranks: &SpaceRanks) -> Result<Built> {
+        self.check(settings)?;
         let mut notes = Notes {
             inputs: self.0.iter().filter_map(Document::path).map(Path::to_owned).collect(),
             ..Notes::default()
         };
         let system = match &self.0 {
-            None => transport::sine(settings),
-            Some(document) if document.has_section("matrices") => {
-                matrices::build(document, settings, &mut notes)
-            }
-            Some(document) => transport::build(document, settings, &mut notes),
+            None => transport::sine(settings).and_then(|(problem, time)| {
+                Ok(problem.space_ranks(ranks.clone()).discretize(time)?)
+            }),
+            Some(document) if document.has_section("matrices") => match ranks.size() {
+                1 => matrices::build(document, settings, &mut notes),
+                size => Err(dgsem::Error::invalid(
+                    "space_ranks",
+                    size,
+                    "1 for matrices, which have no cells to share",
+                )
+                .into()),
+            },
+            Some(document) => transport::build(document, settings, ranks, &mut notes),
         };
         let system = system.map_err(|error| self.explain(error, settings))?;
         Ok(Built { system, warnings: notes.warnings, inputs: notes.inputs })

@@ -39,9 +39,9 @@ fn required(document: &Document, settings: &Settings) -> Vec<Required> {
         (has("load_factor"), (data, "load", None)),
         (has("exact_factor"), (data, "exact", None)),
         (has_box, ("discretization", "cells", Some("nx"))),
-        (!given("cfl"), ("discretization", "slabs", Some("slabs"))),
+        (!given("cfl") && !settings.is_explicit(), ("discretization", "slabs", Some("slabs"))),
         (has_box && !given("p"), ("discretization", "space_degree", Some("px"))),
-        (!given("p"), ("discretization", "time_degree", Some("pt"))),
+        (!given("p") && !settings.is_explicit(), ("discretization", "time_degree", Some("pt"))),
     ];
     keys.into_iter().filter_map(|(is_required, key)| is_required.then_some(key)).collect()
 }

@@ -1,7 +1,9 @@
 //! An earlier result as initial values: the last time of a `.npz` file, or a [`State`].
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{BufReader, Read};
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use dgsem::{Field, Grid, System, Transport};
@@ -13,6 +15,12 @@ use crate::arrays::npy::{Array, Header};
 use crate::message::short;
 use crate::{Error, Result};
 
+/// The shares of the box and of a slab by which a node and the start time may have been rounded.
+const SAME_NODE: f64 = 1e-9;
+const SAME_TIME: f64 = 1e-6;
+
+type Archive = ZipArchive<BufReader<File>>;
+
 pub(super) struct Restart<'a> {
     entry: Entry<'a>,
     origin: Origin<'a>,
@@ -22,8 +30,11 @@ pub(super) struct Restart<'a> {
 enum Origin<'a> {
     /// Not every file tells its cells, so its values hold at its own nodes only.
     File {
-        nodes: Array,
-        values: Vec<f64>,
+        path: PathBuf,
+        /// Those of `times[time]`, `nodes[node, axis]` and `values[time, node]`.
+        times: usize,
+        size: usize,
+        axes: usize,
     },
     State(&'a Arc<State>),
 }
@@ -48,56 +59,31 @@ impl<'a> Restart<'a> {
             return Err(entry.error("as a table must be { file = \"earlier.npz\" }"));
         };
         let path = file.path()?;
-        let file = File::open(&path).map_err(|error| Error::cannot_open(&path, error))?;
-        Self::read(entry, file).map(Some).map_err(|cause| Error::cannot_read(&path, cause))
+        let (time, [times, size, axes]) = read(&path, sizes)?;
+        Ok(Some(Self { entry, origin: Origin::File { path, times, size, axes }, time }))
     }
 
-    fn read(entry: Entry<'a>, file: File) -> Result<Self, String> {
-        let not_ours = |_| {
-            "it is no whole .npz file with `nodes`, `times` and `values`, as a solve writes it"
-                .to_owned()
+    /// The values of a `part` as they are, if there are `size` in all. Otherwise the error gives the
+    /// `remedy`. Only that part of a file is held.
+    pub(super) fn values(
+        &self,
+        size: f64,
+        remedy: &str,
+        part: &dyn Fn() -> Range<usize>,
+    ) -> Result<Vec<f64>> {
+        let found = match &self.origin {
+            Origin::File { size, .. } => *size,
+            Origin::State(state) => state.values.len(),
         };
-        let mut archive = ZipArchive::new(BufReader::new(file)).map_err(not_ours)?;
-        let nodes = Array::read(&mut archive.by_name("nodes.npy").map_err(not_ours)?)?;
-        let times = Array::read(&mut archive.by_name("times.npy").map_err(not_ours)?)?.values;
-        let mut input = archive.by_name("values.npy").map_err(not_ours)?;
-        let header = Header::read(&mut input)?;
-        let (&[count, size], &[rows, _], Some(&time)) =
-            (&header.shape[..], &nodes.header.shape[..], times.last())
-        else {
-            return Err(
-                "its arrays must be nodes[node, axis], times[time] and values[time, node]".into()
-            );
-        };
-        if (count, size) != (times.len(), rows) {
-            return Err(format!(
-                "its values have size {count} x {size}, but must have {} x {rows}",
-                times.len()
-            ));
+        match &self.origin {
+            _ if found as f64 != size => Err(self
+                .entry
+                .error(format!("has {found} values, but this problem has {size}; {remedy}"))),
+            Origin::File { path, times, .. } => {
+                read(path, |archive| block(archive, "values.npy", times - 1..*times, part()))
+            }
+            Origin::State(state) => Ok(state.values[part()].to_vec()),
         }
-        let (runs, len) = if header.by_columns { (size, 1) } else { (1, size) };
-        let mut values = Vec::new();
-        for _ in 0..runs {
-            header.skip(&mut input, (count - 1).saturating_mul(len))?;
-            values.extend(header.numbers(&mut input, len)?);
-        }
-        // The checksum is compared only at the end.
-        header.skip(&mut input, 1)?;
-        Ok(Self { entry, origin: Origin::File { nodes, values }, time })
-    }
-
-    /// The values as they are, if there are `size` of them. Otherwise the error gives the `remedy`.
-    pub(super) fn values(&self, size: f64, remedy: &str) -> Result<Vec<f64>> {
-        let values = match &self.origin {
-            Origin::File { values, .. } => values,
-            Origin::State(state) => &state.values,
-        };
-        if values.len() as f64 == size {
-            return Ok(values.clone());
-        }
-        Err(self
-            .entry
-            .error(format!("has {} values, but this problem has {size}; {remedy}", values.len())))
     }
 
     /// Makes it the start of `problem`, which has this grid, degree and bounds.
@@ -107,6 +93,7 @@ impl<'a> Restart<'a> {
         grid: &Grid,
         degree: usize,
         bounds: Option<[f64; 2]>,
+        part: &dyn Fn() -> Range<usize>,
     ) -> Result<Transport> {
         if let Origin::State(state) = self.origin {
             let own = self.covering_grid(state, grid)?;
@@ -118,7 +105,11 @@ impl<'a> Restart<'a> {
             }
         }
         let size = super::transport::node_count(grid, degree);
-        Ok(problem.initial_values(self.values(size, "keep the cells and the degree in space")?))
+        Ok(problem.initial_values(self.values(
+            size,
+            "keep the cells and the degree in space",
+            part,
+        )?))
     }
 
     /// The state's grid, whose box must hold that of `grid`.
@@ -148,21 +139,27 @@ impl<'a> Restart<'a> {
 
     /// Fails unless a file's values belong to the system's nodes, and warns of another start time.
     pub(super) fn check(&self, system: &System, notes: &mut Notes) -> Result<()> {
-        if let Origin::File { nodes: theirs, .. } = &self.origin
+        if let Origin::File { path, axes, .. } = &self.origin
             && let Some((grid, nodes)) = system.grid().zip(system.nodes())
         {
-            let same = |node: usize, axis: usize| {
-                (theirs.at(&[node, axis]) - nodes[node][axis]).abs()
-                    <= 1e-9 * (grid.upper()[axis] - grid.lower()[axis])
+            let same = |axis: usize| -> Result<bool> {
+                let theirs = read(path, |archive| {
+                    block(archive, "nodes.npy", system.part(), axis..axis + 1)
+                })?;
+                let rounding = SAME_NODE * (grid.upper()[axis] - grid.lower()[axis]);
+                Ok(theirs
+                    .iter()
+                    .zip(&nodes)
+                    .all(|(theirs, node)| (theirs - node[axis]).abs() <= rounding))
             };
-            if theirs.header.shape != [nodes.len(), grid.dim()]
-                || !(0..nodes.len()).all(|node| (0..grid.dim()).all(|axis| same(node, axis)))
+            if *axes != grid.dim()
+                || (0..grid.dim()).map(same).collect::<Result<Vec<_>>>()?.contains(&false)
             {
                 return Err(self.entry.error("has other nodes than this problem; keep the box, the cells and the degree in space"));
             }
         }
         let time = system.time_grid();
-        if (time.start_time() - self.time).abs() > 1e-6 * time.step() {
+        if (time.start_time() - self.time).abs() > SAME_TIME * time.step() {
             let [theirs, ours] = [self.time, time.start_time()].map(short);
             notes.warnings.push(format!(
                 "the initial values are those of t = {theirs}, but the start time is {ours}"
@@ -170,6 +167,66 @@ impl<'a> Restart<'a> {
         }
         Ok(())
     }
+}
+
+fn not_ours(_: zip::result::ZipError) -> String {
+    "it is no whole .npz file with `nodes`, `times` and `values`, as a solve writes it".to_owned()
+}
+
+fn read<T>(
+    path: &std::path::Path,
+    work: impl FnOnce(&mut Archive) -> Result<T, String>,
+) -> Result<T> {
+    let file = File::open(path).map_err(|error| Error::cannot_open(path, error))?;
+    let archive = ZipArchive::new(BufReader::new(file)).map_err(not_ours);
+    archive
+        .and_then(|mut archive| work(&mut archive))
+        .map_err(|cause| Error::cannot_read(path, cause))
+}
+
+/// The last time, and the numbers of times, nodes and axes.
+fn sizes(archive: &mut Archive) -> Result<(f64, [usize; 3]), String> {
+    let nodes = Header::read(&mut archive.by_name("nodes.npy").map_err(not_ours)?)?;
+    let times = Array::read(&mut archive.by_name("times.npy").map_err(not_ours)?)?.values;
+    let values = Header::read(&mut archive.by_name("values.npy").map_err(not_ours)?)?;
+    let (&[count, size], &[rows, axes], Some(&time)) =
+        (&values.shape[..], &nodes.shape[..], times.last())
+    else {
+        return Err(
+            "its arrays must be nodes[node, axis], times[time] and values[time, node]".into()
+        );
+    };
+    if (count, size) != (times.len(), rows) {
+        return Err(format!(
+            "its values have size {count} x {size}, but must have {} x {rows}",
+            times.len()
+        ));
+    }
+    Ok((time, [count, size, axes]))
+}
+
+/// One row or one column of a part of a matrix.
+fn block(
+    archive: &mut Archive,
+    name: &str,
+    rows: Range<usize>,
+    columns: Range<usize>,
+) -> Result<Vec<f64>, String> {
+    let mut input = BufReader::new(archive.by_name(name).map_err(not_ours)?);
+    let header = Header::read(&mut input)?;
+    let (outer, inner, axis) =
+        if header.by_columns { (columns, rows, 0) } else { (rows, columns, 1) };
+    let (len, mut values, mut position) =
+        (header.shape.get(axis).copied().unwrap_or(0), Vec::new(), 0_usize);
+    for run in outer {
+        let start = run.saturating_mul(len).saturating_add(inner.start);
+        header.skip(&mut input, start.saturating_sub(position))?;
+        values.extend(header.numbers(&mut input, inner.len())?);
+        position = start.saturating_add(inner.len());
+    }
+    // The checksum is compared only at the end.
+    header.skip(&mut input.by_ref(), usize::MAX)?;
+    Ok(values)
 }
 
 /// The state as a function on its box, to be sampled at the nodes of `grid`.

@@ -6,6 +6,20 @@ use super::entry::Document;
 use crate::message::message;
 use crate::{Error, Result, Settings};
 
+/// Where the explicit method is given no slabs, its output gets at least so many, of this degree,
+/// and so many that the flow crosses at most [`EXPLICIT_CFL`] cells in each.
+const EXPLICIT_SLABS: usize = 32;
+const EXPLICIT_DEGREE: usize = 4;
+pub(super) const EXPLICIT_CFL: f64 = 1.0;
+
+/// Whether the slabs are left to that rule.
+pub(super) fn is_left_open(document: &Document, settings: &Settings) -> bool {
+    settings.is_explicit()
+        && document.get("discretization", "slabs").is_none()
+        && !settings.is_given("slabs")
+        && !settings.is_given("cfl")
+}
+
 /// The degree that the setting `name` gives, or else `p`.
 pub(super) fn degree(settings: &Settings, name: &str) -> Option<usize> {
     settings.get(name).or(settings.get("p"))
@@ -26,6 +40,7 @@ pub(super) fn grid(
     let slabs = match settings.get("slabs") {
         Some(slabs) => slabs,
         None if by_cfl("discretization", "slabs") => 1,
+        None if is_left_open(document, settings) => EXPLICIT_SLABS,
         None => document.require("discretization", "slabs")?.count(limits::SLABS)?,
     };
     let end = match settings.get("end_time") {
@@ -39,7 +54,10 @@ pub(super) fn grid(
         let expected = format!("after the start time {start:?}, from which `initial` goes on");
         return Err(dgsem::Error::invalid("end_time", format!("{end:?}"), expected).into());
     }
-    let in_file = || document.require("discretization", "time_degree")?.count(limits::DEGREE);
+    let in_file = || match document.get("discretization", "time_degree") {
+        None if settings.is_explicit() => Ok(EXPLICIT_DEGREE),
+        _ => document.require("discretization", "time_degree")?.count(limits::DEGREE),
+    };
     Ok(TimeGrid::between(start, end, slabs, degree(settings, "pt").map_or_else(in_file, Ok)?)?)
 }
 

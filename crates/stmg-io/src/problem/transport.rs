@@ -1,7 +1,10 @@
 //! Transport on a box.
 
+use dgsem::internal::Outline;
 use dgsem::sprs::CsMat;
-use dgsem::{Boundary, Field, Form, Grid, SineProblem, System, TimeGrid, Transport, Wall, limits};
+use dgsem::{
+    Boundary, Field, Form, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, Wall, limits,
+};
 
 use super::entry::{Document, Entry, Value};
 use super::restart::Restart;
@@ -9,7 +12,7 @@ use super::{Notes, time};
 use crate::message::message;
 use crate::{Error, Result, Settings};
 
-pub(super) fn sine(settings: &Settings) -> Result<System> {
+pub(super) fn sine(settings: &Settings) -> Result<(Transport, TimeGrid)> {
     let (dim, degree) =
         (settings.get("dim").unwrap_or(1), |name| time::degree(settings, name).unwrap_or(1));
     if settings.list::<usize>("nx").len() > 1 {
@@ -32,44 +35,109 @@ pub(super) fn sine(settings: &Settings) -> Result<System> {
     if settings.is_given("end_time") && settings.is_given("cfl") {
         time = time::with_step(&time, usual.step(), false)?;
     }
-    Ok(problem.discretize(time)?)
+    Ok((problem, time))
 }
 
-pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes) -> Result<System> {
+/// A problem without the values that it starts from, if those are given node by node.
+struct Stated<'a> {
+    problem: Transport,
+    time: TimeGrid,
+    degree: usize,
+    restart: Option<Restart<'a>>,
+}
+
+fn stated<'a>(document: &'a Document, settings: &Settings) -> Result<Stated<'a>> {
     let (grid, restart) =
         (grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
     let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
     let in_file = || document.require("discretization", "space_degree")?.count(limits::DEGREE);
     let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
-    let mut problem = walls(
+    let problem = walls(
         document,
         &grid,
         equation(document, settings, Transport::new(grid.clone(), degree), grid.dim())?,
     )?;
-    if let Some(restart) = &restart {
-        problem = restart.start(problem, &grid, degree, bounds(document)?)?;
-    }
+    Ok(Stated { problem, time, degree, restart })
+}
 
-    if let Some(entry) = document.get("equation", "initial")
-        && let Value::Matrix(values) = entry.value()
-    {
-        problem = problem.initial_values(nodal_values(entry, values, &grid, degree)?);
+/// The slabs that the CFL number sets, if it does, given that of `time`.
+fn by_cfl(
+    document: &Document,
+    settings: &Settings,
+    time: &TimeGrid,
+    current: f64,
+) -> Result<Option<TimeGrid>> {
+    let usual = (time::is_left_open(document, settings) && current > time::EXPLICIT_CFL)
+        .then_some(time::EXPLICIT_CFL);
+    let Some(cfl) = settings.get::<f64>("cfl").or(usual) else { return Ok(None) };
+    if current == 0.0 {
+        return Err(Error::Conflict(message!(
+            "--cfl needs a velocity that is not zero; use --slabs"
+        )));
     }
+    time::with_step(time, time.step() * cfl / current, settings.is_given("slabs")).map(Some)
+}
 
+/// Without a document, that of the sine problem.
+pub(super) fn outline(
+    document: Option<&Document>,
+    settings: &Settings,
+) -> Result<(Outline, usize)> {
+    let (problem, mut time) = match document {
+        Some(document) => stated(document, settings).map(|stated| (stated.problem, stated.time))?,
+        None => sine(settings)?,
+    };
+    let outline = |time: &TimeGrid| problem.outline(time.clone());
+    if let Some(document) = document {
+        time = by_cfl(document, settings, &time, outline(&time).cfl).ok().flatten().unwrap_or(time);
+    }
+    Ok((outline(&time), time.slabs()))
+}
+
+pub(super) fn build(
+    document: &Document,
+    settings: &Settings,
+    ranks: &SpaceRanks,
+    notes: &mut Notes,
+) -> Result<System> {
+    let with_start = |Stated { mut problem, time, degree, restart }| {
+        let (grid, initial) = (problem.grid().clone(), document.get("equation", "initial"));
+        let part = || part(&grid, degree, ranks);
+        if let Some(restart) = &restart {
+            problem = restart.start(problem, &grid, degree, bounds(document)?, &part)?;
+        } else if let Some((entry, Value::Matrix(values))) =
+            initial.map(|entry| (entry, entry.value()))
+        {
+            problem = problem.initial_values(
+                nodal_values(entry, values, &grid, degree)?.drain(part()).collect(),
+            );
+        }
+        Ok((problem.space_ranks(ranks.clone()), time, restart))
+    };
+    let (problem, time, restart) = agree(ranks, stated(document, settings).and_then(with_start))?;
     let mut system = problem.discretize(time.clone())?;
-    if let Some(cfl) = settings.get::<f64>("cfl") {
-        let current = system.cfl().filter(|&current| current > 0.0);
-        let current = current.ok_or_else(|| {
-            Error::Conflict(message!("--cfl needs a velocity that is not zero; use --slabs"))
-        })?;
-        system = problem.discretize(time::with_step(
-            &time,
-            time.step() * cfl / current,
-            settings.is_given("slabs"),
-        )?)?;
+    if let Some(time) = by_cfl(document, settings, &time, system.cfl().unwrap_or(0.0))? {
+        drop(system);
+        system = problem.discretize(time)?;
     }
-    restart.iter().try_for_each(|restart| restart.check(&system, notes))?;
+    agree(ranks, restart.iter().try_for_each(|restart| restart.check(&system, notes)))?;
     Ok(system)
+}
+
+/// Fails on all of `ranks` if `result` is an error on any.
+fn agree<T>(ranks: &SpaceRanks, result: Result<T>) -> Result<T> {
+    match ranks.first(result.as_ref().err().map(Error::to_string)) {
+        Some(message) if result.is_ok() => Err(Error::Conflict(message!("{}", message))),
+        _ => result,
+    }
+}
+
+/// This rank's nodes, on a grid whose size is known to be sane.
+fn part(grid: &Grid, degree: usize, ranks: &SpaceRanks) -> std::ops::Range<usize> {
+    let layers = grid.cells()[grid.dim() - 1];
+    let (own, len) =
+        (ranks.share(ranks.rank(), layers), node_count(grid, degree) as usize / layers);
+    own.start * len..own.end * len
 }
 
 /// As a float, since the grid's size is not yet checked and could overflow.

@@ -11,7 +11,7 @@
 use dgsem::limits::{
     self, CELLS, CFL, DEGREE, DIFFUSION, DIMENSION, LENGTH, SLABS, SMOOTHING_STEPS, TIME,
 };
-use stmg::internal::{ALPHA, FACTOR, RESTART};
+use stmg::internal::{ALPHA, FACTOR, RESTART, STEPS};
 
 use super::kind::Key;
 use super::kind::Kind::{Checked, Count, Number, Switch, Word};
@@ -43,7 +43,7 @@ pub const PROBLEM: &[Key] = &[
 /// With [`CYCLE`], what a problem's `[solver]` section takes.
 #[rustfmt::skip]
 pub const METHOD: &[Key] = &[
-    Key::new("method", "METHOD", Word, "How to solve: multigrid, march, circulant, mgrit, or auto for the fastest").words(&["multigrid", "march", "circulant", "mgrit", "auto"]).or("multigrid"),
+    Key::new("method", "METHOD", Word, "How to solve: multigrid, march, circulant, mgrit, auto for the fastest of these, or explicit for Runge–Kutta steps").words(&["multigrid", "march", "circulant", "mgrit", "auto", "explicit"]).or("multigrid"),
     Key::new("window", "N", Count(SLABS), "Solve so many slabs at a time, which bounds the memory [default: all]").words(&["all"]),
     Key::new("tol", "TOL", Checked(limits::check_tolerance), "The residual to reach, relative to the first [default: 1e-10, or round-off when marching]"),
     Key::new("max_iter", "N", Count(0..=10_000_000), "The most iterations in a window").or("500"),
@@ -55,6 +55,8 @@ pub const METHOD: &[Key] = &[
     Key::new("levels", "N|all", Count(1..=31), "Levels, the finest included").words(&["all"]).or("all"),
     Key::new("omega", "W|auto", Checked(limits::check_omega), "Damping of multigrid's smoother").words(&["auto"]).or("auto"),
     Key::new("coarse_solver", "march|circulant", Word, "How the coarsest level is solved").words(&["march", "circulant"]).or("march"),
+    Key::new("steps", "N", Count(STEPS), "So many equal steps of the explicit method [default: as few as are stable]"),
+    Key::new("space_ranks", "N", Count(CELLS), "Under MPI, so many ranks share each slab, and their groups share the time [default: the fastest]"),
 ];
 
 /// The parts of a cycle whose defaults are the same in every command.

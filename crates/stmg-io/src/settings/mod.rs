@@ -10,9 +10,10 @@ use crate::{Error, Result, names};
 pub use kind::Key;
 
 /// The settings that one method alone takes.
-pub(crate) const OWN: [(&str, &[&str]); 2] = [
+pub(crate) const OWN: [(&str, &[&str]); 3] = [
     ("multigrid", &["omega", "coarsening", "pre", "post", "time_transfer", "start"]),
     ("mgrit", &["factor", "relaxation", "coarse_degree"]),
+    ("explicit", &["steps"]),
 ];
 
 /// The method that alone takes a setting, if there is one.
@@ -111,6 +112,12 @@ impl Settings {
             .filter(|name| self.is_given(name))
             .filter_map(warning)
             .collect()
+    }
+
+    /// Whether the explicit method is asked for: by name, or by its steps if no method is named.
+    pub(crate) fn is_explicit(&self) -> bool {
+        let is_open = !self.is_given("method") || self.is("method", "auto");
+        self.is("method", "explicit") || is_open && self.is_given("steps")
     }
 
     pub(crate) fn is(&self, name: &str, word: &str) -> bool {

@@ -1,6 +1,6 @@
 //! What to tell the user about how a solve went. Advice names only settings that apply.
 
-use stmg::internal::marching_speed_up;
+use stmg::internal::{explicit_speed_up, marching_speed_up};
 use stmg::{Method, Report, Stop};
 
 use super::{Job, method};
@@ -9,6 +9,10 @@ use crate::{Error, Result};
 
 /// The speed-up of marching that is worth a word before the solve.
 const FAR_FASTER: f64 = 10.0;
+/// The same for the explicit method after it, when the work of the slabs has been counted.
+const FAR_FASTER_EXPLICIT: f64 = 5.0;
+/// A shorter solve gets no such advice, since nobody has waited for it. It is in values of all slabs.
+const NOTICEABLE_VALUES: usize = 1 << 18;
 /// More iterations than this count as slow.
 const SLOW: usize = 30;
 /// A tolerance above this is not worth suggesting.
@@ -16,6 +20,11 @@ const USELESS: f64 = 1e-4;
 
 fn reduction(report: &Report) -> f64 {
     report.residuals[report.iterations()] / report.residuals[0]
+}
+
+/// One digit is all that an estimate has.
+fn one_digit(value: f64) -> f64 {
+    format!("{value:.0e}").parse().unwrap_or(value)
 }
 
 impl Job {
@@ -113,9 +122,7 @@ impl Job {
             self.cores,
             self.tolerance(),
         );
-        // One digit is all that the estimate has.
-        let speed_up: f64 =
-            format!("{:.0e}", speed_up.ok().filter(|&ratio| ratio >= FAR_FASTER)?).parse().ok()?;
+        let speed_up = one_digit(speed_up.ok().filter(|&ratio| ratio >= FAR_FASTER)?);
         Some(message!(
             "hint: marching would be about {} times as fast as {} here; use --method=march",
             speed_up,
@@ -129,10 +136,14 @@ impl Job {
         if report.marched_instead.is_some() {
             return self.reason(report).map(|reason| message!("note: {}", reason));
         }
+        if let Method::Explicit(_) = self.method {
+            return None;
+        }
         if self.ran(report).marches {
             let left = format!("{:.1e}", reduction(report));
             return (report.converged() && reduction(report) > self.tolerance())
-                .then(|| message!("note: the system is stiff or the solution grows, so round-off leaves a residual of {} of the first", left));
+                .then(|| message!("note: the system is stiff or the solution grows, so round-off leaves a residual of {} of the first", left))
+                .or_else(|| self.explicit_hint(report));
         }
         if report.exhausted && report.converged() {
             return Some(message!(
@@ -149,6 +160,17 @@ impl Job {
         let rate = format!("{:.2}", reduction(report).powf(1.0 / iterations as f64));
         slow.then(|| {
             message!("hint: convergence is slow, at {} per iteration; ", rate).and(self.remedies())
+        })
+    }
+
+    fn explicit_hint(&self, report: &Report) -> Option<Message> {
+        let (system, iterations) =
+            (self.system(), report.slab_iterations as f64 / report.slabs as f64);
+        let speed_up = explicit_speed_up(system, Some(iterations));
+        let applies =
+            report.converged() && system.grid().is_some() && system.dofs() >= NOTICEABLE_VALUES;
+        (applies && speed_up >= FAR_FASTER_EXPLICIT).then(|| {
+            message!("hint: this problem is not stiff, so --method=explicit would be about {} times as fast, with another error in time", one_digit(speed_up))
         })
     }
 

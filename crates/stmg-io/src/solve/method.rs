@@ -1,7 +1,7 @@
 //! From the settings to a method.
 
 use dgsem::System;
-use stmg::{Circulant, CoarseSolver, Fallback, Method, Mgrit, Multigrid};
+use stmg::{Circulant, CoarseSolver, Explicit, Fallback, Method, Mgrit, Multigrid};
 
 use crate::message::{Message, message};
 use crate::settings::OWN;
@@ -26,6 +26,7 @@ pub(super) fn name(method: &Method) -> &'static str {
         Method::March => "march",
         Method::Circulant(_) => "circulant",
         Method::Mgrit(_) => "mgrit",
+        Method::Explicit(_) => "explicit",
         _ => "multigrid",
     }
 }
@@ -45,37 +46,31 @@ pub(super) fn fallback(settings: &Settings) -> Fallback {
     }
 }
 
-/// The method, and for `auto` the reason for it.
-pub(super) fn of(
-    settings: &Settings,
-    system: &System,
-    cores: usize,
-) -> Result<(Method, Option<String>)> {
+/// The method that the settings name or imply, and the reason if they do not name it.
+pub(super) fn given(settings: &Settings) -> Result<Option<(Method, Option<String>)>> {
     let asked: String = settings.value("method");
-    if asked != "auto" {
-        return Ok((named(&asked, settings), None));
+    if asked != "auto" && (asked == "explicit" || !settings.is_explicit()) {
+        return Ok(Some((named(&asked, settings), None)));
     }
     let own = OWN.map(|(method, names)| {
         names.iter().find(|name| settings.is_given(name)).map(|&name| (name, method))
     });
-    if let [Some((first, _)), Some((second, _))] = own {
+    if let [(first, its), (second, other), ..] = own.into_iter().flatten().collect::<Vec<_>>()[..] {
+        let [its, other] = [its, other]
+            .map(|name| name.replace("mgrit", "MGRIT").replace("explicit", "the explicit method"));
         let names = Message::setting(first)
-            .and(message!(" belongs to multigrid, and "))
+            .and(message!(" belongs to {}, and ", its))
             .and(Message::setting(second));
-        return Err(Error::Conflict(names.and(message!(" to MGRIT; leave one out"))));
+        return Err(Error::Conflict(names.and(message!(" to {}; leave one out", other))));
     }
     let shared =
         SHARED.into_iter().find(|(name, _)| settings.is_given(name) && !settings.is(name, "none"));
-    match own.into_iter().flatten().next().or(shared) {
-        Some((name, method)) => Ok((
+    Ok(own.into_iter().flatten().next().or(shared).map(|(name, method)| {
+        (
             named(method, settings),
             Some(format!("the setting {name} is given, which belongs to this method")),
-        )),
-        None => {
-            let choice = stmg::choose(system, window(settings, system), cores)?;
-            Ok((choice.method, Some(choice.reason)))
-        }
-    }
+        )
+    }))
 }
 
 fn named(name: &str, settings: &Settings) -> Method {
@@ -89,6 +84,9 @@ fn named(name: &str, settings: &Settings) -> Method {
     match name {
         "march" => Method::March,
         "circulant" => circulant.into(),
+        "explicit" => {
+            settings.get("steps").into_iter().fold(Explicit::new(), Explicit::steps).into()
+        }
         "mgrit" => {
             let mgrit = Mgrit::new()
                 .factor(settings.value("factor"))

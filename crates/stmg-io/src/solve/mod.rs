@@ -3,12 +3,15 @@
 mod advice;
 mod method;
 mod ran;
+mod ranks;
 mod summary;
 
+use std::rc::Rc;
 use std::time::Instant;
 
 use dgsem::System;
-use stmg::{Method, Solver, Stream, Times};
+use stmg::internal::{Machine, plan};
+use stmg::{Communicator, Method, Serial, Solver, SpaceRanks, Stream, Times};
 
 use crate::message::message;
 use crate::{Built, Error, Problem, Result, Settings};
@@ -34,6 +37,8 @@ pub struct Job {
     method: Method,
     /// Why that method, if it was left to the program.
     reason: Option<String>,
+    /// Likewise for the ranks in space.
+    ranks_reason: Option<String>,
     /// Those of this rank, and of all.
     threads: usize,
     cores: usize,
@@ -43,17 +48,85 @@ pub struct Job {
 impl Job {
     /// `cores` threads will solve it, over all ranks.
     pub fn new(problem: &Problem, settings: &Settings, cores: usize) -> Result<Self> {
-        let (clock, settings) = (Instant::now(), problem.complete(settings)?);
-        let built = problem.build(&settings)?;
-        let threads = rayon::current_num_threads();
-        let (method, reason) = method::of(&settings, &built.system, cores)
-            .map_err(|error| problem.explain(error, &settings))?;
+        Self::shared(problem, settings, Rc::new(Serial), cores)
+    }
+
+    /// The same on the ranks of `world`, all of which must call this. Unless the settings say how
+    /// many of them share each slab, that is chosen. The solver must get `world` too.
+    pub fn on_ranks(
+        problem: &Problem,
+        settings: &Settings,
+        world: impl Communicator + 'static,
+    ) -> Result<Self> {
+        // Every rank must choose the same method, so each counts the threads of all.
+        let mut cores = [rayon::current_num_threads() as f64];
+        world.sum(&mut cores);
+        Self::shared(problem, settings, Rc::new(world), cores[0] as usize)
+    }
+
+    /// Fails on all ranks of `world` unless they have the same job, and these same `times`.
+    pub fn check_same(&self, times: Times, world: &dyn Communicator) -> Result<()> {
+        let (system, stream) = (self.system(), self.stream(times));
+        ranks::check_same(
+            world,
+            &format!("{:?} {system:?} {:?} {stream:?}", self.solver(), system.time_grid()),
+        )
+    }
+
+    fn shared(
+        problem: &Problem,
+        settings: &Settings,
+        world: Rc<dyn Communicator>,
+        cores: usize,
+    ) -> Result<Self> {
+        let (clock, completed) = (Instant::now(), problem.complete(settings));
+        let (threads, mean_threads) = (rayon::current_num_threads(), (cores / world.size()).max(1));
+        let mut planned = None;
+        if world.size() > 1 {
+            let given = completed.clone().and_then(|settings| method::given(&settings));
+            let given = given.map(|given| given.map(|(method, _)| method));
+            planned = ranks::planned(
+                problem,
+                completed.as_ref().unwrap_or(settings),
+                &world,
+                mean_threads,
+                given,
+            )?;
+        }
+        let settings = completed?;
+        let space_ranks =
+            settings.get("space_ranks").or(planned.as_ref().map(|plan| plan.space_ranks));
+        let explain = |error: dgsem::Error| problem.explain(error.into(), &settings);
+        let built = problem.build_on(
+            &settings,
+            &SpaceRanks::new(world.clone(), space_ranks.unwrap_or(1)).map_err(explain)?,
+        )?;
+        let ranks_reason = (world.size() > 1 && !settings.is_given("space_ranks")).then(|| {
+            planned
+                .as_ref()
+                .map_or("matrices have no cells to share".into(), |plan| plan.ranks_reason.clone())
+        });
+        let (method, reason) = match (method::given(&settings)?, planned) {
+            (Some(given), _) => given,
+            (None, Some(plan)) => (plan.method, Some(plan.method_reason)),
+            (None, None) => {
+                let machine =
+                    Machine { ranks: world.size(), threads: mean_threads, has_room: &|_| true };
+                let (outline, window) = (
+                    built.system.outline().map_err(explain)?,
+                    method::window(&settings, &built.system),
+                );
+                let plan = plan(&outline, window, &machine, None, Some(1));
+                (plan.method, Some(plan.method_reason))
+            }
+        };
         Ok(Self {
             problem: problem.clone(),
             built,
             settings,
             method,
             reason,
+            ranks_reason,
             threads,
             cores,
             seconds: clock.elapsed().as_secs_f64(),
@@ -73,6 +146,11 @@ impl Job {
     /// The method that will run, unless it fails and marching takes over.
     pub fn method(&self) -> &Method {
         &self.method
+    }
+
+    /// Whether that method iterates over a window, rather than going from step to step.
+    pub fn iterates(&self) -> bool {
+        !matches!(self.method, Method::March | Method::Explicit(_))
     }
 
     /// The method with its stopping rule.
@@ -144,11 +222,8 @@ impl Job {
     pub fn fraction_done(&self, slabs: usize, residual: f64) -> f64 {
         let (all, gained) =
             (self.system().time_grid().slabs(), residual.ln() / self.tolerance().ln());
-        let window = if self.method == Method::March {
-            0
-        } else {
-            self.window().min(all.saturating_sub(slabs))
-        };
+        let window =
+            if !self.iterates() { 0 } else { self.window().min(all.saturating_sub(slabs)) };
         (slabs as f64 + window as f64 * if gained > 0.0 { gained.min(1.0) } else { 0.0 })
             / all as f64
     }
@@ -156,7 +231,7 @@ impl Job {
     /// Words an error of the solver for this problem and these settings.
     pub fn explain(&self, error: impl Into<Error>) -> Error {
         let error = error.into();
-        match self.method != Method::March && self.window() > 1 {
+        match self.iterates() && self.window() > 1 {
             true if matches!(error.input(), Some(dgsem::Error::OutOfMemory { .. })) => error
                 .in_terms_of(
                     |_| false,

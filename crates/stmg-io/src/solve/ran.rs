@@ -48,7 +48,7 @@ impl Job {
                 "{name} {what}, so marching took over from t = {}",
                 crate::short(*time)
             )),
-            None if self.method != Method::March && self.ran(report).marches => {
+            None if self.iterates() && self.ran(report).marches => {
                 Some(format!("{name} has a single level here, so it marched"))
             }
             None => self.reason.clone(),
@@ -72,7 +72,7 @@ impl Job {
                     .restart
                     .map(|_| "the circulant method needs GMRES for a flow that changes in time"),
                 _ if owner.is_some_and(|owner| owner != method) => Some(&other_method),
-                _ if owner.is_some() && ran.levels == 1 => Some(&single_level),
+                _ if owner.is_some() && has_levels && ran.levels == 1 => Some(&single_level),
                 "coarsening" if settings.is(name, "full") && !ran.coarsens_space => {
                     Some("the problem has no coarser mesh")
                 }
@@ -80,6 +80,7 @@ impl Job {
                 "cycle" if ran.levels <= 2 && !settings.is(name, "v") => {
                     Some("all cycles are the same on fewer than three levels")
                 }
+                "tol" if method == "explicit" => Some(&other_method),
                 "alpha" if !ran.circulant => Some("no circulant method runs"),
                 "krylov" if ran.marches => Some(marching),
                 "restart" if ran.restart.is_none() => Some("GMRES does not run"),

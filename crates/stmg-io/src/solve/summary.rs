@@ -81,6 +81,8 @@ impl Job {
                 "integral": report.last.and_then(|last| last.integral),
                 "minimum": report.last.map(|last| last.minimum), "maximum": report.last.map(|last| last.maximum),
                 "warnings": self.warnings(report),
+                "steps": matches!(ran.method, Method::Explicit(_)).then_some(report.steps),
+                "space_ranks": system.space_ranks().size(), "space_ranks_reason": self.ranks_reason,
             },
         ];
         parts.into_iter().flatten().collect()

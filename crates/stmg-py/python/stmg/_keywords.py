@@ -60,7 +60,7 @@ class SolveSettings(GridSettings, CycleSettings, MgritSettings, total=False):
     start_time: Number | None
     end_time: Number | None
     diffusion: Number | None
-    method: Literal["multigrid", "march", "circulant", "mgrit", "auto"] | None
+    method: Literal["multigrid", "march", "circulant", "mgrit", "auto", "explicit"] | None
     window: Count | Literal["all"] | None
     tol: Number | None
     max_iter: Count | None
@@ -72,6 +72,8 @@ class SolveSettings(GridSettings, CycleSettings, MgritSettings, total=False):
     levels: Count | Literal["all"] | None
     omega: Number | Literal["auto"] | None
     coarse_solver: Literal["march", "circulant"] | None
+    steps: Count | None
+    space_ranks: Count | None
     times: OneOrMore[Number] | Literal["all", "last"] | None
     frames: Count | None
 

@@ -55,6 +55,7 @@ class Results:
     residuals: list[float]
     exhausted: bool
     slab_iterations: float | None
+    steps: int | None
     warnings: list[str]
 
     l2_error: float | None
@@ -65,6 +66,8 @@ class Results:
     maximum: float | None
 
     ranks: int
+    space_ranks: int
+    space_ranks_reason: str | None
     threads: int
     setup_seconds: float
     solve_seconds: float

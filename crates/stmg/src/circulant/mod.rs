@@ -31,7 +31,7 @@ use dgsem::internal::{Blend, Buffer, Rhs, SlabOperator, SlabSolver, Strips, Usag
 use rayon::prelude::*;
 
 use crate::Circulant;
-use crate::parallel::{Memory, Parallel, Partition, Worker};
+use crate::parallel::{Memory, Parallel, Partition, Worker, undivided};
 use crate::traces::{Intervals, TracePreconditioner, Traces};
 use crate::window::Setup;
 use fourier::Direction;
@@ -90,13 +90,14 @@ impl CirculantSolver {
         let transposer =
             Transposer::new(slabs, frequencies, operator.size(), setup.ranks.size(), setup.budget)?;
         let frozen = operator.frozen(0..setup.slabs)?;
-        let bytes = local as f64 * frozen.shifted_bytes();
+        let bytes = operator.team().ranks.max(local as f64 * frozen.shifted_bytes());
         let seldom = solves <= ITERATIONS && frozen.factors_quickly() && bytes > STORED_BYTES;
         let stores = !seldom && setup.budget.has_room(1.5 * bytes);
         let at_once = if stores { local } else { local.min(rayon::current_num_threads()) };
         setup.budget.reserve(at_once as f64 * frozen.shifted_bytes())?;
         // The round-off of the transform is amplified by 1/α, and so is any other error.
-        let usage = Usage { solves: if stores { solves } else { 1 }, tolerance: 0.0 };
+        let usage =
+            Usage { solves: if stores { solves } else { 1 }, tolerance: 0.0, marches: false };
         let mut solver = Self {
             operator: operator.clone(),
             frozen,
@@ -135,6 +136,7 @@ impl CirculantSolver {
         let count = self.transposer.frequencies.local().len();
         (0..count)
             .into_par_iter()
+            .with_min_len(undivided(&self.operator.team().ranks))
             .map(|local| self.factor(local))
             .collect::<Vec<_>>()
             .into_iter()

@@ -2,7 +2,8 @@
 //! other. Each slab is solved once, and its residual is checked.
 //!
 //! Where the flow has no cycles, the cells form *strips*, each of which needs only those upstream
-//! of it. The [`wavefront`] then keeps several threads busy.
+//! of it. The [`wavefront`] then keeps several threads busy. Otherwise they share the cells of each
+//! slab, within the slab solver.
 
 mod wavefront;
 
@@ -67,16 +68,23 @@ pub(crate) struct March {
 impl March {
     pub(crate) fn new(setup: &mut Setup) -> dgsem::Result<Self> {
         let (chain, storage, ranks) = (setup.system.chain(), setup.storage, setup.ranks);
-        let (len, all_threads) = (chain.operator().slab_len(), ranks.size() * setup.threads);
+        // Ranks that share a slab must take the same windows, so this is their mean.
+        let len = (chain.operator().whole_size() * chain.operator().time_nodes())
+            .div_ceil(setup.system.space_ranks().size());
+        let all_threads = ranks.size() * setup.threads;
         let kept_len = match storage {
             Storage::EndState => 0,
             Storage::OutputSlabs => (KEPT_VALUES / len).max(all_threads).min(setup.slabs),
             Storage::AllSlabs => setup.partition(setup.slabs).local().len(),
         };
-        let kept = setup.budget.zeros(kept_len, len);
+        let kept = setup.budget.zeros(kept_len, chain.operator().slab_len());
         let share = SLAB_TOLERANCE_SHARE / (chain.time().slabs() as f64).sqrt();
         let tolerance = setup.rules.tolerance.map_or(0.0, |tolerance| share * tolerance);
-        let strips = Strips::new(chain, Usage { tolerance, ..setup.usage(1, 1) }, setup.budget)?;
+        let strips = Strips::new(
+            chain,
+            Usage { tolerance, marches: true, ..setup.usage(1, 1) },
+            setup.budget,
+        )?;
         let values = if strips.count() == 1 { WINDOW_VALUES_IN_ONE_STRIP } else { WINDOW_VALUES };
         let longest = match storage {
             Storage::AllSlabs => setup.slabs,

@@ -155,7 +155,7 @@ impl Residual<'_> {
         parallel.workers.for_each(norms, 1, operator.slab_len(), |slab, norm, worker| {
             norm[0] = 0.0;
             self.for_each_tile(slab, worker, |_, tile| {
-                norm[0] = norm[0].hypot(dgsem::internal::norm(operator.instruction_set(), tile))
+                norm[0] = norm[0].hypot(operator.team().norm(tile))
             })
         });
     }

@@ -1,7 +1,7 @@
 //! The right-hand side of a level. Without a source it is zero away from the walls, and then only
 //! the walls' rows are stored or read.
 
-use dgsem::internal::{Budget, Buffer, Chain, Rhs, combine, norm};
+use dgsem::internal::{Budget, Buffer, Chain, Rhs, combine};
 
 use crate::parallel::Workers;
 
@@ -61,7 +61,7 @@ impl Loads {
             let Some(rows) = rows else {
                 return chain
                     .add_load(first + slab, values)
-                    .map(|()| **size_of_load = norm(set, values));
+                    .map(|()| **size_of_load = operator.team().norm(values));
             };
             let sampled = chain.add_load(first + slab, &mut worker.zeros[..len]);
             for (values, node) in values.chunks_mut(rows.len()).zip(worker.zeros.chunks_mut(size)) {
@@ -70,7 +70,7 @@ impl Loads {
                     .zip(rows)
                     .for_each(|(value, &row)| *value = std::mem::take(&mut node[row]));
             }
-            sampled.map(|()| **size_of_load = norm(set, values))
+            sampled.map(|()| **size_of_load = operator.team().norm(values))
         });
         let Some(state) = state else { return };
         if let Some(rows) = rows {
@@ -84,7 +84,7 @@ impl Loads {
             1.0,
             [(1.0, operator.times_mass(state, &mut workers.all[0].scratch))],
         );
-        norms[0] = norm(set, slab);
+        norms[0] = operator.team().norm(slab);
     }
 }
 

@@ -21,7 +21,7 @@ mod loads;
 mod transfer;
 
 use dgsem::Cycle;
-use dgsem::internal::{Buffer, dot, norm};
+use dgsem::internal::Buffer;
 
 use crate::Multigrid;
 use crate::iteration::{ExactSlabs, Iteration};
@@ -237,8 +237,8 @@ impl Iteration for Hierarchy {
     }
 
     fn dot_or_norm(&self, a: &[f64], b: Option<&[f64]>, _: &mut [f64]) -> f64 {
-        let set = self.finest.level.operator.instruction_set();
-        b.map_or_else(|| norm(set, a), |b| dot(set, a, b))
+        let team = self.finest.level.operator.team();
+        b.map_or_else(|| team.norm(a), |b| team.dot(a, b))
     }
 
     fn store_residual(&mut self, parallel: &mut Parallel, out: &mut [f64]) {

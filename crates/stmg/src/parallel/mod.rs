@@ -1,13 +1,14 @@
 //! The ranks and the threads that work together.
 
-mod communicator;
+mod agreement;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod partition;
 mod workers;
 
-pub use communicator::{Communicator, Fault, Serial, first_fault};
-pub(crate) use communicator::{agree, check_rank, move_values};
+pub(crate) use agreement::{agree, check_rank, in_time, move_values};
+pub use dgsem::internal::{Fault, first_fault};
+pub use dgsem::{Communicator, Serial};
 #[cfg(feature = "mpi")]
 pub use mpi::MpiCommunicator;
 pub(crate) use partition::Partition;
@@ -45,4 +46,9 @@ impl Parallel<'_> {
         self.ranks.sum(&mut parts);
         parts
     }
+}
+
+/// The fewest slabs that a thread takes. Ranks in space are called from one thread, so that takes all.
+pub(crate) fn undivided(ranks: &dgsem::SpaceRanks) -> usize {
+    if ranks.is_shared() { usize::MAX } else { 1 }
 }

@@ -16,6 +16,11 @@ impl Partition {
         Self { starts: (0..=ranks).map(|rank| (rank * items).div_ceil(ranks)).collect(), rank }
     }
 
+    /// All items on rank 0.
+    pub(crate) fn on_first(items: usize, ranks: usize, rank: usize) -> Self {
+        Self { starts: (0..=ranks).map(|rank| items * rank.min(1)).collect(), rank }
+    }
+
     /// Groups of `factor` items. Each stays with the rank that holds its first.
     pub(crate) fn coarsened(&self, factor: usize) -> Self {
         Self {

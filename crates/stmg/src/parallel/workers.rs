@@ -44,6 +44,7 @@ pub(crate) struct Worker {
     pub zeros: Buffer,
     /// After a failure, it does no more work.
     failure: Option<dgsem::Error>,
+    /// Ranks that share a slab must all stop at the same task, so theirs is never set.
     interrupt: Interrupt,
 }
 
@@ -58,30 +59,34 @@ impl Worker {
 
 pub(crate) struct Workers {
     pub all: Vec<Worker>,
+    interrupt: Interrupt,
 }
 
 impl Workers {
-    /// One for each thread, but no more than there are `items` to work on. This ends a set-up, so
-    /// it checks the budget.
+    /// One for each thread, but no more than there are `items` to work on. Ranks in space are
+    /// called from one thread, which then has the others share its cells. This ends a set-up, so it
+    /// checks the budget.
     pub(crate) fn new(
         items: usize,
         memory: Memory,
         interrupt: &Interrupt,
         budget: &mut Budget,
     ) -> dgsem::Result<Self> {
+        let is_shared = budget.ranks().is_shared();
         let worker = |_| Worker {
             scratch: budget.zeros(1, memory.scratch),
             zeros: budget.zeros(1, memory.zeros),
             failure: None,
-            interrupt: interrupt.clone(),
+            interrupt: if is_shared { Interrupt::default() } else { interrupt.clone() },
         };
+        let items = if is_shared { 1 } else { items };
         let all = (0..rayon::current_num_threads().min(items).max(1)).map(worker).collect();
-        budget.check().map(|()| Self { all })
+        budget.check().map(|()| Self { all, interrupt: interrupt.clone() })
     }
 
     /// The first failure.
     pub(crate) fn outcome(&self) -> Result<()> {
-        if self.all[0].interrupt.is_set() {
+        if self.interrupt.is_set() {
             return Err(Error::Interrupted);
         }
         self.all
@@ -110,6 +115,9 @@ impl Workers {
         work: impl Fn(usize, &mut [T], &mut Worker) + Sync,
     ) {
         let share = self.share(values.len().div_ceil(len), cost);
+        if let [worker] = &mut self.all[..] {
+            return values.chunks_mut(share * len).for_each(|values| work(0, values, worker));
+        }
         let shares = values.par_chunks_mut(share * len).zip(&mut self.all).enumerate();
         shares.for_each(|(index, (values, worker))| work(index * share, values, worker));
     }

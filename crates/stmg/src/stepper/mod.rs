@@ -9,11 +9,11 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use dgsem::System;
-use dgsem::internal::{Budget, Buffer};
+use dgsem::internal::{Budget, Buffer, Subgroup};
 
 use crate::frames::{Sink, Times};
 use crate::maximum_principle::RangeCheck;
-use crate::parallel::{Interrupt, Partition, agree, check_rank};
+use crate::parallel::{Interrupt, Partition, agree, in_time};
 use crate::settings::Rules;
 use crate::window::{Outcome, Setup, Storage, Window, WindowSolver};
 use crate::{Communicator, Fallback, Method, Report, Result, Serial, methods, report};
@@ -109,7 +109,8 @@ impl Stream {
 /// # Ok::<(), stmg::Error>(())
 /// ```
 pub struct Stepper<C = Serial> {
-    ranks: C,
+    /// The ranks that hold the same cells as this one, and share the time.
+    ranks: Subgroup<C>,
     system: System,
     rules: Rules,
     stream: Stream,
@@ -149,7 +150,7 @@ impl<C: Communicator> Stepper<C> {
     ) -> Result<Self> {
         let (clock, grid, operator) =
             (Instant::now(), system.time_grid(), system.chain().operator());
-        check_rank(&ranks)?;
+        let ranks = in_time(system, ranks)?;
         let window =
             stream.window.map(|slabs| dgsem::limits::check("window", slabs, 1..=usize::MAX));
         agree(&ranks, rules.check().and(window.transpose()).and(stream.times.check(grid)))?;
@@ -159,11 +160,12 @@ impl<C: Communicator> Stepper<C> {
             _ => Storage::OutputSlabs,
         };
         let mut threads = vec![0.0; ranks.size()];
-        threads[ranks.rank()] = rayon::current_num_threads() as f64;
+        threads[ranks.rank()] = system.space_ranks().max(rayon::current_num_threads() as f64);
         ranks.sum(&mut threads);
 
-        let mut budget = Budget::new(ranks.ranks_on_machine());
-        let may_fall_back = rules.fallback != Fallback::Never && rules.method != Method::March;
+        let mut budget = Budget::on(ranks.ranks_on_machine(), system.space_ranks().clone());
+        let may_fall_back = rules.fallback != Fallback::Never
+            && !matches!(rules.method, Method::March | Method::Explicit(_));
         let mut stepper = Self {
             state: budget.zeros(1, operator.size()),
             backup: budget.zeros(usize::from(may_fall_back), operator.size()),
@@ -206,6 +208,10 @@ impl<C: Communicator> Stepper<C> {
         Ok(stepper)
     }
 
+    fn budget(&self) -> Budget {
+        Budget::on(self.ranks.ranks_on_machine(), self.system.space_ranks().clone())
+    }
+
     fn full_window(&self) -> usize {
         self.stream.window.unwrap_or(usize::MAX).min(self.system.time_grid().slabs())
     }
@@ -228,8 +234,7 @@ impl<C: Communicator> Stepper<C> {
     /// Makes marching the method from the present time on.
     fn march_instead(&mut self, reason: String) -> Result<Box<dyn WindowSolver>> {
         self.rules.method = Method::March;
-        let method =
-            self.set_up(self.full_window(), &mut Budget::new(self.ranks.ranks_on_machine()))?;
+        let method = self.set_up(self.full_window(), &mut self.budget())?;
         self.report.marched_instead = Some((self.time(), reason));
         (self.report.hierarchy, self.report.omega) = (method.levels(), None);
         if self.report.slabs == 0 {
@@ -253,7 +258,7 @@ impl<C: Communicator> Stepper<C> {
             .unwrap_or(grid.start_time())
     }
 
-    /// The values at that time, on rank 0.
+    /// The values at that time, on rank 0. With ranks in space, each of the first group has its part.
     pub fn state(&self) -> Option<Vec<f64>> {
         let mut values = (self.ranks.rank() == 0).then(|| self.state.to_vec())?;
         self.system.chain().reorder(&mut values);
@@ -307,8 +312,7 @@ impl<C: Communicator> Stepper<C> {
             (self.report.slabs, self.system.time_grid().slabs() - self.report.slabs);
         if left < slabs && method.window_limits().is_none() {
             drop(method);
-            (method, slabs) =
-                (self.set_up(left, &mut Budget::new(self.ranks.ranks_on_machine()))?, left);
+            (method, slabs) = (self.set_up(left, &mut self.budget())?, left);
         }
         self.window_start = first;
         let limits = method.window_limits();

@@ -12,10 +12,15 @@ use crate::window::Storage;
 use crate::{Communicator, Result};
 
 impl<C: Communicator> Stepper<C> {
-    /// The next frame, if its slab is solved.
+    fn makes_frames(&self) -> bool {
+        self.storage == Storage::OutputSlabs
+            && self.method.as_ref().is_some_and(|(method, _)| method.makes_frames())
+    }
+
+    /// The next frame, if its slab is solved, or comes next for a method that makes its frames.
     pub(super) fn next_frame(&self) -> Option<FrameTime> {
         let due = self.stream.times.frame_time(self.system.time_grid(), self.frames_done);
-        due.filter(|due| due.slab < self.report.slabs)
+        due.filter(|due| due.slab < self.report.slabs + usize::from(self.makes_frames()))
     }
 
     /// The end of the next window, and the slabs in it that have frames.
@@ -73,22 +78,29 @@ impl<C: Communicator> Stepper<C> {
             self.method.as_mut().filter(|_| self.storage == Storage::OutputSlabs)
         {
             let (owner, clock, mut made) = (method.owner(due.slab), Instant::now(), Ok(()));
-            if owner == ranks.rank() {
-                // The initial values are there from the set-up.
-                if let Some(weights) = &due.weights {
+            // The initial values are there from the set-up.
+            if let Some(weights) = due.weights.as_ref().filter(|_| owner == ranks.rank()) {
+                if method.makes_frames() {
+                    made = method.make_frame(due.time, values, frame);
+                } else {
                     if cached.replace(due.slab) != Some(due.slab) {
                         made = method.copy_slab(due.slab, slab);
                     }
                     let nodes = weights.iter().copied().zip(slab.chunks(frame.len()));
                     combine(chain.operator().instruction_set(), frame, 0.0, nodes);
                 }
-                if let Some(limiter) = chain.limiter().filter(|_| made.is_ok()) {
-                    let first =
-                        if method.window_limits().is_some() { due.slab } else { self.window_start };
-                    made = limiter.apply(frame, first..due.slab + 1).map(drop).map_err(Into::into);
-                }
             }
             agree(ranks, made)?;
+            if let Some(limiter) = chain.limiter() {
+                let first =
+                    if method.window_limits().is_some() { due.slab } else { self.window_start };
+                agree(
+                    ranks,
+                    (owner == ranks.rank())
+                        .then(|| limiter.apply(frame, first..due.slab + 1))
+                        .transpose(),
+                )?;
+            }
             move_values(ranks, owner, 0, frame);
             self.report.solve_seconds += clock.elapsed().as_secs_f64();
             values = frame;
@@ -104,7 +116,7 @@ impl<C: Communicator> Stepper<C> {
             );
             chain.reorder(values);
         }
-        ranks.sum(&mut paused);
+        ranks.world().unwrap_or(ranks).sum(&mut paused);
         self.frames_done += 1;
         if self.storage == Storage::OutputSlabs {
             self.check_range()?;

@@ -13,7 +13,7 @@
 
 use std::ops::Range;
 
-use dgsem::internal::{Budget, Buffer, Chain, UNDERFLOW, noise, norm};
+use dgsem::internal::{Budget, Buffer, Chain, UNDERFLOW, noise};
 
 use super::thresholds::{
     ERROR_PER_CHANGE, ERROR_PER_ROOT_OF_TOLERANCE, ERROR_PER_TOLERANCE, LOAD_SAMPLES,
@@ -94,9 +94,10 @@ impl EndState {
         let mut size = |value: &dyn Fn(usize) -> f64| {
             let values = &mut self.scratch[..state.len()];
             values.iter_mut().enumerate().for_each(|(row, slot)| *slot = value(row));
-            norm(operator.instruction_set(), operator.times_mass(values, &mut product))
+            operator.team().norm(operator.times_mass(values, &mut product))
         };
-        let mean: f64 = state.iter().map(|value| value / state.len() as f64).sum();
+        let count = operator.whole_size() as f64;
+        let mean = operator.team().ranks.sum(state.iter().map(|value| value / count).sum());
         let change = size(&|row| state[row] - start[row]).max(size(&|row| state[row] - mean));
         [change, size(&|row| state[row])]
     }
@@ -113,12 +114,12 @@ impl EndState {
         rate: f64,
     ) -> dgsem::Result<f64> {
         let Self { chain, allowed, states, scratch, recorded, .. } = self;
-        let (state, set) = (&*states[0], chain.operator().instruction_set());
+        let (state, team) = (&*states[0], chain.operator().team());
         let ratio = |error: f64, size: f64| {
             if error <= UNDERFLOW { 0.0 } else { error / (*allowed * size) }
         };
         let terms = row_sizes(chain, slabs.end - 1, |row| state[row], scratch)?;
-        let mut excess = ratio(residual, norm(set, &terms));
+        let mut excess = ratio(residual, team.norm(&terms));
         if states.len() == 1 {
             return Ok(excess);
         }
@@ -130,9 +131,9 @@ impl EndState {
             |last: f64, before: f64| ERROR_PER_CHANGE * last * (last / before).max(rate).min(1.0);
         if !self.componentwise {
             let [last, before] = [0, 1].map(|age| {
-                norm(set, &(0..state.len()).map(|row| change(age, row)).collect::<Vec<_>>())
+                team.norm(&(0..state.len()).map(|row| change(age, row)).collect::<Vec<_>>())
             });
-            return Ok(excess.max(ratio(error(last, before), norm(set, state))));
+            return Ok(excess.max(ratio(error(last, before), team.norm(state))));
         }
         let (weights, forced) = (
             row_sizes(chain, slabs.end - 1, |_| 1.0, scratch)?,

@@ -20,7 +20,7 @@ mod intervals;
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, combine, dot, norm};
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, combine};
 
 use crate::iteration::{ExactSlabs, Iteration};
 use crate::parallel::{Memory, Parallel, Partition, Worker, Workers, move_values};
@@ -166,10 +166,9 @@ impl<P: TracePreconditioner> Traces<P> {
         let (size, operator, x) =
             (self.fine.size(), self.chain.operator(), if residual { &self.r } else { &self.u });
         workers.for_each(&mut self.terms, 1, size, |point, term, worker| {
-            term[0] = norm(
-                operator.instruction_set(),
-                operator.times_mass(&x[point * size..][..size], &mut worker.scratch),
-            );
+            term[0] = operator
+                .team()
+                .norm(operator.times_mass(&x[point * size..][..size], &mut worker.scratch));
             Ok(())
         });
     }
@@ -288,8 +287,7 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
         parallel.workers.for_each(&mut terms[..inner], 1, size, |local, term, worker| {
             let (next, mut trace) = (fine.steps_of(local).end, r[local * size..][..size].to_vec());
             fine.steps.run(next..next + 1, &mut trace, worker, &mut ())?;
-            term[0] =
-                norm(operator.instruction_set(), operator.times_mass(&trace, &mut worker.scratch));
+            term[0] = operator.team().norm(operator.times_mass(&trace, &mut worker.scratch));
             Ok(())
         });
         self.add_up(norms, |own| own.error);
@@ -350,8 +348,8 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
 
     fn dot_or_norm(&self, a: &[f64], b: Option<&[f64]>, scratch: &mut [f64]) -> f64 {
         let (operator, (first, second)) = (self.chain.operator(), scratch.split_at_mut(a.len()));
-        let (set, a) = (operator.instruction_set(), operator.times_mass(a, first));
-        b.map_or_else(|| norm(set, a), |b| dot(set, a, operator.times_mass(b, second)))
+        let (team, a) = (operator.team(), operator.times_mass(a, first));
+        b.map_or_else(|| team.norm(a), |b| team.dot(a, operator.times_mass(b, second)))
     }
 
     fn store_residual(&mut self, parallel: &mut Parallel, out: &mut [f64]) {

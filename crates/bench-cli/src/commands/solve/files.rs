@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use dgsem::TimeGrid;
+use dgsem::{System, TimeGrid};
 use stmg::{Frame, Report, Times};
-use stmg_io::output::{Kind, Target, Writer, publish};
+use stmg_io::output::{Kind, Target, Writer, gather, publish};
 use stmg_io::{Job, Record, Settings};
 
 use super::picture::Picture;
@@ -41,8 +41,10 @@ enum PlotKind {
     History,
 }
 
-/// Files in the making. Only rank 0 has any.
+/// Files in the making. Only rank 0 has any, and the ranks that share its slabs send it their parts.
 pub(super) struct Files {
+    system: System,
+    has_output: bool,
     /// The frames that the stepper is asked for.
     times: Times,
     /// The times of the output, where the plot has added others.
@@ -119,8 +121,10 @@ impl Files {
                 times = all;
             }
         }
-        let keeps_initial = writes && kind == Some(Kind::Npz) && times == Times::All;
+        let keeps_initial = kind == Some(Kind::Npz) && times == Times::All;
         Ok(Self {
+            system: system.clone(),
+            has_output: kind.is_some(),
             times,
             written,
             writer,
@@ -147,15 +151,20 @@ impl Files {
             .written
             .as_ref()
             .is_none_or(|times| times.binary_search_by(|time| time.total_cmp(&frame.time)).is_ok());
-        let mut take = || {
-            self.outcome()?;
-            self.picture
-                .iter_mut()
-                .try_for_each(|picture| picture.frame(frame.time, frame.values))?;
-            let mut writer = self.writer.iter_mut().filter(|_| is_written);
-            Ok(writer.try_for_each(|writer| writer.frame(frame.time, frame.values))?)
+        // The other ranks take part in both, so neither may be left out after a failure.
+        let sampled =
+            self.picture.iter_mut().try_for_each(|picture| picture.frame(frame.time, frame.values));
+        let write = |values: &mut dyn Iterator<Item = f64>| {
+            self.writer.iter_mut().try_for_each(|writer| writer.frame_from(frame.time, values))
         };
-        self.failure = take().err();
+        let written = (self.has_output && is_written)
+            .then(|| gather(&self.system, frame.values, write))
+            .flatten();
+        self.failure = self
+            .failure
+            .take()
+            .or(sampled.err())
+            .or(written.and_then(|written| written.err()).map(Into::into));
         if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
@@ -165,7 +174,13 @@ impl Files {
     }
 
     pub(super) fn finish(self, record: &Record, report: &Report) -> Result<()> {
-        let output = self.writer.map(|writer| writer.finish_with(record, self.initial.as_deref()));
+        let output = match &self.initial {
+            Some(part) => gather(&self.system, part, |values| {
+                self.writer.map(|writer| writer.finish_from(record, Some(values)))
+            })
+            .flatten(),
+            None => self.writer.map(|writer| writer.finish_from(record, None)),
+        };
         let history = self.history.map(|file| file.stage(&rates::history(&report.residuals)));
         let picture = self.picture.as_ref().map_or(Ok(None), Picture::stage);
         Ok(publish([output.transpose()?, history.transpose()?, picture?].into_iter().flatten())?)

@@ -4,15 +4,15 @@ mod files;
 mod picture;
 mod summary;
 
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use indicatif::ProgressBar;
-use stmg::{Communicator, Frame, Method, Sink};
+use stmg::{Communicator, Frame, Sink};
 use stmg_io::{Job, Problem};
 
-use crate::failure::{self, Failure, Result, agree};
+use crate::failure::{self, Result, agree};
 use crate::flags::{Flags, Solve};
 use crate::progress;
 use crate::report::{self, Format};
@@ -22,10 +22,12 @@ use files::{FileFlags, Files};
 #[command(after_help = "Examples:
   stmg solve examples/rotating_pulse.toml --output pulse.pvd --frames 21
   stmg solve examples/swirl.toml --plot swirl.gif
+  stmg solve examples/swirl.toml --method explicit --nx 64
   stmg solve examples/plume.toml --plot ground.png --section y=0
   stmg solve --dim 2 --p 3 --nx 64 --slabs 20000 --method march
   stmg solve --dim 2 --slabs 4096 --cfl 100 --method mgrit --window 512
-  mpirun -n 4 stmg solve examples/step.toml --method circulant")]
+  mpirun -n 4 stmg solve examples/step.toml --method circulant
+  mpirun -n 4 stmg solve examples/plume.toml --space-ranks 4")]
 pub(crate) struct Args {
     /// A problem file in TOML; without one, the paper's sine problem
     file: Option<PathBuf>,
@@ -63,7 +65,7 @@ impl Sink for Watcher<'_> {
     }
 
     fn iteration(&mut self, iteration: usize, residual: f64) {
-        if *self.job.method() != Method::March {
+        if self.job.iterates() {
             self.show(residual, format!("iteration {iteration}, residual {residual:.1e}"));
         }
     }
@@ -74,15 +76,12 @@ impl Sink for Watcher<'_> {
     }
 }
 
-pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Result<()> {
-    // Every rank must choose the same method, so each counts the threads of all.
-    let mut cores = [rayon::current_num_threads() as f64];
-    ranks.sum(&mut cores);
-    let job = problem(args.file.as_deref())
-        .and_then(|problem| Ok(Job::new(&problem, &args.flags.0, cores[0] as usize)?));
-    let job = agree(ranks, job)?;
+pub(crate) fn run(args: &Args, format: Format, ranks: &Rc<dyn Communicator>) -> Result<()> {
+    let problem = agree(ranks, problem(args.file.as_deref()))?;
+    let job =
+        agree(ranks, Job::on_ranks(&problem, &args.flags.0, ranks.clone()).map_err(Into::into))?;
     let files = agree(ranks, Files::new(&args.files, &args.flags.0, &job, ranks.rank() == 0))?;
-    check_same_job(&job, &files, ranks)?;
+    job.check_same(files.times().clone(), ranks)?;
 
     let stream = job.stream(files.times().clone());
     let mut watcher = Watcher {
@@ -121,20 +120,4 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &dyn Communicator) -> Resu
     agree(ranks, printed)?;
     job.verdict(report)?;
     agree(ranks, files.finish(&record, report))
-}
-
-/// Ranks that read different problems or flags would wait for each other for ever.
-fn check_same_job(job: &Job, files: &Files, ranks: &dyn Communicator) -> Result<()> {
-    let mut hasher = DefaultHasher::new();
-    let (system, stream) = (job.system(), job.stream(files.times().clone()));
-    format!("{:?} {system:?} {:?} {stream:?}", job.solver(), system.time_grid()).hash(&mut hasher);
-    let mut jobs = vec![0.0; ranks.size()];
-    jobs[ranks.rank()] = f64::from(hasher.finish() as u32);
-    ranks.sum(&mut jobs);
-    match jobs.iter().position(|&job| job != jobs[0]) {
-        None => Ok(()),
-        Some(rank) => Err(Failure::BadInput(format!(
-            "rank {rank} has another problem or other flags than rank 0; give all ranks the same"
-        ))),
-    }
 }

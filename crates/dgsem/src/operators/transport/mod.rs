@@ -1,111 +1,140 @@
 //! `div(velocity u) − div(diffusion grad u) + reaction u` on a box, divided by the mass.
+//!
+//! | Folder | Job |
+//! |---|---|
+//! | [`model`] | the coefficients and the walls, as they are stated |
+//! | [`data`] | initial values, source and the values on walls |
+//! | [`operator`] | the one operator, for any coefficients |
+//! | [`sweep`] | exact slab solves without diffusion, among them the paper's |
+//! | [`krylov`] | all other slab solves |
+//! | [`explicit`] | Runge–Kutta steps instead of slabs |
+//! | [`bounds`] | what the limiter and the maximum principle need |
+//! | [`warnings`] | what the grid cannot resolve |
 
-mod advective;
-mod assemble;
-mod backflow;
-mod coefficients;
-mod constant;
-mod cut;
+mod bounds;
 mod data;
-mod datum;
-mod diffusive;
+mod explicit;
+mod frozen;
+mod krylov;
+mod model;
 mod operator;
-mod order;
-mod ordered_sweep;
-mod periodic;
-mod physics;
-mod space_multigrid;
-mod steady;
-mod survey;
+mod space;
 mod sweep;
-mod unsteady;
-mod upwind;
-mod velocity;
-mod wall_load;
-mod walls;
+mod warnings;
 
 use std::sync::Arc;
 
-pub use advective::Form;
-pub(crate) use coefficients::Coefficients;
+pub(crate) use bounds::TransportPhysics;
 pub(crate) use data::{Given, Initial, TransportData};
-pub(crate) use physics::TransportPhysics;
-pub(crate) use velocity::Velocity;
-pub(crate) use walls::Walls;
-pub use walls::{Boundary, Wall};
+pub use model::{Boundary, Form, Wall};
+pub(crate) use model::{Coefficients, Velocity, Walls};
 
 use crate::mesh::Cells;
 use crate::slab::Space;
+use crate::system::Rates;
 use crate::{Result, TimeGrid};
+
+/// The shares of the run at which a flow that changes is inspected. They are uneven, so that a
+/// periodic flow cannot hide between them.
+const INSPECTED: [f64; 9] = [0.0, 0.07, 0.19, 0.31, 0.5, 0.61, 0.77, 0.89, 1.0];
 
 /// A problem's space, with what was learnt of its flow.
 pub(crate) struct Discretised {
     pub space: Arc<dyn Space>,
-    /// The most cells that the flow crosses on one axis in unit time.
-    pub crossing_rate: f64,
-    /// One over the time until an error has left the box or has diffused.
-    pub damping_rate: f64,
-    /// The fastest that a reaction lets the solution grow.
-    pub growth_rate: f64,
+    pub rates: Rates,
     pub warnings: Vec<String>,
 }
 
-/// Picks the fastest operator that can take the coefficients, and notes their scale in them.
+/// The times that show what a flow does. With a steady shape, those are the start and the times at
+/// which a factor is largest or smallest.
+fn inspected_times(
+    Coefficients { velocity, unsteady, .. }: &Coefficients,
+    time: &TimeGrid,
+) -> Vec<f64> {
+    let count = if *unsteady { INSPECTED.len() } else { 1 };
+    let mut times: Vec<f64> =
+        INSPECTED[..count].iter().map(|share| time.at(share * time.slabs() as f64)).collect();
+    if velocity.shape().is_some() {
+        let factors: Vec<_> = times.iter().map(|&t| velocity.factors(t)).collect();
+        let is_extreme = |at: usize, axis: usize, sign: f64| {
+            let beats = |(other, factor): (usize, &[f64; 3])| {
+                sign * factor[axis] > sign * factors[at][axis]
+                    || other < at && factor[axis] == factors[at][axis]
+            };
+            sign * factors[at][axis] > 0.0 && !factors.iter().enumerate().any(beats)
+        };
+        let shows = |at: usize| {
+            at == 0
+                || (0..3).any(|axis| {
+                    !factors[at][axis].is_finite()
+                        || is_extreme(at, axis, 1.0)
+                        || is_extreme(at, axis, -1.0)
+                })
+        };
+        times = (0..count).filter(|&at| shows(at)).map(|at| times[at]).collect();
+    }
+    times
+}
+
+/// Picks the fastest operator that can take the coefficients, and notes their scale in them. All
+/// ranks must call it.
 pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Result<Discretised> {
-    if let Some(flow) = constant::ConstantFlow::of(coefficients) {
-        let speeds = coefficients.velocity.sample(
-            &coefficients.mesh,
-            &Cells::Range(0..1),
-            time.start_time(),
-        )?;
-        let damping_rate = speeds.leaving_rate(&coefficients.mesh);
-        return Ok(Discretised {
-            crossing_rate: flow.crossing_rate(),
-            damping_rate,
-            growth_rate: 0.0,
-            space: Arc::new(flow),
-            warnings: Vec::new(),
-        });
+    let (mesh, velocity) = (coefficients.mesh.clone(), coefficients.velocity.clone());
+    if let Some((flow, (_, reaction))) =
+        sweep::ConstantFlow::of(coefficients).zip(coefficients.as_constant())
+    {
+        let speeds = velocity.sample(&mesh, &Cells::Range(0..1), time.start_time())?;
+        let rates = Rates {
+            crossing: speeds.crossing_rate(&mesh),
+            damping: speeds.leaving_rate(&mesh),
+            growth: 0.0,
+            explicit: explicit::stable_rate(
+                &mesh,
+                [speeds.total_crossing_rate(&mesh), 0.0, reaction, 0.0],
+            ),
+        };
+        return Ok(Discretised { space: Arc::new(flow), rates, warnings: Vec::new() });
     }
-    let Coefficients { mesh, velocity, .. } = &*coefficients;
+
+    // The halos show what happens on the faces between two ranks.
+    let (ranks, mut seen) = (&mesh.ranks, coefficients.on(mesh.with_halos().0));
+    let cells = seen.mesh.all_cells();
     let (diffusion, reaction) =
-        (coefficients.diffusion_in(&mesh.all_cells())?, coefficients.reaction()?);
-    let (mut crossing_rate, mut flow) = (0.0_f64, survey::FlowWarnings::default());
-    let mut inspect = |t: f64| {
-        let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
-        crossing_rate = crossing_rate.max(speeds.crossing_rate(mesh));
-        flow.inspect(coefficients, &speeds, diffusion.as_deref(), t, time).map(|()| speeds)
-    };
-    let speeds = inspect(time.start_time())?;
-    // Uneven, so that a periodic flow cannot hide between them.
-    let later = [0.07, 0.19, 0.31, 0.5, 0.61, 0.77, 0.89, 1.0];
-    for fraction in later.into_iter().filter(|_| coefficients.unsteady) {
-        inspect(time.at(fraction * time.slabs() as f64))?;
+        (ranks.agree(seen.diffusion_in(&cells))?, ranks.agree(seen.reaction_in(&cells))?);
+    let (mut flow, mut leaving_rate, mut total_rate) =
+        (warnings::FlowWarnings::default(), None, 0.0_f64);
+    for t in inspected_times(coefficients, time) {
+        let speeds = ranks.agree(velocity.sample(&seen.mesh, &cells, t))?;
+        seen.crossing_rate = ranks.max(seen.crossing_rate.max(speeds.crossing_rate(&mesh)));
+        total_rate = ranks.max(total_rate.max(speeds.total_crossing_rate(&mesh)));
+        leaving_rate.get_or_insert_with(|| speeds.leaving_rate(&mesh));
+        coefficients.crossing_rate = seen.crossing_rate;
+        flow.inspect([coefficients, &seen], &speeds, diffusion.as_deref(), t, time)?;
     }
-    let mut warnings = survey::warnings(
-        coefficients,
-        diffusion.as_deref(),
-        reaction.as_deref(),
-        crossing_rate,
-        time,
-    )?;
+    if let Some(shape) = velocity.shape().filter(|_| coefficients.unsteady) {
+        let speeds = ranks.agree(shape.sample(&mesh, &mesh.all_cells(), time.start_time()))?;
+        coefficients.shape_rate = ranks.max(speeds.crossing_rate(&mesh));
+    }
+    let mut warnings =
+        warnings::of_coefficients(&seen, diffusion.as_deref(), reaction.as_deref(), time)?;
     warnings.extend(flow.found());
-    let growth_rate = -reaction.into_iter().flatten().fold(0.0, f64::min);
+    let growth = ranks.max(-reaction.into_iter().flatten().fold(0.0, f64::min));
+    let least =
+        ranks.min(diffusion.and_then(|values| values.into_iter().reduce(f64::min)).unwrap_or(0.0));
     let longest = (0..mesh.dim())
         .map(|axis| mesh.grid.upper[axis] - mesh.grid.lower[axis])
         .fold(0.0, f64::max);
-    let least = diffusion.and_then(|values| values.into_iter().reduce(f64::min));
-    let damping_rate =
-        speeds.leaving_rate(mesh) + least.unwrap_or(0.0) * (std::f64::consts::PI / longest).powi(2);
-    let widest = (0..mesh.dim()).map(|axis| mesh.grid.width(axis)).fold(0.0, f64::max);
-    coefficients.negligible_speed = 1e-9 * crossing_rate * widest;
-    let space: Arc<dyn Space> = match coefficients.unsteady {
-        true => Arc::new(unsteady::Unsteady::new(coefficients.clone(), time.clone())?),
-        false => Arc::new(steady::Steady::new(
-            coefficients.clone(),
-            vec![(time.start_time(), 1.0)],
-            speeds,
-        )?),
+
+    let medium = Arc::new(operator::Medium::new(coefficients.clone())?);
+    let rates = Rates {
+        crossing: coefficients.crossing_rate,
+        damping: leaving_rate.unwrap_or(0.0) + least * (std::f64::consts::PI / longest).powi(2),
+        growth,
+        explicit: explicit::stable_rate(
+            &mesh,
+            [total_rate, medium.largest_diffusion, medium.largest_reaction, 0.0],
+        ),
     };
-    Ok(Discretised { space, crossing_rate, damping_rate, growth_rate, warnings })
+    let quadrature = (!coefficients.unsteady).then(|| vec![(time.start_time(), 1.0)]);
+    Ok(Discretised { space: space::BoxSpace::shared(medium, quadrature)?, rates, warnings })
 }

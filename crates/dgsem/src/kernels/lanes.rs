@@ -1,0 +1,150 @@
+//! Arithmetic on one value from each of several cells, which a vector register holds together.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use pulp::{Simd, WithSimd};
+
+use super::InstructionSet;
+
+/// The most nodes on a line.
+pub(crate) const MOST_NODES: usize = *crate::limits::DEGREE.end() + 1;
+/// The most cells in a vector.
+pub(crate) const MOST_LANES: usize = 8;
+/// The number of nodes of a kernel that is compiled for all that have none of their own.
+pub(super) const ANY: usize = 0;
+
+#[derive(Clone, Copy)]
+pub(super) struct Lanes<S: Simd>(pub S, pub S::f64s);
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub(super) fn splat(simd: S, value: f64) -> Self {
+        Self(simd, simd.splat_f64s(value))
+    }
+
+    /// `self · factor + term`.
+    #[inline(always)]
+    pub(super) fn mul_add(self, factor: Self, term: Self) -> Self {
+        Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, term.1))
+    }
+
+    /// `then` where `self < other`, and `otherwise` elsewhere.
+    #[inline(always)]
+    pub(super) fn if_below(self, other: Self, then: Self, otherwise: Self) -> Self {
+        let mask = self.0.less_than_f64s(self.1, other.1);
+        Self(self.0, self.0.select_f64s(mask, then.1, otherwise.1))
+    }
+
+    #[inline(always)]
+    pub(super) fn positive_part(self) -> Self {
+        Self(self.0, self.0.max_f64s(self.1, self.0.splat_f64s(0.0)))
+    }
+}
+
+macro_rules! operators {
+    ($($operator:ident $name:ident $call:ident),+) => {$(
+        impl<S: Simd> $operator for Lanes<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $name(self, other: Self) -> Self {
+                Self(self.0, self.0.$call(self.1, other.1))
+            }
+        }
+    )+};
+}
+
+operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+
+impl<S: Simd> Neg for Lanes<S> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(self.0, self.0.neg_f64s(self.1))
+    }
+}
+
+/// A kernel that works on lines of `NODES` nodes, or of any number for [`ANY`].
+pub(super) trait OnLines {
+    fn run<S: Simd, const NODES: usize>(self, simd: S);
+}
+
+struct Sized<K, const NODES: usize>(K);
+
+impl<K: OnLines, const NODES: usize> WithSimd for Sized<K, NODES> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        // Plain code is the rare case, and one copy of it keeps the build short.
+        if S::IS_SCALAR { plain(self.0) } else { self.0.run::<S, NODES>(simd) }
+    }
+}
+
+#[inline(never)]
+fn plain(kernel: impl OnLines) {
+    kernel.run::<_, ANY>(pulp::Scalar::new());
+}
+
+impl InstructionSet {
+    /// The cells that one vector holds.
+    pub(crate) fn lanes(self) -> usize {
+        struct Count;
+        impl WithSimd for Count {
+            type Output = usize;
+
+            fn with_simd<S: Simd>(self, _: S) -> usize {
+                S::F64_LANES
+            }
+        }
+        self.run(Count)
+    }
+
+    /// Runs the form of `kernel` that is unrolled for lines of so many `nodes`, if there is one.
+    pub(super) fn on_lines<K: OnLines>(self, nodes: usize, kernel: K) {
+        macro_rules! sizes {
+            ($($nodes:literal)+) => {
+                match nodes {
+                    $($nodes => self.run(Sized::<K, $nodes>(kernel)),)+
+                    _ => self.run(Sized::<K, ANY>(kernel)),
+                }
+            };
+        }
+        sizes!(2 3 4 5 6 7 8 9 10);
+    }
+}
+
+/// Copies between vectors that are stored cell by cell and those that are stored lane by lane.
+pub(crate) struct Transpose<'a> {
+    pub cell_len: usize,
+    pub input: &'a [f64],
+    pub out: &'a mut [f64],
+    /// Whether `out` is in lanes. It is then padded with zeros to a whole batch.
+    pub into_lanes: bool,
+}
+
+impl WithSimd for Transpose<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        let (Self { cell_len, input, out, into_lanes }, lanes) = (self, S::F64_LANES);
+        for (out, input) in out.chunks_mut(lanes * cell_len).zip(input.chunks(lanes * cell_len)) {
+            if into_lanes {
+                if input.len() < out.len() {
+                    out.fill(0.0);
+                }
+                for (lane, cell) in input.chunks_exact(cell_len).enumerate().take(lanes) {
+                    out.chunks_exact_mut(lanes).zip(cell).for_each(|(out, &x)| out[lane] = x);
+                }
+            } else {
+                for (lane, cell) in out.chunks_exact_mut(cell_len).enumerate().take(lanes) {
+                    cell.iter_mut()
+                        .zip(input.chunks_exact(lanes))
+                        .for_each(|(out, x)| *out = x[lane]);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,394 @@
+//! Initial values, source, walls and exact solution, sampled at the nodes.
+
+mod datum;
+mod wall_load;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::bounds::principle;
+use super::model::{Boundary, Coefficients, Speeds, Wall};
+use super::warnings::divergence;
+use super::warnings::walls::WallReach;
+use crate::basis::gauss_rule;
+use crate::kernels::{combine, norm};
+use crate::mesh::{Cells, Kept, Mesh, with_batch};
+use crate::operators::peak::{EMPTY_RANGE, extended};
+use crate::parallel::{Pool, Team};
+use crate::slab::{Data, Load};
+use crate::{Error, Field, Result, TimeGrid};
+use datum::{Datum, check_bounds};
+use wall_load::{Term, WallData, WallNodes};
+
+#[derive(Debug, Clone)]
+pub(crate) enum Initial {
+    Field(Field),
+    /// At the nodes, in the public order.
+    Values(Arc<[f64]>),
+}
+
+/// The data as the user states them.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Given {
+    pub initial: Option<Initial>,
+    pub inflow: Option<Field>,
+    pub source: Option<Field>,
+    pub exact: Option<Field>,
+    pub walls: [Option<Boundary>; 6],
+    pub bounds: Option<[f64; 2]>,
+}
+
+pub(crate) struct TransportData {
+    coefficients: Arc<Coefficients>,
+    time: TimeGrid,
+    exact: Option<Field>,
+    initial: Datum,
+    values: Option<Arc<[f64]>>,
+    source: Option<Arc<Datum>>,
+    walls: Vec<Arc<WallData>>,
+}
+
+impl TransportData {
+    pub(crate) fn new(coefficients: Coefficients, given: &Given, time: TimeGrid) -> Result<Self> {
+        let (mesh, Given { exact, bounds, .. }) = (&coefficients.mesh, given);
+        let or_exact = |role, field: Option<&Field>| {
+            Datum::new(
+                role,
+                field.or(exact.as_ref()).cloned().unwrap_or(0.0.into()),
+                field.is_some(),
+                *bounds,
+            )
+        };
+        let (initial, values) = match &given.initial {
+            Some(Initial::Values(values)) => (None, Some(checked(mesh, values.clone(), *bounds)?)),
+            Some(Initial::Field(field)) => (Some(field), None),
+            None => (None, None),
+        };
+        // With diffusion the exact solution holds on the whole wall, so the inflow must be the same.
+        let inflow =
+            given.inflow.as_ref().filter(|_| exact.is_none() || coefficients.diffusion.is_none());
+        let inflow = Arc::new(or_exact("inflow", inflow));
+        let wall = |(axis, side): (usize, crate::mesh::Side)| {
+            let wall = Wall::of(axis, if mesh.mirrored[axis] { side.opposite() } else { side });
+            let datum = |kind, field: &Field, bounds| {
+                Arc::new(Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds))
+            };
+            let (value, flux) = match &given.walls[wall as usize] {
+                Some(Boundary::Value(field)) => (datum("value", field, *bounds), None),
+                Some(Boundary::Flux(field)) => (inflow.clone(), Some(datum("flux", field, None))),
+                None => (inflow.clone(), None),
+            };
+            Arc::new(WallData { wall, axis, side, value, flux })
+        };
+        let walls = mesh.faces().filter(|face| !mesh.grid.periodic[face.0]).map(wall);
+        let source = given
+            .source
+            .clone()
+            .map(|field| Arc::new(Datum::new("source", field, true, None).in_the_box()));
+        Ok(Self {
+            initial: or_exact("initial", initial).in_the_box(),
+            source: source.filter(|source| !source.is_zero()),
+            walls: walls.collect(),
+            exact: exact.clone(),
+            coefficients: Arc::new(coefficients),
+            values,
+            time,
+        })
+    }
+
+    fn nodes_of(&self, wall: &WallData) -> Result<WallReach<'_>> {
+        WallReach::new(&self.coefficients, wall.axis, wall.side)
+    }
+
+    /// Values that the user has stated, and that never reach the solution.
+    pub(crate) fn wall_warnings(&self, given: &Given) -> Result<Vec<String>> {
+        let (mut warnings, mut unused) =
+            (Vec::new(), given.inflow.as_ref().filter(|inflow| inflow.as_constant() != Some(0.0)));
+        let is_overridden = given.exact.is_some() && self.coefficients.diffusion.is_some();
+        for wall in &self.walls {
+            if let Some(Boundary::Value(_)) = given.walls[wall.wall as usize] {
+                warnings.extend(self.nodes_of(wall)?.warning(wall.wall, &self.time)?);
+            } else if unused.is_some()
+                && !is_overridden
+                && self.nodes_of(wall)?.uses_value(&self.time)?
+            {
+                unused = None;
+            }
+        }
+        let cause = match is_overridden {
+            true => "with diffusion the walls take their values from `exact`",
+            false => "no flow enters through a wall that is left to it",
+        };
+        warnings.extend(
+            unused.map(|inflow| format!("{} has no effect, since {cause}", inflow.name("inflow"))),
+        );
+        Ok(warnings)
+    }
+
+    /// The L2 distance from `exact` by the rule `(points, weights)` on each axis of a cell.
+    fn error(
+        &self,
+        exact: &Field,
+        values: &[f64],
+        (within, weights): (&[f64], &[f64]),
+    ) -> Result<f64> {
+        let Coefficients { mesh, set, .. } = &*self.coefficients;
+        let (n, count) = (mesh.axis_nodes(), within.len().pow(mesh.dim() as u32));
+        let basis: Vec<f64> = within.iter().flat_map(|&x| mesh.element.basis_at(x)).collect();
+        let weight = |point: usize, axis| {
+            weights[point / within.len().pow(axis as u32) % within.len()] * mesh.grid.width(axis)
+                / 2.0
+        };
+        let roots: Vec<f64> = (0..count)
+            .map(|point| (0..mesh.dim()).map(|axis| weight(point, axis)).product::<f64>().sqrt())
+            .collect();
+        let batch = exact.batch_len().div_ceil(count);
+        let batch_error = |(index, values): (usize, &[f64])| {
+            with_batch(|points, errors| {
+                mesh.push_points(
+                    index * batch..index * batch + values.len() / mesh.cell_len(),
+                    [within; 3],
+                    points,
+                );
+                mesh.sample("exact", exact, points, self.time.end_time(), errors)?;
+                let mut there = values.to_vec();
+                for axis in (0..mesh.dim()).filter(|_| within != mesh.element.nodes()) {
+                    there = interpolate(&basis, n, within.len().pow(axis as u32), &there);
+                }
+                for ((error, value), root) in errors.iter_mut().zip(there).zip(roots.iter().cycle())
+                {
+                    *error = (*error - value) * root;
+                }
+                Ok(norm(*set, errors))
+            })
+        };
+        let errors: Vec<Result<f64>> =
+            values.par_chunks(batch * mesh.cell_len()).enumerate().map(batch_error).collect();
+        let own = errors.into_iter().try_fold(0.0, |sum: f64, error| Ok(sum.hypot(error?)));
+        mesh.ranks.agree(own).map(|own| mesh.ranks.norm(own))
+    }
+}
+
+/// Applies `basis`, whose rows have `n` entries, along the axis whose nodes lie `stride` apart.
+fn interpolate(basis: &[f64], n: usize, stride: usize, values: &[f64]) -> Vec<f64> {
+    let mut out = Vec::with_capacity(values.len() / n * (basis.len() / n));
+    for lines in values.chunks_exact(n * stride) {
+        for row in basis.chunks_exact(n) {
+            out.extend(
+                (0..stride)
+                    .map(|line| (0..n).map(|j| row[j] * lines[j * stride + line]).sum::<f64>()),
+            );
+        }
+    }
+    out
+}
+
+fn checked(mesh: &Mesh, values: Arc<[f64]>, bounds: Option<[f64; 2]>) -> Result<Arc<[f64]>> {
+    let first = mesh.layers().start * mesh.layer_cells() * mesh.cell_len();
+    let place = |index: usize| format!("node {} (from 1)", first + index + 1);
+    if values.len() != mesh.size() {
+        return Err(Error::mismatch("the initial vector", values.len(), mesh.size()));
+    }
+    if let Some(bad) = values.iter().position(|value| !value.is_finite()) {
+        return Err(Error::non_finite("the initial vector", values[bad], place(bad)));
+    }
+    check_bounds(bounds, || "initial".into(), &values, place).map(|()| values)
+}
+
+/// The cells in which a datum is sampled at a time.
+fn batch_cells(mesh: &Mesh, datum: &Datum) -> usize {
+    datum.field.batch_len().div_ceil(mesh.cell_len())
+}
+
+/// Adds `weight` times a datum at the nodes of `cells`. `kept` has an entry for each batch, or none.
+fn add_sampled(
+    team: &Team,
+    mesh: &Mesh,
+    datum: &Datum,
+    (cells, kept): (&Cells, &[Kept]),
+    (t, weight): (f64, f64),
+    out: &mut [f64],
+) -> Result<()> {
+    let (len, batch) = (mesh.cell_len(), batch_cells(mesh, datum));
+    let size = [cells.len().div_ceil(batch), 2 * out.len()];
+    team.try_for_ranges(size, &|item| item, [(out, batch * len)], &|item, [out]| {
+        let cells = (item * batch..item * batch + out.len() / len).map(|place| cells.get(place));
+        with_batch(|points, values| {
+            let push = |points: &mut _| mesh.push_points(cells.clone(), mesh.at_nodes(), points);
+            datum.sample_again(mesh, kept.get(item), &push, t, (points, values))?;
+            combine(team.set, out, 1.0, [(weight, &values[..])]);
+            Ok(())
+        })
+    })
+}
+
+impl Data for TransportData {
+    fn initial(&self, out: &mut [f64]) -> Result<()> {
+        let mesh = &self.coefficients.mesh;
+        match &self.values {
+            Some(values) => {
+                out.copy_from_slice(values);
+                mesh.mirror(out);
+                Ok(())
+            }
+            None if self.initial.is_zero() => Ok(()),
+            None => {
+                let (team, at_start) = (
+                    Team::new(self.coefficients.set, mesh.ranks.clone()),
+                    (self.time.start_time(), 1.0),
+                );
+                add_sampled(&team, mesh, &self.initial, (&mesh.all_cells(), &[]), at_start, out)
+            }
+        }
+    }
+
+    fn load(&self, strip: Option<&Cells>) -> Result<Arc<dyn Load>> {
+        let Coefficients { mesh, set, unsteady, .. } = &*self.coefficients;
+        let cells = strip.cloned().unwrap_or_else(|| mesh.all_cells());
+        let walls = self
+            .walls
+            .iter()
+            .filter_map(|wall| WallNodes::new(wall, &self.coefficients, &cells).transpose());
+        let batches = self
+            .source
+            .as_ref()
+            .map_or(0, |source| cells.len().div_ceil(batch_cells(mesh, source)));
+        let mut load = TransportLoad {
+            walls: walls.collect::<Result<_>>()?,
+            coefficients: self.coefficients.clone(),
+            source: self.source.clone(),
+            kept: std::iter::repeat_with(Kept::default).take(batches).collect(),
+            // Strips are spread over the threads already.
+            team: if strip.is_some() {
+                Team::alone(*set)
+            } else {
+                Team::new(*set, mesh.ranks.clone())
+            },
+            cells,
+            terms: Vec::new(),
+            changing: Pool::default(),
+            rows: Vec::new(),
+        };
+        if *unsteady {
+            load.rows = load.walls.iter().flat_map(|wall| wall.rows(mesh)).collect();
+        } else {
+            for wall in std::mem::take(&mut load.walls) {
+                wall.push_terms(
+                    &self.coefficients,
+                    self.time.start_time(),
+                    &mut Speeds::default(),
+                    &mut load.terms,
+                )?;
+            }
+            load.rows =
+                load.terms.iter().flat_map(|term| &term.edges).map(|edge| edge.target).collect();
+        }
+        load.rows.sort_unstable();
+        load.rows.dedup();
+        Ok(Arc::new(load))
+    }
+
+    fn batch_len(&self) -> usize {
+        let data = self.source.iter().chain(self.walls.iter().map(|wall| &wall.value));
+        data.map(|datum| datum.field.batch_len())
+            .filter(|&len| len > Field::USUAL_BATCH)
+            .max()
+            .unwrap_or(0)
+    }
+
+    fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]> {
+        let Some(exact) = &self.exact else { return Ok([None; 2]) };
+        let element = &self.coefficients.mesh.element;
+        let nodal = self.error(exact, values, (element.nodes(), element.weights()))?;
+        // Two more points than the degree integrate the leading term of the error exactly.
+        let (points, weights) = gauss_rule(element.degree() + 2);
+        Ok([Some(nodal), self.error(exact, values, (&points, &weights)).ok()])
+    }
+
+    fn sampled_ranges(&self) -> [[f64; 2]; 2] {
+        let union = |[low, high]: [f64; 2], datum: &Arc<Datum>| {
+            let [least, most] = datum.peak.range();
+            [low.min(least), high.max(most)]
+        };
+        let (sources, ranks) = (
+            self.walls.iter().flat_map(|wall| &wall.flux).chain(&self.source),
+            &self.coefficients.mesh.ranks,
+        );
+        let own = [
+            self.walls.iter().map(|wall| &wall.value).fold(EMPTY_RANGE, union),
+            sources.fold(EMPTY_RANGE, union),
+        ];
+        own.map(|[low, high]| [ranks.min(low), ranks.max(high)])
+    }
+
+    fn enclosure(&self, mut range: [f64; 2]) -> Result<[f64; 2]> {
+        // A value that is zero is never sampled.
+        for wall in self.walls.iter().filter(|wall| wall.value.is_zero()) {
+            if extended(range, 0.0) != range && self.nodes_of(wall)?.uses_value(&self.time)? {
+                range = extended(range, 0.0);
+            }
+        }
+        principle::widened(&self.coefficients, &self.time, range)
+    }
+
+    fn offset_warning(&self, share: f64) -> Result<Option<String>> {
+        divergence::warning_with_offset(&self.coefficients, &self.time, share)
+    }
+
+    fn peak_warnings(&self) -> Result<Vec<(f64, Option<String>)>> {
+        let mut in_time: Vec<&Arc<Datum>> = self.source.iter().collect();
+        for datum in self.walls.iter().flat_map(|wall| wall.flux.iter().chain([&wall.value])) {
+            if !in_time.iter().any(|known| Arc::ptr_eq(known, datum)) {
+                in_time.push(datum);
+            }
+        }
+        let mesh = &self.coefficients.mesh;
+        let in_time = in_time.into_iter().map(|datum| datum.peak_warning(mesh, Some(&self.time)));
+        [self.initial.peak_warning(mesh, None)].into_iter().chain(in_time).collect()
+    }
+}
+
+struct TransportLoad {
+    coefficients: Arc<Coefficients>,
+    cells: Cells,
+    team: Team,
+    source: Option<Arc<Datum>>,
+    kept: Vec<Kept>,
+    /// The terms of the walls under a steady flow.
+    terms: Vec<Term>,
+    /// Otherwise the walls, and room for their terms.
+    walls: Vec<WallNodes>,
+    changing: Pool<(Speeds, Vec<Term>)>,
+    rows: Vec<usize>,
+}
+
+impl Load for TransportLoad {
+    fn rows(&self) -> Option<&[usize]> {
+        self.source.is_none().then_some(&self.rows)
+    }
+
+    fn is_steady(&self) -> bool {
+        let used = self.terms.iter().filter(|term| !term.edges.is_empty()).map(|term| &term.datum);
+        self.walls.is_empty()
+            && used.chain(&self.source).all(|datum| datum.field.changes() == Some(false))
+    }
+
+    fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
+        let mesh = &self.coefficients.mesh;
+        self.terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))?;
+        if !self.walls.is_empty() {
+            self.changing.with(|(speeds, terms)| {
+                terms.iter_mut().for_each(Term::clear);
+                self.walls
+                    .iter()
+                    .try_for_each(|wall| wall.push_terms(&self.coefficients, t, speeds, terms))?;
+                terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))
+            })?;
+        }
+        let add = |source: &Arc<Datum>| {
+            add_sampled(&self.team, mesh, source, (&self.cells, &self.kept), (t, weight), out)
+        };
+        self.source.iter().try_for_each(add)
+    }
+}

@@ -1,0 +1,88 @@
+//! The longest stable step, from von Neumann's analysis of the element.
+//!
+//! On a periodic line with constant coefficients, the method is stable for `Δt ≤ Δx / (aₚ |v|)` with
+//! advection alone, and for `Δt ≤ Δx² / (dₚ ν)` with diffusion alone. The rates of all axes and terms
+//! are added, with each cell's largest speeds. That is sharp for a constant flow, and otherwise errs
+//! on the safe side. A test recomputes `aₚ` and `dₚ` from the assembled operator.
+
+use crate::kernels::MOST_NODES;
+use crate::mesh::Mesh;
+
+/// `aₚ` and `dₚ` by degree, rounded up to three digits.
+const ADVECTION: [f64; MOST_NODES] =
+    [0.451, 0.632, 1.47, 2.46, 3.64, 5.0, 6.53, 8.23, 10.1, 12.2, 14.3, 16.7, 19.1];
+const DIFFUSION: [f64; MOST_NODES] =
+    [0.859, 3.44, 20.7, 67.5, 168.0, 351.0, 655.0, 1130.0, 1810.0, 2770.0, 4080.0, 5790.0, 7990.0];
+/// The method is stable for `u' = −c u` up to `c Δt` = 4.65.
+const DECAY: f64 = 1.0 / 4.65;
+/// A reaction acts on smooth solutions too, so it must also be resolved. At `|c| Δt` = ½, a step is
+/// right to 2e-4.
+const REACTION: f64 = 2.0;
+
+/// One over the longest step, for the largest total crossing rate, diffusion, reaction and damping.
+pub(crate) fn stable_rate(
+    mesh: &Mesh,
+    [crossing_rate, diffusion, reaction, damping]: [f64; 4],
+) -> f64 {
+    let inverse_squares: f64 = (0..mesh.dim()).map(|axis| mesh.grid.width(axis).powi(-2)).sum();
+    ADVECTION[mesh.element.degree()] * crossing_rate
+        + DIFFUSION[mesh.element.degree()] * diffusion * inverse_squares
+        + REACTION * reaction
+        + DECAY * mesh.dim() as f64 * damping
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+    use num_complex::Complex64;
+
+    use super::super::STAGES;
+    use super::*;
+    use crate::{Grid, TimeGrid, Transport};
+
+    /// What a step makes of 1 under `u' = z u / Δt`.
+    fn growth(z: Complex64) -> f64 {
+        let stage = |(u, k): (Complex64, Complex64), [a, b, _]: [f64; 3]| {
+            (u + b * (a * k + z * u), a * k + z * u)
+        };
+        STAGES.into_iter().fold((Complex64::ONE, Complex64::ZERO), stage).0.norm()
+    }
+
+    /// The most that a step of length `1 / rate` amplifies a wave, on cells of width 1.
+    fn worst_growth(problem: Transport, rate: f64) -> f64 {
+        let system = problem.discretize(TimeGrid::new(1.0, 1, 0).unwrap()).unwrap();
+        let [_, stiffness] = system.chain.space().matrices(0.0).unwrap();
+        let n = stiffness.rows() / 3;
+        let at_angle = |step: i32| {
+            let phase = |cell: usize| {
+                Complex64::cis(std::f64::consts::PI * f64::from(step) / 64.0 * (cell as f64 - 1.0))
+            };
+            let entry = |i, j| {
+                (0..3)
+                    .map(|cell| phase(cell) * stiffness.get(n + i, cell * n + j).unwrap_or(&0.0))
+                    .sum::<Complex64>()
+            };
+            Mat::from_fn(n, n, entry)
+                .eigenvalues()
+                .unwrap()
+                .into_iter()
+                .map(|value| growth(-value / rate))
+        };
+        (0..=64).flat_map(at_angle).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn the_rates_are_stable_and_within_two_percent_of_the_limit() {
+        for degree in 0..MOST_NODES {
+            let line = || Transport::new(Grid::new(&[0.0], &[3.0], &[3]).unwrap(), degree);
+            for (problem, rate) in [
+                (line().velocity([1.0]), ADVECTION[degree]),
+                (line().diffusion(1.0), DIFFUSION[degree]),
+            ] {
+                assert!(worst_growth(problem.clone(), rate) < 1.0 + 1e-10, "degree {degree}");
+                assert!(worst_growth(problem, 0.98 * rate) > 1.0 + 1e-3, "degree {degree}");
+            }
+        }
+        assert!(growth((-1.0 / DECAY).into()) < 1.0 && growth((-1.01 / DECAY).into()) > 1.0);
+    }
+}

@@ -1,0 +1,162 @@
+//! The coefficients of the equation, before they are sampled.
+
+use super::velocity::Velocity;
+use super::walls::Walls;
+use crate::kernels::noise;
+use crate::mesh::{Cells, Mesh, Side, show_number};
+use crate::{Error, Field, InstructionSet, Result, TimeGrid};
+
+/// The values that may be sampled to find out whether a coefficient changes in time.
+const PROBED_VALUES: usize = 1 << 22;
+/// Below this share of the fastest, a speed counts as no flow where a wall's kind depends on it.
+const NEGLIGIBLE_SPEED: f64 = 1e-9;
+/// Below this share, it is the round-off of a speed that is zero.
+pub(crate) const ROUNDED_SPEED: f64 = 1e-13;
+/// A formula for the diffusion that touches zero may come out below it by this share of its largest
+/// value.
+const ROUNDED_DIFFUSION: f64 = 1e-13;
+
+/// Times, each with its weight in a mean.
+pub(crate) type TimeQuadrature = Vec<(f64, f64)>;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Coefficients {
+    pub mesh: Mesh,
+    /// In the direction of the numbering, so on a mirrored mesh it is never negative.
+    pub velocity: Velocity,
+    /// Whether the velocity changes in time.
+    pub unsteady: bool,
+    /// The share of the conservative volume term.
+    pub conservative: f64,
+    pub diffusion: Option<Field>,
+    pub reaction: Option<Field>,
+    pub walls: Walls,
+    /// The most cells that the flow is seen to cross on one axis in unit time.
+    pub crossing_rate: f64,
+    /// The same for its [shape](Velocity::shape), if it changes in time and has one.
+    pub shape_rate: f64,
+    /// The time at which steady coefficients are sampled.
+    pub start: f64,
+    pub set: InstructionSet,
+}
+
+impl Coefficients {
+    fn constants(&self) -> Option<(Vec<f64>, f64)> {
+        let reaction = self.reaction.as_ref().map_or(Some(0.0), Field::as_constant);
+        let reaction = reaction.filter(|&rate| rate >= 0.0 && rate.is_finite());
+        self.velocity.as_constant().filter(|_| self.diffusion.is_none()).zip(reaction)
+    }
+
+    /// Whether a velocity and a decay are all there is, and are the same everywhere.
+    pub(crate) fn is_constant_flow(&self) -> bool {
+        self.constants().is_some()
+    }
+
+    /// Those two, if one rank has all cells. The paper's sweeps then apply.
+    pub(crate) fn as_constant(&self) -> Option<(Vec<f64>, f64)> {
+        self.constants().filter(|_| !self.mesh.ranks.is_shared())
+    }
+
+    /// The bytes per node of a sampled flow: its speeds, and two more on each face.
+    pub(crate) fn flow_bytes(dim: usize, axis_nodes: usize) -> f64 {
+        8.0 * dim as f64 * (1.0 + 4.0 / axis_nodes as f64)
+    }
+
+    /// The bytes per node of the operator with one flow, and of the samples that they are made from.
+    pub(crate) fn medium_bytes(&self) -> f64 {
+        let (dim, nodes) = (self.mesh.dim(), self.mesh.axis_nodes());
+        let fields = self.diffusion.iter().chain(&self.reaction).count();
+        let kept: usize = self.velocity.fields().iter().map(Field::kept_len).sum();
+        let per_cell = 16.0 * dim as f64 / self.mesh.cell_len() as f64;
+        (1 + usize::from(self.diffusion.is_some())) as f64 * Self::flow_bytes(dim, nodes)
+            + 8.0 * (fields + kept) as f64
+            + per_cell
+    }
+
+    /// The speed below which no flow enters through a wall.
+    pub(crate) fn negligible_speed(&self) -> f64 {
+        (0..self.mesh.dim()).map(|axis| self.negligible_speed_on(axis)).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn negligible_speed_on(&self, axis: usize) -> f64 {
+        NEGLIGIBLE_SPEED * self.crossing_rate * self.mesh.grid.width(axis)
+    }
+
+    /// The speed below which nothing moves at all.
+    pub(crate) fn rounded_speed(&self) -> f64 {
+        ROUNDED_SPEED / NEGLIGIBLE_SPEED * self.negligible_speed()
+    }
+
+    /// For each node of some `cells` on one face, whether the flow may ever cross it.
+    pub(crate) fn may_cross(&self, cells: &Cells, axis: usize, side: Side) -> Result<Vec<bool>> {
+        let (shape, rate) = match self.unsteady {
+            true => (self.velocity.shape(), self.shape_rate),
+            false => (Some(self.velocity.clone()), self.crossing_rate),
+        };
+        let Some(shape) = shape else { return Ok(vec![true; cells.len() * self.mesh.face_len()]) };
+        let (speeds, least) = (
+            shape.sample(&self.mesh, cells, self.start)?,
+            ROUNDED_SPEED * rate * self.mesh.grid.width(axis),
+        );
+        Ok(speeds.faces[axis][side as usize].iter().map(|speed| speed.abs() > least).collect())
+    }
+
+    pub(crate) fn on(&self, mesh: Mesh) -> Self {
+        Self { mesh, ..self.clone() }
+    }
+
+    /// The diffusion at the nodes of `cells`, if there is any.
+    pub(crate) fn diffusion_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {
+        let Some(field) = &self.diffusion else { return Ok(None) };
+        let mesh = &self.mesh;
+        let mut values =
+            mesh.sample_cells("diffusion", field, cells, mesh.at_nodes(), self.start)?;
+        let rounding = ROUNDED_DIFFUSION * values.iter().copied().fold(0.0, f64::max);
+        if let Some(bad) = values.iter().position(|&value| value < -rounding) {
+            let node = cells.get(bad / mesh.cell_len()) * mesh.cell_len() + bad % mesh.cell_len();
+            let place = mesh.place(mesh.sample_point(node, mesh.at_nodes()), self.start);
+            return Err(Error::invalid(
+                "diffusion",
+                format!("{} at {place}", show_number(values[bad])),
+                "at least 0",
+            ));
+        }
+        values.iter_mut().for_each(|value| *value = value.max(0.0));
+        Ok(Some(values))
+    }
+
+    pub(crate) fn reaction_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {
+        let mesh = &self.mesh;
+        let sample =
+            |field| mesh.sample_cells("reaction", field, cells, mesh.at_nodes(), self.start);
+        self.reaction.as_ref().map(sample).transpose()
+    }
+
+    /// Whether a field changes in time. If it does not say, it is compared with its start at
+    /// every node in space and time, or in a large problem at a share that is spread over both.
+    pub(crate) fn changes(mesh: &Mesh, role: &str, field: &Field, time: &TimeGrid) -> Result<bool> {
+        if let Some(known) = field.changes() {
+            return Ok(known);
+        }
+        let (count, nodes) = (mesh.cell_count(), time.element().nodes().len());
+        let sample = |cells: &Cells, t| mesh.sample_cells(role, field, cells, mesh.at_nodes(), t);
+        let at_start = sample(&mesh.all_cells(), time.start_time())?;
+        let slabs = time.slabs().min(PROBED_VALUES >> 10);
+        let cells = (PROBED_VALUES / (slabs * nodes * mesh.cell_len())).clamp(1, count);
+        for probe in 0..slabs {
+            for (node, t) in
+                time.sample_times(time.element(), probe * time.slabs() / slabs, 1).enumerate()
+            {
+                let offset = (noise(probe * nodes + node).abs() * count as f64) as usize;
+                let cells =
+                    Cells::List((0..cells).map(|i| (i * count / cells + offset) % count).collect());
+                let earlier =
+                    cells.iter().map(|cell| &at_start[cell * mesh.cell_len()..][..mesh.cell_len()]);
+                if !sample(&cells, t)?.chunks(mesh.cell_len()).eq(earlier) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,255 @@
+//! The velocity at the nodes and on the faces, from its components or from a stream function.
+
+use std::ops::Range;
+
+use crate::kernels::{MOST_NODES, Tensor};
+use crate::mesh::{Cells, Kept, Mesh, Side, with_batch};
+use crate::{Field, InstructionSet, Result};
+
+#[derive(Debug, Clone)]
+pub(crate) enum Velocity {
+    Components(Vec<Field>),
+    /// `ψ` in 2D, and the three components of a vector potential in 3D.
+    Stream(Vec<Field>),
+}
+
+/// A velocity in some cells.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Speeds {
+    /// Per axis, at every node.
+    pub nodes: Vec<Vec<f64>>,
+    /// Per axis and side, the component across the face at each of its nodes, seen from inside.
+    pub faces: Vec<[Vec<f64>; 2]>,
+}
+
+/// The cells to sample, and what is kept of them between calls, if anything.
+#[derive(Clone)]
+pub(crate) struct Piece<'a> {
+    pub cells: &'a Cells,
+    pub range: Range<usize>,
+    /// [`Velocity::KEPT`] of them, or none.
+    pub kept: &'a [Kept],
+}
+
+impl Velocity {
+    /// The sets of points in a piece: for each field, the nodes and the two faces of degree 0.
+    pub(crate) const KEPT: usize = 9;
+
+    pub(crate) fn fields(&self) -> &[Field] {
+        let (Self::Components(fields) | Self::Stream(fields)) = self;
+        fields
+    }
+
+    pub(crate) fn as_constant(&self) -> Option<Vec<f64>> {
+        let Self::Components(components) = self else { return None };
+        components.iter().map(Field::as_constant).collect()
+    }
+
+    /// A steady velocity that gives this one if each axis is multiplied by its [`factors`](Self::factors).
+    pub(crate) fn shape(&self) -> Option<Self> {
+        let shapes = self.fields().iter().map(Field::shape).collect::<Option<Vec<_>>>()?;
+        match self {
+            Self::Components(_) => Some(Self::Components(shapes)),
+            Self::Stream(_) => (shapes.len() == 1).then_some(Self::Stream(shapes)),
+        }
+    }
+
+    pub(crate) fn factors(&self, t: f64) -> [f64; 3] {
+        let factor =
+            |field: &Field| if field.as_constant() == Some(0.0) { 0.0 } else { field.factor(t) };
+        match self {
+            Self::Components(fields) => [0, 1, 2].map(|axis| fields.get(axis).map_or(0.0, factor)),
+            Self::Stream(fields) => [factor(&fields[0]); 3],
+        }
+    }
+
+    pub(crate) fn may_move_along(&self, axis: usize) -> bool {
+        !matches!(self, Self::Components(fields) if fields[axis].as_constant() == Some(0.0))
+    }
+
+    /// The cells that are sampled in one call of a field.
+    pub(crate) fn batch_cells(&self, mesh: &Mesh) -> usize {
+        self.fields().iter().map(Field::batch_len).max().unwrap_or(1).div_ceil(mesh.cell_len())
+    }
+
+    pub(crate) fn sample(&self, mesh: &Mesh, cells: &Cells, t: f64) -> Result<Speeds> {
+        let mut speeds = Speeds::default();
+        self.resample(mesh, cells, t, &mut speeds).map(|()| speeds)
+    }
+
+    /// The same into memory that is there.
+    pub(crate) fn resample(
+        &self,
+        mesh: &Mesh,
+        cells: &Cells,
+        t: f64,
+        out: &mut Speeds,
+    ) -> Result<()> {
+        let batch = self.batch_cells(mesh);
+        out.clear(mesh);
+        (0..cells.len()).step_by(batch).try_for_each(|first| {
+            self.push(
+                mesh,
+                Piece { cells, range: first..cells.len().min(first + batch), kept: &[] },
+                t,
+                out,
+            )
+        })
+    }
+
+    /// Appends the speeds in a piece.
+    pub(crate) fn push(&self, mesh: &Mesh, piece: Piece, t: f64, out: &mut Speeds) -> Result<()> {
+        let (known, is_constant_in_cells) = (out.nodes[0].len(), mesh.element.degree() == 0);
+        match self {
+            Self::Stream(potential) => push_curl(potential, mesh, piece, t, out)?,
+            Self::Components(components) => {
+                for (axis, field) in components.iter().enumerate() {
+                    let [lower, upper] = &mut out.faces[axis];
+                    let sets = [
+                        (mesh.at_nodes(), &mut out.nodes[axis]),
+                        (mesh.at_face(axis, Side::Lower), lower),
+                        (mesh.at_face(axis, Side::Upper), upper),
+                    ];
+                    for (set, (within, out)) in
+                        sets.into_iter().enumerate().take(if is_constant_in_cells { 3 } else { 1 })
+                    {
+                        if let Some(value) = field.as_constant().filter(|value| value.is_finite()) {
+                            out.resize(known + piece.range.len() * mesh.cell_len(), value);
+                            continue;
+                        }
+                        let cells = piece.range.clone().map(|at| piece.cells.get(at));
+                        let push = |points: &mut _| mesh.push_points(cells.clone(), within, points);
+                        with_batch(|points, values| {
+                            let kept = piece.kept.get(3 * axis + set);
+                            mesh.sample_again(("velocity", field), kept, &push, t, (points, values))
+                                .map(|()| out.extend(&*values))
+                        })?;
+                    }
+                }
+            }
+        }
+        let n = mesh.axis_nodes();
+        for (axis, (nodes, [lower, upper])) in
+            out.nodes.iter().zip(&mut out.faces).enumerate().filter(|_| !is_constant_in_cells)
+        {
+            let stride = mesh.node_stride(axis);
+            for lines in nodes[known..].chunks_exact(n * stride) {
+                lower.extend(lines[..stride].iter().copied());
+                upper.extend(lines[(n - 1) * stride..].iter().copied());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The curl of the interpolated potential, by the element's own derivative. It has no discrete
+/// divergence, and neighbours agree on what crosses their face.
+fn push_curl(
+    potential: &[Field],
+    mesh: &Mesh,
+    piece: Piece,
+    t: f64,
+    out: &mut Speeds,
+) -> Result<()> {
+    // A single node has no derivative, so it takes the means of what the corners give.
+    let (within, derivative) = match mesh.element.degree() {
+        0 => (&[-1.0, 1.0][..], &[-0.5, 0.5, -0.5, 0.5][..]),
+        _ => (mesh.element.nodes(), &mesh.derivative[..]),
+    };
+    let tensor = Tensor { set: InstructionSet::default(), nodes: within.len(), dim: mesh.dim() };
+    let (known, len) = (out.nodes[0].len(), tensor.cell_len());
+    out.nodes.iter_mut().for_each(|nodes| nodes.resize(known + piece.range.len() * len, 0.0));
+    let cells = piece.range.map(|at| piece.cells.get(at));
+    let push = |points: &mut _| mesh.push_exact_points(cells.clone(), [within; 3], points);
+    for (field, along) in potential.iter().zip(3 - potential.len()..) {
+        with_batch(|points, values| {
+            mesh.sample_again(
+                ("stream_function", field),
+                piece.kept.get(3 * along),
+                &push,
+                t,
+                (points, values),
+            )?;
+            // Only differences count, and a large common part would drown them in round-off.
+            for cell in values.chunks_mut(len) {
+                let common = cell[0];
+                cell.iter_mut().for_each(|value| *value -= common);
+            }
+            let (next, last, mut matrix) =
+                ((along + 1) % 3, (along + 2) % 3, [0.0; MOST_NODES * MOST_NODES]);
+            for (component, axis, sign) in [(next, last, 2.0), (last, next, -2.0)] {
+                let width = mesh.grid.width(axis);
+                matrix.iter_mut().zip(derivative).for_each(|(entry, d)| *entry = sign * d / width);
+                tensor.add_along(
+                    axis,
+                    &matrix[..derivative.len()],
+                    values,
+                    &mut out.nodes[component][known..],
+                );
+            }
+            Ok(())
+        })?;
+    }
+    for (axis, (nodes, faces)) in
+        out.nodes.iter_mut().zip(&mut out.faces).enumerate().filter(|_| mesh.element.degree() == 0)
+    {
+        let count = (nodes.len() - known) / len;
+        for cell in 0..count {
+            let means = [0, 1].map(|side| {
+                let corners = (0..len).filter(|corner| corner >> axis & 1 == side);
+                corners.map(|corner| nodes[known + cell * len + corner]).sum::<f64>()
+                    / (len / 2) as f64
+            });
+            faces.iter_mut().zip(means).for_each(|(face, mean)| face.push(mean));
+            nodes[known + cell] = means[0].midpoint(means[1]);
+        }
+        nodes.truncate(known + count);
+    }
+    Ok(())
+}
+
+/// The largest size. The bits of sizes are ordered as the sizes are, and integers compare in vectors.
+fn fastest(speeds: &[f64]) -> f64 {
+    f64::from_bits(speeds.iter().map(|v| v.abs().to_bits()).max().unwrap_or(0))
+}
+
+impl Speeds {
+    pub(crate) fn clear(&mut self, mesh: &Mesh) {
+        self.nodes.resize_with(mesh.dim(), Vec::new);
+        self.faces.resize_with(mesh.dim(), Default::default);
+        self.nodes.iter_mut().chain(self.faces.iter_mut().flatten()).for_each(Vec::clear);
+    }
+
+    /// The outward speed at each face node on one side of the cells.
+    pub(crate) fn outward(&self, axis: usize, side: Side, index: usize) -> f64 {
+        side.sign() * self.faces[axis][side as usize][index]
+    }
+
+    /// The most cells that the flow crosses on one axis in unit time.
+    pub(crate) fn crossing_rate(&self, mesh: &Mesh) -> f64 {
+        let rate = |axis: usize| fastest(&self.nodes[axis]) / mesh.grid.width(axis);
+        (0..mesh.dim()).map(rate).fold(0.0, f64::max)
+    }
+
+    /// The largest sum of those rates over the axes in any one cell, faces included.
+    pub(crate) fn total_crossing_rate(&self, mesh: &Mesh) -> f64 {
+        let (len, widths) = (mesh.cell_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
+        let on_axis = |cell: usize, axis: usize| {
+            let on_faces =
+                self.faces[axis].iter().filter(|_| len == 1).map(|face| face[cell].abs());
+            on_faces.fold(fastest(&self.nodes[axis][cell * len..][..len]), f64::max) / widths[axis]
+        };
+        let in_cell = |cell| (0..mesh.dim()).map(|axis| on_axis(cell, axis)).sum();
+        (0..self.nodes[0].len() / len).map(in_cell).fold(0.0, f64::max)
+    }
+
+    /// One over the time that the mean flow takes to reach a wall. All ranks must call it.
+    pub(crate) fn leaving_rate(&self, mesh: &Mesh) -> f64 {
+        let rate = |axis: usize| {
+            let (speeds, ranks) = (&self.nodes[axis], &mesh.ranks);
+            let mean = ranks.sum(speeds.iter().sum()) / ranks.sum(speeds.len() as f64);
+            mean.abs() / (mesh.grid.upper[axis] - mesh.grid.lower[axis])
+        };
+        (0..mesh.dim()).filter(|&axis| !mesh.grid.periodic[axis]).map(rate).fold(0.0, f64::max)
+    }
+}

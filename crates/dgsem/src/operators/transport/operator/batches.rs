@@ -1,0 +1,226 @@
+//! The order in which the operator holds its cells.
+//!
+//! A *batch* is as many consecutive cells as a vector register has lanes. Values *in lanes* are
+//! ordered by batch, then as in a cell, then by lane, and the last batch is padded with zeros. A
+//! *chunk* is the batches that a thread takes at a time. Arrays on the faces have room after the last
+//! batch for the two halos, and for a batch of zeros, which is the neighbour behind every wall.
+
+use std::collections::HashMap;
+
+use crate::kernels::Transpose;
+use crate::memory::Buffer;
+use crate::mesh::{Cells, Mesh, Side, with_batch};
+use crate::parallel::Team;
+use crate::{Error, Result};
+
+/// The nodes in a chunk. At all time nodes, a few such vectors fit into the second-level cache.
+const CHUNK_NODES: usize = 512;
+
+pub(crate) struct Batches {
+    pub mesh: Mesh,
+    pub cells: Cells,
+    pub team: Team,
+    pub lanes: usize,
+    pub count: usize,
+    /// The batches in a chunk.
+    pub chunk: usize,
+    /// By batch, face and lane, the place of the neighbour.
+    pub(super) neighbours: Vec<u32>,
+    /// `2/Δx` by batch, axis and lane.
+    pub(crate) scales: Buffer,
+    /// The first place of the batch of zeros.
+    outside: usize,
+}
+
+impl Batches {
+    /// `width(cell, axis)` may differ from cell to cell. A cell that `cells` lacks counts as zero.
+    pub(crate) fn new(
+        mesh: &Mesh,
+        cells: Cells,
+        team: Team,
+        width: &dyn Fn(usize, usize) -> f64,
+    ) -> Result<Self> {
+        let (lanes, dim, layer) = (team.set.lanes(), mesh.dim(), mesh.layer_cells());
+        let count = cells.len().div_ceil(lanes);
+        let halos = if mesh.ranks.is_shared() { 2 * layer } else { 0 };
+        let outside = (count * lanes + halos).next_multiple_of(lanes);
+        let Ok(none) = u32::try_from(outside) else {
+            return Err(Error::invalid(
+                "cells",
+                cells.len(),
+                "below 4e9 on each rank; use more ranks in space",
+            ));
+        };
+        let listed: Option<HashMap<usize, usize>> =
+            matches!(cells, Cells::List(_)).then(|| cells.iter().zip(0..).collect());
+        let (mut neighbours, mut scales) =
+            (vec![none; count * 2 * dim * lanes], Buffer::zeros(count * dim * lanes)?);
+        for (place, cell) in cells.iter().enumerate() {
+            let (batch, lane, all) = (place / lanes, place % lanes, mesh.neighbours(cell));
+            for (face, (axis, side)) in mesh.faces().enumerate() {
+                let found = match (all[axis][side as usize], &listed) {
+                    (Some(other), None) => Some(other),
+                    (Some(other), Some(listed)) => listed.get(&other).copied(),
+                    (None, _) if axis != mesh.last_axis() => None,
+                    (None, _) => mesh
+                        .halo_rank(side)
+                        .map(|_| count * lanes + side as usize * layer + cell % layer),
+                };
+                neighbours[(batch * 2 * dim + face) * lanes + lane] =
+                    found.map_or(none, |place| place as u32);
+                scales[(batch * dim + axis) * lanes + lane] = 2.0 / width(cell, axis);
+            }
+        }
+        let chunk = CHUNK_NODES.div_ceil(lanes * mesh.cell_len());
+        Ok(Self {
+            mesh: mesh.clone(),
+            cells,
+            team,
+            lanes,
+            count,
+            chunk,
+            neighbours,
+            scales,
+            outside,
+        })
+    }
+
+    /// The length in lanes of `per_cell` values for each cell.
+    pub(crate) fn len(&self, per_cell: usize) -> usize {
+        self.count * self.lanes * per_cell
+    }
+
+    /// The same for a chunk.
+    pub(crate) fn chunk_len(&self, per_cell: usize) -> usize {
+        self.chunk * self.lanes * per_cell
+    }
+
+    /// The same for an array on the faces.
+    pub(crate) fn len_with_halos(&self, per_cell: usize) -> usize {
+        (self.outside + self.lanes) * per_cell
+    }
+
+    /// Where value number `at` of the cell at `place` lies in such an array.
+    #[inline]
+    pub(crate) fn index(&self, place: usize, per_cell: usize, at: usize) -> usize {
+        let lane = place & (self.lanes - 1);
+        (place - lane) * per_cell + at * self.lanes + lane
+    }
+
+    fn neighbour_place(&self, place: usize, face: usize) -> usize {
+        self.neighbours[self.index(place, 2 * self.mesh.dim(), face)] as usize
+    }
+
+    /// The cell behind a face, where those of the halos follow the own ones without a gap.
+    #[inline]
+    pub(crate) fn neighbour(&self, place: usize, face: usize) -> Option<usize> {
+        match self.neighbour_place(place, face) {
+            own if own < self.cells.len() => Some(own),
+            halo => {
+                (halo < self.outside).then(|| halo - self.count * self.lanes + self.cells.len())
+            }
+        }
+    }
+
+    /// Copies the values of some whole batches, or of the last cells, between the two orders.
+    pub(crate) fn transpose(
+        &self,
+        cell_len: usize,
+        input: &[f64],
+        out: &mut [f64],
+        into_lanes: bool,
+    ) {
+        self.team.set.run(Transpose { cell_len, input, out, into_lanes });
+    }
+
+    /// `values`, which are stored cell by cell, in lanes.
+    pub(crate) fn pack(&self, values: &[f64], out: &mut [f64]) {
+        let per_cell = values.len() / self.cells.len();
+        let len = self.chunk_len(per_cell);
+        self.team.for_each(1, [(out, len)], &|chunk, [out]| {
+            self.transpose(per_cell, &values[chunk * len..], out, true)
+        });
+    }
+
+    /// The reverse of [`pack`](Self::pack).
+    pub(crate) fn unpack(&self, values: &[f64], out: &mut [f64]) {
+        let per_cell = out.len() / self.cells.len();
+        let len = self.chunk_len(per_cell);
+        self.team.for_each(1, [(out, len)], &|chunk, [out]| {
+            self.transpose(per_cell, &values[chunk * len..], out, false)
+        });
+    }
+
+    pub(crate) fn packed(&self, values: &[f64]) -> Result<Buffer> {
+        let mut out = Buffer::zeros(self.len(values.len() / self.cells.len()))?;
+        self.pack(values, &mut out);
+        Ok(out)
+    }
+
+    /// Fills the halos of an array that has, for each cell, `records` times `face_len` values on
+    /// each face, and zeroes what lies behind the walls.
+    pub(crate) fn fill_halos(&self, [records, face_len]: [usize; 2], values: &mut [f64]) {
+        let (mesh, layer) = (&self.mesh, self.mesh.layer_cells());
+        let (faces, len) = (2 * mesh.dim(), layer * records * face_len);
+        let per_cell = records * faces * face_len;
+        values[self.outside * per_cell..][..self.lanes * per_cell].fill(0.0);
+        if !mesh.ranks.is_shared() {
+            return;
+        }
+        // Calls `visit` with the index of each value that a layer has on one side.
+        let on_face = |first: usize, side: Side, visit: &mut dyn FnMut(usize)| {
+            for (place, record) in (first..first + layer)
+                .flat_map(|place| (0..records).map(move |record| (place, record)))
+            {
+                let start = self.index(
+                    place,
+                    per_cell,
+                    (record * faces + faces - 2 + side as usize) * face_len,
+                );
+                (0..face_len).for_each(|at| visit(start + at * self.lanes));
+            }
+        };
+        with_batch(|_, messages| {
+            messages.clear();
+            for (side, first) in Side::BOTH.into_iter().zip([0, self.cells.len() - layer]) {
+                on_face(first, side, &mut |index| messages.push(values[index]));
+            }
+            messages.resize(4 * len, 0.0);
+            let (ends, halos) = messages.split_at_mut(2 * len);
+            mesh.swap_halos(ends.split_at(len).into(), halos.split_at_mut(len).into());
+            let mut received = halos.iter();
+            for side in Side::BOTH {
+                let first = self.count * self.lanes + side as usize * layer;
+                on_face(first, side.opposite(), &mut |index| {
+                    values[index] = *received.next().unwrap_or(&0.0)
+                });
+            }
+        });
+    }
+
+    /// Writes what the neighbours have on each face, for such an array `own`.
+    pub(crate) fn across(
+        &self,
+        shape @ [records, face_len]: [usize; 2],
+        own: &mut [f64],
+        out: &mut [f64],
+    ) {
+        self.fill_halos(shape, own);
+        let (faces, lanes) = (2 * self.mesh.dim(), self.lanes);
+        let (per_cell, own) = (records * faces * face_len, &*own);
+        self.team.for_each(1, [(out, self.chunk_len(per_cell))], &|chunk, [out]| {
+            for (batch, out) in (chunk * self.chunk..).zip(out.chunks_mut(per_cell * lanes)) {
+                for (segment, out) in out.chunks_mut(face_len * lanes).enumerate() {
+                    for lane in 0..lanes {
+                        let other = self.neighbour_place(batch * lanes + lane, segment % faces);
+                        let theirs = own[self.index(other, per_cell, (segment ^ 1) * face_len)..]
+                            .chunks(lanes);
+                        out.chunks_mut(lanes)
+                            .zip(theirs)
+                            .for_each(|(out, theirs)| out[lane] = theirs[0]);
+                    }
+                }
+            }
+        });
+    }
+}

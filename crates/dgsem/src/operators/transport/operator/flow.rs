@@ -1,0 +1,179 @@
+//! The velocity at one time, in lanes.
+
+use std::sync::Arc;
+
+use super::Batches;
+use crate::Result;
+use crate::kernels::combine;
+use crate::memory::Buffer;
+use crate::mesh::Side;
+use crate::operators::transport::model::{ROUNDED_SPEED, Speeds};
+
+/// Lends the speeds of one unknown in some of the cells to a reader.
+pub(crate) type SpeedSource<'a> =
+    dyn Fn(usize, std::ops::Range<usize>, &mut dyn FnMut(&Speeds)) -> Result<()> + Sync + 'a;
+
+/// The speeds of all unknowns, before they are multiplied by [`Flow::factors`].
+#[derive(Default)]
+pub(crate) struct Sample {
+    /// By unknown, axis and node.
+    pub nodes: Buffer,
+    /// By unknown, face and node, the outward speed of the cell itself, and that of its neighbour.
+    pub own: Buffer,
+    pub across: Buffer,
+    /// The two rates of [`Speeds`], for each piece and then over all cells of all ranks.
+    piece_rates: Vec<f64>,
+    rates: [f64; 2],
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Flow {
+    /// Shared by all times at which only the factors differ.
+    pub sample: Arc<Sample>,
+    pub factors: [f64; 3],
+    /// The cells that [`backflow`](crate::operators::transport::model::backflow) damps, ascending, with their rates.
+    pub damped: Vec<(usize, f64)>,
+    /// The largest of those rates on any rank.
+    pub largest_damping: f64,
+    /// The time that it was sampled at.
+    pub time: Option<f64>,
+}
+
+impl Sample {
+    pub(crate) fn zeros(batches: &Batches, unknowns: usize) -> Result<Self> {
+        let mesh = &batches.mesh;
+        let on_faces = unknowns * 2 * mesh.dim() * mesh.face_len();
+        Ok(Self {
+            nodes: Buffer::zeros(batches.len(unknowns * mesh.dim() * mesh.cell_len()))?,
+            own: Buffer::zeros(batches.len_with_halos(on_faces))?,
+            across: Buffer::zeros(batches.len(on_faces))?,
+            ..Self::default()
+        })
+    }
+
+    /// Overwrites all speeds, `piece` cells at a time, which must be whole batches.
+    pub(crate) fn fill(
+        &mut self,
+        batches: &Batches,
+        piece: usize,
+        source: &SpeedSource,
+    ) -> Result<()> {
+        let Batches { mesh, team, lanes, .. } = batches;
+        let (dim, len, face_len, count) =
+            (mesh.dim(), mesh.cell_len(), mesh.face_len(), batches.cells.len());
+        let unknowns = self.nodes.len() / batches.len(dim * len);
+        let (at_nodes, on_faces) = (unknowns * dim * len, unknowns * 2 * dim * face_len);
+        self.piece_rates.clear();
+        self.piece_rates.resize(2 * count.div_ceil(piece), 0.0);
+        let vectors = [
+            (&mut *self.nodes, piece * at_nodes),
+            (&mut *self.own, piece * on_faces),
+            (&mut self.piece_rates[..], 2),
+        ];
+        let size = [count.div_ceil(piece), 4 * count * at_nodes];
+        let filled =
+            team.try_for_ranges(size, &|item| item, vectors, &|item, [nodes, own, rates]| {
+                (0..unknowns).try_for_each(|unknown| {
+                    source(unknown, item * piece..count.min((item + 1) * piece), &mut |speeds| {
+                        let store = |values: &[f64],
+                                     len: usize,
+                                     sign: f64,
+                                     [per_cell, at]: [usize; 2],
+                                     out: &mut [f64]| {
+                            for (cell, values) in values.chunks(len).enumerate() {
+                                let out = out[batches.index(cell, per_cell, at * len)..]
+                                    .chunks_mut(*lanes);
+                                out.zip(values).for_each(|(out, value)| out[0] = sign * value);
+                            }
+                        };
+                        for axis in 0..dim {
+                            store(
+                                &speeds.nodes[axis],
+                                len,
+                                1.0,
+                                [at_nodes, unknown * dim + axis],
+                                nodes,
+                            );
+                            for (side, values) in Side::BOTH.into_iter().zip(&speeds.faces[axis]) {
+                                store(
+                                    values,
+                                    face_len,
+                                    side.sign(),
+                                    [on_faces, (unknown * dim + axis) * 2 + side as usize],
+                                    own,
+                                );
+                            }
+                        }
+                        rates[0] = rates[0].max(speeds.crossing_rate(mesh));
+                        rates[1] = rates[1].max(speeds.total_crossing_rate(mesh));
+                    })
+                })
+            });
+        team.ranks.agree(filled)?;
+        self.rates = [0, 1]
+            .map(|kind| self.piece_rates.iter().skip(kind).step_by(2).copied().fold(0.0, f64::max));
+        team.ranks.reduce(&mut self.rates, f64::max);
+
+        // Round-off where a component passes through zero must neither leak nor close a cycle.
+        let rounded = [0, 1, 2].map(|axis| ROUNDED_SPEED * self.rates[0] / mesh.lift(axis));
+        team.for_each(
+            1,
+            [(&mut self.own[..batches.len(on_faces)], batches.chunk_len(on_faces))],
+            &|_, [own]| {
+                for (speeds, &rounded) in
+                    own.chunks_mut(2 * face_len * lanes).zip(rounded[..dim].iter().cycle())
+                {
+                    speeds.iter_mut().for_each(|speed| {
+                        *speed = if speed.abs() > rounded { *speed } else { 0.0 }
+                    });
+                }
+            },
+        );
+        batches.across([unknowns, face_len], &mut self.own, &mut self.across);
+        Ok(())
+    }
+}
+
+impl Flow {
+    /// At least [`Speeds::crossing_rate`] and [`Speeds::total_crossing_rate`], over all ranks.
+    pub(crate) fn crossing_rates(&self) -> [f64; 2] {
+        let factor = self.factors.iter().fold(0.0, |most: f64, factor| most.max(factor.abs()));
+        self.sample.rates.map(|rate| factor * rate)
+    }
+
+    /// Adds `weight` times `other` to a mean, which starts as the default.
+    pub(crate) fn add(
+        &mut self,
+        batches: &Batches,
+        weight: f64,
+        other: &Self,
+        shares_sample: bool,
+    ) -> Result<()> {
+        self.damped.extend(other.damped.iter().map(|&(cell, rate)| (cell, weight * rate)));
+        self.damped.sort_by_key(|&(cell, _)| cell);
+        self.damped.dedup_by(|later, first| {
+            first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
+            later.0 == first.0
+        });
+        if shares_sample {
+            self.sample = other.sample.clone();
+            self.factors = [0, 1, 2].map(|axis| self.factors[axis] + weight * other.factors[axis]);
+            return Ok(());
+        }
+        let (sum, term) =
+            (Arc::get_mut(&mut self.sample).expect("a mean is not shared yet"), &*other.sample);
+        for (sum, term) in [
+            (&mut sum.nodes, &term.nodes),
+            (&mut sum.own, &term.own),
+            (&mut sum.across, &term.across),
+        ] {
+            if sum.is_empty() {
+                *sum = batches.team.ranks.agree(Buffer::zeros(term.len()))?;
+            }
+            combine(batches.team.set, sum, 1.0, [(weight, &**term)]);
+        }
+        sum.rates = [0, 1].map(|kind| sum.rates[kind] + weight * term.rates[kind]);
+        self.factors = [1.0; 3];
+        Ok(())
+    }
+}

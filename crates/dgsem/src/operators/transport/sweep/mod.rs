@@ -1,0 +1,14 @@
+//! Sweeps through the cells along the flow. They solve a slab of a steady flow without diffusion
+//! exactly, and otherwise precondition it.
+
+mod block;
+mod cells;
+mod constant;
+mod cut;
+mod order;
+mod periodic;
+
+pub(super) use cells::Sweep;
+pub(super) use constant::ConstantFlow;
+pub(super) use cut::CutSolver;
+pub(super) use order::{Inflows, SweepOrder};

@@ -1,0 +1,138 @@
+//! Warnings about what the grid does not do justice. None of this changes a solution.
+
+pub(super) mod divergence;
+mod flow;
+pub(super) mod integral;
+mod jumps;
+pub(super) mod walls;
+
+use super::model::{Coefficients, Seams, Speeds};
+use crate::mesh::show_number;
+use crate::operators::peak::zero_warning;
+use crate::{Field, Result, TimeGrid};
+
+/// The most slabs whose time nodes are searched for something that a changing flow does.
+const SEARCHED_SLABS: usize = 256;
+/// A term that changes the solution by less than this share over the whole run gets no warning.
+const NOTICEABLE: f64 = 1e-3;
+/// A speed below this share of the fastest is too close to round-off for a warning.
+const SLOWEST: f64 = 1e-6;
+/// At the time nodes, a flow stands still if it is below this share of its fastest at other times.
+const AT_REST: f64 = 1e-12;
+
+/// The first warning of each kind about the flow, over the times at which it is inspected.
+#[derive(Default)]
+pub(super) struct FlowWarnings([Option<String>; 5]);
+
+impl FlowWarnings {
+    /// Fails if no grid could take this flow. `speeds` and `diffusion` are those of this rank's part
+    /// with its halos, which the second `coefficients` have.
+    pub(super) fn inspect(
+        &mut self,
+        [own, coefficients]: [&Coefficients; 2],
+        speeds: &Speeds,
+        diffusion: Option<&[f64]>,
+        t: f64,
+        time: &TimeGrid,
+    ) -> Result<()> {
+        let (ranks, seams) = (&own.mesh.ranks, Seams::new(&own.mesh));
+        ranks.agree(
+            flow::check_bounded(coefficients, speeds, t).and_then(|()| seams.check(own, t)),
+        )?;
+        let kinds: [&dyn Fn() -> Result<Option<String>>; 5] = [
+            &|| {
+                Ok(divergence::warning(
+                    coefficients,
+                    speeds,
+                    t,
+                    time,
+                    divergence::DRIFT..f64::INFINITY,
+                ))
+            },
+            &|| flow::seam_warning(own, &seams, t),
+            &|| Ok(flow::collision_warning(coefficients, speeds, diffusion, t, time)),
+            &|| Ok(jumps::in_velocity(coefficients, speeds, t, time)),
+            &|| flow::backflow_warning(own, t),
+        ];
+        for (warning, kind) in self.0.iter_mut().zip(kinds).filter(|(warning, _)| warning.is_none())
+        {
+            *warning = ranks.first(ranks.agree(kind())?);
+        }
+        Ok(())
+    }
+
+    pub(super) fn found(self) -> impl Iterator<Item = String> {
+        self.0.into_iter().flatten()
+    }
+}
+
+pub(super) fn duration(time: &TimeGrid) -> f64 {
+    time.end_time() - time.start_time()
+}
+
+/// The times at which a flow shows what it does.
+pub(super) fn flow_times<'a>(
+    coefficients: &Coefficients,
+    time: &'a TimeGrid,
+) -> impl Iterator<Item = f64> + use<'a> {
+    let times = time.spread_times(0..time.slabs(), SEARCHED_SLABS);
+    times.take(if coefficients.unsteady { usize::MAX } else { 1 })
+}
+
+/// Coefficients that are zero at every node or jump between nodes, and growth that the slabs cannot
+/// follow.
+pub(super) fn of_coefficients(
+    coefficients: &Coefficients,
+    sampled_diffusion: Option<&[f64]>,
+    rates: Option<&[f64]>,
+    time: &TimeGrid,
+) -> Result<Vec<String>> {
+    let (Coefficients { velocity, diffusion, reaction, .. }, ranks) =
+        (coefficients, &coefficients.mesh.ranks);
+    let varies = |field: &&Field| field.as_constant().is_none();
+    let mut warnings = Vec::new();
+    if velocity.fields().iter().any(|field| varies(&field)) && stands_still(coefficients, time)? {
+        warnings.push(zero_warning("the velocity"));
+    } else {
+        warnings.extend(flow::time_warning(coefficients, time));
+    }
+    for (name, field, values) in
+        [("diffusion", diffusion, sampled_diffusion), ("reaction", reaction, rates)]
+    {
+        if !ranks.any(values.into_iter().flatten().any(|&value| value != 0.0)) {
+            warnings
+                .extend(field.iter().filter(varies).map(|field| zero_warning(&field.name(name))));
+        }
+    }
+    warnings.extend(ranks.first(
+        sampled_diffusion.and_then(|values| jumps::in_diffusion(coefficients, values, time)),
+    ));
+    warnings.extend(
+        ranks.first(rates.and_then(|values| jumps::in_reaction(coefficients, values, time))),
+    );
+    // The poles of a slab's growth factor lie at about twice this rate.
+    let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
+    let growth = ranks.max(-rates.into_iter().flatten().copied().fold(0.0, f64::min));
+    if growth > limit {
+        warnings.push(format!(
+            "a reaction of {} makes the solution grow faster than a slab can follow; use over {:.0} slabs",
+            show_number(-growth),
+            (time.slabs() as f64 * growth / limit).ceil()
+        ));
+    }
+    Ok(warnings)
+}
+
+fn stands_still(coefficients: &Coefficients, time: &TimeGrid) -> Result<bool> {
+    let &Coefficients { ref mesh, ref velocity, unsteady, crossing_rate, .. } = coefficients;
+    if !unsteady || time.slabs() > SEARCHED_SLABS {
+        return Ok(!unsteady && crossing_rate == 0.0);
+    }
+    for t in flow_times(coefficients, time) {
+        let speeds = mesh.ranks.agree(velocity.sample(mesh, &mesh.all_cells(), t))?;
+        if mesh.ranks.max(speeds.crossing_rate(mesh)) > AT_REST * crossing_rate {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
