@@ -76,7 +76,8 @@ class Transport(_Stated):
         walls: Such as {"x_lower": {"value": "sin(t)"}, "all": {"flux": 0}}. A flux is
             `diffusion * du/dn` with the outward normal, so a positive one adds to u.
         bounds: The lower and the upper bound to keep the solution in.
-        cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it.
+        cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it. The
+            explicit method needs no slabs and no time_degree.
 
     Example:
         >>> ring = stmg.Transport(

@@ -31,6 +31,7 @@ class Solution(Results):
         values: `values[time, node]`.
         record: The JSON result of `stmg solve`. Each key is an attribute too, such as these:
         method, converged, iterations, residuals: What ran, and how it went.
+        steps: The steps of the explicit method, which has no iterations and no residual; or None.
         l2_error, l2_error_gauss: The error at the end time, if the exact solution is known.
         integral, minimum, maximum: Those of the values at the end time.
         hint: Advice on what would have been faster, or None.

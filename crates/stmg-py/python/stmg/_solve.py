@@ -73,8 +73,12 @@ def solve(
     defaults below. With `method="auto"`, a setting that belongs to one method, such as `omega`,
     chooses that method. With another method it has no effect, and gets a warning.
 
+    `method="explicit"` takes Runge-Kutta steps on a `Transport`, which can be far faster if it is
+    not stiff. It needs no `slabs` or degree in time, and "auto" takes it only with `steps`.
+
     Arguments:
         callback: It gets a `Progress` after each iteration. An exception in it ends the solve.
+            The explicit method never calls it.
         progress: Whether to show a bar on `sys.stderr`.
 
     Raises:
@@ -86,6 +90,8 @@ def solve(
         >>> s = stmg.solve(wave, nx=8, slabs=8, p=2)
         >>> s.converged, s.l2_error < 1e-4
         (True, True)
+        >>> stmg.solve(wave, nx=8, px=3, method="explicit", steps=100).l2_error < 1e-6
+        True
     """
     with closing(Observer(callback, progress)) as observer:
         run = _start(problem, threads, settings, observer, streams=False)
@@ -160,7 +166,7 @@ def stream(
 ) -> Stream:
     """As `solve`, but yields `(time, values)` frame by frame, with no time twice.
 
-    With `method="march"` or a `window`, the memory does not depend on the number of slabs.
+    With the method "march" or "explicit", or a `window`, the memory does not grow with the slabs.
 
     Example:
         >>> decay = stmg.Matrices(stiffness=[[1]], initial=[1], end_time=2)
