@@ -1,6 +1,7 @@
 //! What the cross-crate tests share.
 
 pub mod assembled;
+mod mixture;
 mod ranks;
 
 use std::collections::HashMap;
@@ -11,7 +12,8 @@ use faer::Mat;
 use proptest::test_runner::{Config, RngSeed};
 use sprs::CsMat;
 
-pub use ranks::on_ranks;
+pub use mixture::mixture;
+pub use ranks::{Channels, on_owned_ranks, on_ranks};
 
 /// One row of a file in `data/`.
 #[derive(Debug)]

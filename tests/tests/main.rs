@@ -2,14 +2,17 @@
 
 mod accuracy;
 mod against_assembled;
+mod allocations;
 mod analysis_limits;
 mod bounds;
 mod dense_mgrit;
 mod diffusion_predictions;
 mod distributed;
 mod endings;
+mod explicit;
 mod fallback;
 mod flux_walls;
+mod in_space;
 mod methods;
 mod mgrit;
 mod mgrit_predictions;

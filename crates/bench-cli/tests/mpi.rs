@@ -105,6 +105,98 @@ fn an_error_on_any_rank_ends_all_with_one_message() {
 }
 
 #[test]
+fn ranks_in_space_write_what_a_serial_run_writes() {
+    let folder = Folder::new();
+    for (case, splits) in [
+        ("swirl.toml --nx 7 --slabs 5 --method march", [(4, 4), (6, 3)]),
+        ("swirl.toml --nx 7 --method explicit", [(4, 2), (6, 6)]),
+        ("diffusing_pulse.toml --nx 7 --p 2 --slabs 7 --method mgrit --factor 2", [(4, 2), (6, 3)]),
+        ("box_3d.toml --nx 3,2,7 --p 1 --slabs 5 --method multigrid", [(4, 2), (6, 2)]),
+        ("periodic_wave.toml --nx 7 --slabs 5 --method circulant", [(4, 4), (6, 3)]),
+        ("--nx 13 --slabs 5 --method march", [(4, 4), (6, 6)]),
+    ] {
+        let command = format!("solve {case} --format json --frames 3 --output u.npz");
+        let serial = folder.run(&command).json();
+        let arrays = ["values", "initial", "times"].map(|name| (name, folder.array("u.npz", name)));
+        for (ranks, in_space) in splits {
+            folder.write("u.npz", "");
+            let command = format!("{command} --space-ranks {in_space}");
+            let result = mpirun(&folder, &[(ranks, &command)]).json();
+            assert!(
+                result["space_ranks"] == in_space && result["dofs"] == serial["dofs"],
+                "{command}"
+            );
+            for (name, (header, values)) in &arrays {
+                let found = folder.array("u.npz", name);
+                // The iterations stop at a residual of 1e-10.
+                let agrees = found.1.iter().zip(values).all(|(a, b)| (a - b).abs() < 1e-8);
+                assert!(found.0 == *header && agrees, "{name} of {command}");
+            }
+        }
+    }
+}
+
+#[test]
+fn ranks_in_space_restart_plot_and_write_vtu_files() {
+    let (folder, base) = (Folder::new(), "solve swirl.toml --nx 7 --method explicit --format json");
+    folder.run(&format!("{base} --end-time 0.5 --output half.npz")).json();
+    let initial = "initial = { file = \"half.npz\" }\nexact";
+    folder.write("later.toml", folder.text("swirl.toml").replace("exact", initial));
+    let restart = base.replace("swirl", "later");
+    folder.run(&format!("{restart} --output serial.npz")).json();
+    mpirun(&folder, &[(4, &format!("{restart} --space-ranks 4 --output u.npz"))]).json();
+    assert_close(
+        &folder.array("u.npz", "values").1,
+        &folder.array("serial.npz", "values").1,
+        "restart",
+    );
+
+    let files = format!("{base} --frames 2 --output u.pvd --plot u.png");
+    let read =
+        || ["u_0001.vtu", "u.png"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
+    folder.run(&files).json();
+    let serial = read();
+    folder.write("u_0001.vtu", "");
+    folder.write("u.png", "");
+    mpirun(&folder, &[(6, &format!("{files} --space-ranks 3"))]).json();
+    assert!(read() == serial);
+}
+
+#[test]
+fn without_the_flag_the_split_is_chosen_and_explained() {
+    let folder = Folder::new();
+    for (case, in_space, reason) in [
+        ("swirl.toml --nx 50 --method explicit --end-time 0.01", 4, "share its cells"),
+        ("swirl.toml --nx 4 --slabs 16 --method multigrid", 1, "a task in time"),
+        ("--dim 2 --nx 96 --slabs 8 --method march", 1, "wavefront"),
+    ] {
+        let result = mpirun(&folder, &[(4, &format!("solve {case} --format json"))]).json();
+        let found = result["space_ranks_reason"].as_str().unwrap();
+        assert!(result["space_ranks"] == in_space && found.contains(reason), "{case}: {found}");
+    }
+}
+
+#[test]
+fn an_error_in_the_cells_of_one_rank_ends_all_with_one_message() {
+    let folder = Folder::new();
+    let source = "source = \"sqrt(1.7 - t - y)\"\nexact";
+    folder.write("late.toml", folder.text("swirl.toml").replace("exact", source));
+    for (arguments, status, message) in [
+        ("late.toml --nx 5 --space-ranks 4", 2, "sqrt(1.7 - t - y)"),
+        ("late.toml --nx 5 --space-ranks 2 --method explicit", 2, "sqrt(1.7 - t - y)"),
+        ("late.toml --nx 5 --space-ranks 2 --method mgrit", 2, "sqrt(1.7 - t - y)"),
+        ("swirl.toml --space-ranks 3", 2, "a divisor of the number of ranks"),
+        ("swirl.toml --nx 3 --space-ranks 4", 2, "space"),
+        ("heat.toml --space-ranks 2", 2, "space"),
+        ("swirl.toml --nx 5 --space-ranks 4 --output absent/u.npz", 1, "cannot write"),
+    ] {
+        let outcome = mpirun(&folder, &[(4, &format!("solve {arguments}"))]);
+        outcome.assert_fails(status, &[message]);
+        assert_eq!(outcome.err.matches("error:").count(), 1, "{arguments}");
+    }
+}
+
+#[test]
 fn a_foreign_launcher_is_noticed() {
     let outcome = Folder::new().launch(local(STMG).env("PMI_SIZE", "4"), "solve");
     outcome.assert_fails(2, &["4 processes", "MPI sees 1"]);

@@ -82,7 +82,3 @@ pub mod internal {
     };
     pub use crate::system::Outline;
 }
-
-pub(crate) fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
-}

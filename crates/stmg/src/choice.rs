@@ -69,7 +69,7 @@ pub struct Choice {
     pub reason: String,
 }
 
-/// Picks a method for windows of `slabs` slabs on `cores` threads over all ranks.
+/// Picks an implicit method for windows of `slabs` slabs on `cores` threads over all ranks.
 ///
 /// Marching does the least work, and keeps as many cores busy as the flow has strips, or as can share
 /// the cells of a slab. An iteration must have more cores than that by the factor of its extra work.
@@ -202,6 +202,9 @@ pub fn plan(
         (Method::Circulant(_), _) => {
             format!("the operator is steady, and marching keeps only {busy} of {cores} cores busy")
         }
+        _ if cores == 1 => {
+            "marching does the least work, which is all that counts on one core".into()
+        }
         _ if (cores as f64) < MGRIT_WORK => format!(
             "marching does the least work, and no parallel method catches up on {cores} cores"
         ),
@@ -212,7 +215,7 @@ pub fn plan(
         _ if fitting > 0 && space_ranks == possible[fitting] => "on fewer ranks a slab would not fit into the memory".into(),
         1 if possible.len() == 1 => format!("the last axis has only {} cells to share", problem.layers),
         1 if *method == Method::March && problem.strips > 1 => "the flow has no cycles, so the ranks march in a wavefront, which repeats no work".into(),
-        1 if problem.is_constant_flow && is_serial => "a constant flow is swept far faster within one rank".into(),
+        1 if problem.is_constant_flow && *method == Method::March => "a constant flow is swept far faster within one rank".into(),
         1 if is_serial => "a slab is too small to gain from being shared".into(),
         1 => "the method has a task in time for every rank".into(),
         all if all == machine.ranks && is_serial => "one step is taken at a time, so all ranks share its cells".into(),

@@ -225,10 +225,11 @@ impl WindowSolver for ExplicitSolver {
         &mut self,
         window: Window,
         ranks: &dyn Communicator,
-        _: &mut dyn FnMut(usize, f64),
+        progress: &mut dyn FnMut(usize, f64),
     ) -> Result<Outcome> {
         agree(ranks, if ranks.rank() == 0 { self.solve_here(window) } else { Ok(()) })?;
-        let mut steps = [(self.steps[0] - std::mem::replace(&mut self.steps[1], 0)) as f64];
+        progress(1, 0.0);
+        let mut steps = [(self.steps[0] - self.steps[1]) as f64];
         self.steps[1] = self.steps[0];
         ranks.sum(&mut steps);
         let limited = std::mem::take(&mut self.limited);

@@ -11,7 +11,7 @@
 //!
 //! Work runs on the current rayon pool, and results do not depend on its size. With a
 //! [`Communicator`], the slabs are also spread over processes, and with [`SpaceRanks`] the cells of
-//! each slab. [`Explicit`] takes Runge–Kutta steps instead, which is fastest where nothing is stiff.
+//! each slab. [`Explicit`] takes Runge–Kutta steps instead, which need no solve but must be short.
 //!
 //! ```
 //! use stmg::dgsem::SineProblem;

@@ -140,10 +140,9 @@ fn no_example_warns_at_any_of_its_time_nodes() {
         let name = entry.file_name().into_string().unwrap();
         if name.ends_with(".toml") {
             let outcome = folder.run(&format!("solve {name} --output all.npz --format json"));
-            assert!(
-                outcome.json()["warnings"] == serde_json::json!([]) && outcome.err.is_empty(),
-                "{outcome:?}"
-            );
+            let is_quiet =
+                outcome.err.lines().all(|line| line.contains("--method explicit would be"));
+            assert!(outcome.json()["warnings"] == serde_json::json!([]) && is_quiet, "{outcome:?}");
             examples += 1;
         }
     }

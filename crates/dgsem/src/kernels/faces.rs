@@ -2,8 +2,10 @@
 //! of [`lines`](super::lines) in `u⁺` and `s⁺`, with the opposite sign.
 
 use num_complex::Complex64;
+use pulp::{Simd, WithSimd};
 
 use super::lanes::{ANY, MOST_NODES};
+use super::{InstructionSet, mul_add};
 use crate::mesh::{Mesh, Side};
 
 /// The lines of nodes that end on one face of a cell, and go on in its neighbour.
@@ -38,39 +40,61 @@ impl FaceLines {
     /// `scale` is `r`.
     pub(crate) fn add(
         &self,
+        set: InstructionSet,
         (conductances, step): (&[f64], usize),
         scale: f64,
         other: &[Complex64],
         out: &mut [Complex64],
     ) {
         let weights = conductances.iter().step_by(step).map(|conductance| scale * conductance);
-        match self.nodes {
-            2 => self.add_sized::<2>(weights, other, out),
-            3 => self.add_sized::<3>(weights, other, out),
-            4 => self.add_sized::<4>(weights, other, out),
-            5 => self.add_sized::<5>(weights, other, out),
-            _ => self.add_sized::<ANY>(weights, other, out),
+        macro_rules! sizes {
+            ($($nodes:literal, $stride:literal);+) => {
+                match (self.nodes, self.stride) {
+                    $(($nodes, $stride) => set.run(Lines::<_, $nodes, $stride>(self, weights, other, out)),)+
+                    _ => set.run(Lines::<_, ANY, ANY>(self, weights, other, out)),
+                }
+            };
         }
+        sizes!(2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16);
     }
+}
+
+/// [`FaceLines::add`] with the weight of each line.
+struct Lines<'a, W, const NODES: usize, const STRIDE: usize>(
+    &'a FaceLines,
+    W,
+    &'a [Complex64],
+    &'a mut [Complex64],
+);
+
+impl<W: Iterator<Item = f64>, const NODES: usize, const STRIDE: usize> WithSimd
+    for Lines<'_, W, NODES, STRIDE>
+{
+    type Output = ();
 
     #[inline(always)]
-    fn add_sized<const NODES: usize>(
-        &self,
-        weights: impl Iterator<Item = f64>,
-        other: &[Complex64],
-        out: &mut [Complex64],
-    ) {
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self(
+            &FaceLines { nodes, stride, end, ref spread, ref slope, .. },
+            mut weights,
+            other,
+            out,
+        ) = self;
         let (n, stride) =
-            (if NODES == ANY { self.nodes.min(MOST_NODES) } else { NODES }, self.stride);
-        let other = &other[..out.len()];
-        for (&start, weight) in self.starts.iter().zip(weights) {
-            let (value, mut slope) =
-                (other[start + (n - 1 - self.end) * stride] * weight, Complex64::ZERO);
-            for i in 0..n {
-                slope += other[start + i * stride] * self.slope[i];
-                out[start + i * stride] += value * self.spread[i];
+            if NODES == ANY { (nodes.min(MOST_NODES), stride) } else { (NODES, STRIDE) };
+        let add = |factor: f64, z: Complex64, sum: Complex64| {
+            Complex64::new(mul_add::<S>(factor, z.re, sum.re), mul_add::<S>(factor, z.im, sum.im))
+        };
+        let (own, theirs) = if end == 0 { (0, (n - 1) * stride) } else { ((n - 1) * stride, 0) };
+        for (out, other) in out.chunks_exact_mut(n * stride).zip(other.chunks_exact(n * stride)) {
+            for (start, weight) in (0..stride).zip(&mut weights) {
+                let (value, mut sum) = (other[start + theirs] * weight, Complex64::ZERO);
+                for i in 0..n {
+                    sum = add(slope[i], other[start + i * stride], sum);
+                    out[start + i * stride] = add(spread[i], value, out[start + i * stride]);
+                }
+                out[start + own] = add(weight, sum, out[start + own]);
             }
-            out[start + self.end * stride] += slope * weight;
         }
     }
 }

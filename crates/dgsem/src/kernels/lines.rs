@@ -20,6 +20,8 @@
 //! Lanes across cells and the even–odd form of the matrices follow Kronbichler and Kormann (2019),
 //! <https://doi.org/10.1145/3325864>.
 
+#![expect(clippy::needless_range_loop, reason = "loops over a constant range are unrolled")]
+
 use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};

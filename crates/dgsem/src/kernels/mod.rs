@@ -179,3 +179,19 @@ fn prefetch<S: Simd>(simd: S, values: &[f64]) {
     }
     let _ = (simd, values);
 }
+
+/// Prefetches `values` themselves, which a sweep will soon need.
+#[inline(always)]
+fn fetch<S: Simd, T>(simd: S, values: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        let any: &dyn std::any::Any = &simd;
+        let sse = any.downcast_ref::<pulp::x86::V3>().map(|simd| simd.sse);
+        if let Some(sse) = sse.or(any.downcast_ref::<pulp::x86::V4>().map(|simd| simd.sse)) {
+            for line in values.chunks(size_of::<[f64; 8]>() / size_of::<T>()) {
+                sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(line.as_ptr().cast());
+            }
+        }
+    }
+    let _ = (simd, values);
+}

@@ -1,6 +1,8 @@
 //! Changes of basis along one axis of space-time cells, and the division by their eigenvalues, with
 //! one cell in each lane of a vector.
 
+#![expect(clippy::needless_range_loop, reason = "loops over a constant range are unrolled")]
+
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 use pulp::{Simd, WithSimd};

@@ -7,7 +7,7 @@
 use num_complex::Complex64;
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, add_scaled};
+use super::{InstructionSet, add_scaled, fetch};
 
 /// Unknown `target` gains `rate` times unknown `source`.
 #[derive(Debug, Clone, Copy)]
@@ -76,7 +76,8 @@ impl<const LEN: usize> WithSimd for Cells<'_, LEN> {
             self.0;
         let len = if LEN == ANY { local.len() } else { LEN };
         let (local, start, mut first_edge) = (&mut local[..len], first[0] * len, first[1]);
-        for &(cell, end) in cells {
+        let place = |cell: usize| 2 * len * len * kinds.map_or(cell, |kinds| kinds[cell].into());
+        for (turn, &(cell, end)) in cells.iter().enumerate() {
             local.copy_from_slice(&x[cell * len - start..][..len]);
             for edge in &edges[first_edge..end] {
                 local[edge.target - cell * len] += edge.rate * x[edge.source - start];
@@ -90,31 +91,32 @@ impl<const LEN: usize> WithSimd for Cells<'_, LEN> {
                 out.fill(Complex64::ZERO);
                 continue;
             }
-            let at = 2 * len * len * kinds.map_or(cell, |kinds| kinds[cell].into());
+            let at = [cell, cells.get(turn + 1).map_or(cell, |next| next.0)].map(place);
             match inverses {
-                Inverses::Double(blocks) => {
-                    multiply_block(simd, &blocks[at..][..2 * len * len], 1.0, local, out)
-                }
+                Inverses::Double(blocks) => multiply_block(simd, (blocks, at), 1.0, local, out),
                 Inverses::Single(blocks, scale) => {
-                    multiply_block(simd, &blocks[at..][..2 * len * len], scale, local, out)
+                    multiply_block(simd, (blocks, at), scale, local, out)
                 }
             }
         }
     }
 }
 
-/// `out = scale · block · input`, with the block stored by columns.
+/// `out = scale · block · input`, for the block that starts `at`, by columns. Cells do not come in the
+/// order of memory, so the `next` block is fetched meanwhile.
 #[inline(always)]
 fn multiply_block<S: Simd, T: Copy + Into<f64>>(
     simd: S,
-    block: &[T],
+    (blocks, [at, next]): (&[T], [usize; 2]),
     scale: f64,
     input: &[Complex64],
     out: &mut [Complex64],
 ) {
-    let row = multiply::<S, T, 16>(simd, block, scale, input, out, 0);
-    let row = multiply::<S, T, 4>(simd, block, scale, input, out, row);
-    multiply::<S, T, 2>(simd, block, scale, input, out, row);
+    let len = 2 * input.len() * input.len();
+    let blocks = [&blocks[at..][..len], &blocks[next..][..len]];
+    let row = multiply::<S, T, 16>(simd, blocks, scale, input, out, 0);
+    let row = multiply::<S, T, 4>(simd, blocks, scale, input, out, row);
+    multiply::<S, T, 2>(simd, blocks, scale, input, out, row);
 }
 
 /// Computes that product from `row` on, `WIDTH / 2` rows at a time, while that many are left.
@@ -122,7 +124,7 @@ fn multiply_block<S: Simd, T: Copy + Into<f64>>(
 #[inline(always)]
 fn multiply<S: Simd, T: Copy + Into<f64>, const WIDTH: usize>(
     simd: S,
-    block: &[T],
+    [block, next]: [&[T]; 2],
     scale: f64,
     input: &[Complex64],
     out: &mut [Complex64],
@@ -131,7 +133,11 @@ fn multiply<S: Simd, T: Copy + Into<f64>, const WIDTH: usize>(
     let len = input.len();
     while row + WIDTH / 2 <= len {
         let (mut by_real, mut by_imaginary) = ([0.0; WIDTH], [0.0; WIDTH]);
-        for (value, column) in input.iter().zip(block.chunks_exact(2 * len)) {
+        let columns = block.chunks_exact(2 * len).zip(next.chunks_exact(2 * len));
+        for (value, (column, next)) in input.iter().zip(columns) {
+            if WIDTH > 2 {
+                fetch(simd, &next[2 * row..][..WIDTH]);
+            }
             let (stored, mut entries) = (&column[2 * row..][..WIDTH], [0.0; WIDTH]);
             for i in 0..WIDTH {
                 entries[i] = stored[i].into();

@@ -48,17 +48,18 @@ impl Tensor {
                     $(($nodes, $stride) => self.set.arch.dispatch(
                         Along::<$nodes, $stride, { $nodes * $stride }> { matrix, input, out }
                     ),)+
-                    (5, stride) => self.set.arch.dispatch(Across::<5> { stride, matrix, input, out }),
-                    (6, stride) => self.set.arch.dispatch(Across::<6> { stride, matrix, input, out }),
-                    (7, stride) => self.set.arch.dispatch(Across::<7> { stride, matrix, input, out }),
-                    (8, stride) => self.set.arch.dispatch(Across::<8> { stride, matrix, input, out }),
+                    (3, stride) => self.set.arch.dispatch(Across::<3, 9> { stride, matrix, input, out }),
+                    (5, stride) => self.set.arch.dispatch(Across::<5, 5> { stride, matrix, input, out }),
+                    (6, stride) => self.set.arch.dispatch(Across::<6, 6> { stride, matrix, input, out }),
+                    (7, stride) => self.set.arch.dispatch(Across::<7, 7> { stride, matrix, input, out }),
+                    (8, stride) => self.set.arch.dispatch(Across::<8, 8> { stride, matrix, input, out }),
                     (nodes, stride) => {
                         self.set.arch.dispatch(AlongAnySize { nodes, stride, matrix, input, out })
                     }
                 }
             };
         }
-        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 3, 9; 4, 1; 4, 4; 4, 16; 5, 1; 6, 1; 7, 1; 8, 1);
+        sizes!(1, 1; 2, 1; 2, 2; 2, 4; 3, 1; 3, 3; 4, 1; 4, 4; 4, 16; 5, 1; 6, 1; 7, 1; 8, 1);
     }
 
     /// For each `(input cell, output cell, matrix)`, `out += matrix · input` along the first axis.
@@ -145,21 +146,21 @@ impl<const NODES: usize, const STRIDE: usize, const LEN: usize> WithSimd
     }
 }
 
-/// Along a later axis of larger cells, where whole lines of the first axis are the vectors.
-struct Across<'a, const NODES: usize> {
+/// Along a later axis of larger cells, where whole lines or planes of `WIDTH` nodes are the vectors.
+struct Across<'a, const NODES: usize, const WIDTH: usize> {
     stride: usize,
     matrix: &'a [f64],
     input: &'a [f64],
     out: &'a mut [f64],
 }
 
-impl<const NODES: usize> WithSimd for Across<'_, NODES> {
+impl<const NODES: usize, const WIDTH: usize> WithSimd for Across<'_, NODES, WIDTH> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (matrix, apart) = (square::<NODES>(self.matrix), self.stride / NODES);
-        let (input, out) = (self.input.as_chunks::<NODES>().0, self.out.as_chunks_mut::<NODES>().0);
+        let (matrix, apart) = (square::<NODES>(self.matrix), self.stride / WIDTH);
+        let (input, out) = (self.input.as_chunks::<WIDTH>().0, self.out.as_chunks_mut::<WIDTH>().0);
         for (out, input) in
             out.chunks_exact_mut(NODES * apart).zip(input.chunks_exact(NODES * apart))
         {

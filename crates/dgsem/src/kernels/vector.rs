@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{InstructionSet, add_products, mul_add};
+use super::{InstructionSet, mul_add};
 
 /// Slab solvers stop at a norm below this: the entries are about to lose their digits to underflow,
 /// and dividing by it would soon overflow.
@@ -106,17 +106,24 @@ impl WithSimd for DotPair<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f64; 2] {
-        const LANES: usize = 16;
-        let (Self(all, others), mut sums) = (self, [[0.0; LANES]; 2]);
-        let ((a, rest), b, c) = (all.as_chunks(), others[0].as_chunks().0, others[1].as_chunks().0);
+        const RUN: usize = 4;
+        let (Self(all, others), mut sums) = (self, [[simd.splat_f64s(0.0); RUN]; 2]);
+        let done = all.len() - all.len() % (RUN * S::F64_LANES);
+        let [a, b, c] =
+            [all, others[0], others[1]].map(|x| S::as_simd_f64s(&x[..done]).0.as_chunks::<RUN>().0);
         for ((a, b), c) in a.iter().zip(b).zip(c) {
-            add_products(simd, &mut sums[0], a, b);
-            add_products(simd, &mut sums[1], a, c);
+            for i in 0..RUN {
+                sums[0][i] = simd.mul_add_e_f64s(a[i], b[i], sums[0][i]);
+                sums[1][i] = simd.mul_add_e_f64s(a[i], c[i], sums[1][i]);
+            }
         }
-        [0, 1].map(|which| {
-            let rest = rest.iter().zip(&others[which][a.len() * LANES..]).map(|(a, b)| a * b);
-            sums[which].iter().sum::<f64>() + rest.sum::<f64>()
-        })
+        let mut products = [0.0; 2];
+        for ((product, [p, q, r, s]), other) in products.iter_mut().zip(sums).zip(others) {
+            let sum = simd.add_f64s(simd.add_f64s(p, q), simd.add_f64s(r, s));
+            let rest = all[done..].iter().zip(&other[done..]).map(|(a, b)| a * b);
+            *product = simd.reduce_sum_f64s(sum) + rest.sum::<f64>();
+        }
+        products
     }
 }
 

@@ -25,14 +25,14 @@ impl Step {
 }
 
 /// A formula as a tree. Each node is a step, and stands for the range of steps that ends with it.
-struct Tree<'a> {
+pub(super) struct Tree<'a> {
     steps: &'a [Step],
     /// Where that range begins, and whether it uses a coordinate and the time.
     nodes: Vec<(usize, [bool; 2])>,
 }
 
 impl<'a> Tree<'a> {
-    fn new(steps: &'a [Step]) -> Self {
+    pub(super) fn new(steps: &'a [Step]) -> Self {
         let mut nodes: Vec<(usize, [bool; 2])> = Vec::with_capacity(steps.len());
         for (at, step) in steps.iter().enumerate() {
             let (mut start, mut uses) =
@@ -51,7 +51,7 @@ impl<'a> Tree<'a> {
     }
 
     /// The steps of the factors in position and of those in time, if there are no others.
-    fn factors(&self) -> Option<[Vec<Step>; 2]> {
+    pub(super) fn factors(&self) -> Option<[Vec<Step>; 2]> {
         let mut products = [vec![Step::Number(1.0)], vec![Step::Number(1.0)]];
         let mut open = vec![(self.steps.len() - 1, false)];
         while let Some((node, divides)) = open.pop() {
@@ -78,7 +78,7 @@ impl<'a> Tree<'a> {
     }
 
     /// The largest parts in position alone, and the steps that finish the formula from them.
-    fn parts(&self) -> (Vec<Vec<Step>>, Vec<Step>) {
+    pub(super) fn parts(&self) -> (Vec<Vec<Step>>, Vec<Step>) {
         let (mut parts, mut rest, mut end) =
             (Vec::<Vec<Step>>::new(), Vec::new(), self.steps.len());
         while end > 0 {

@@ -3,6 +3,7 @@ use proptest::test_runner::RngSeed;
 
 use super::Formula;
 use super::parser::{MAX_LENGTH, MAX_NESTING};
+use super::stages::Tree;
 
 const POINT: [f64; 3] = [3.0, 0.25, -1.5];
 const TIME: f64 = 0.5;
@@ -116,6 +117,20 @@ proptest! {
     fn printed_expressions_keep_their_value((text, _, expected) in expressions()) {
         let found = value(&text);
         prop_assert!(found == expected || found.is_nan() && expected.is_nan(), "{text} gave {found}");
+    }
+
+    #[test]
+    fn what_is_computed_once_gives_the_same_value((text, _, expected) in expressions()) {
+        let formula = Formula::parse(&text, "xyzt").unwrap();
+        let (tree, of) = (Tree::new(&formula.steps), |steps| Formula { text: String::new(), steps });
+        let ((parts, rest), mut found) = (tree.parts(), [0.0]);
+        let parts: Vec<f64> = parts.into_iter().map(|part| of(part).at(POINT, f64::NAN)).collect();
+        of(rest).evaluate(&[], &parts, TIME, &mut found);
+        prop_assert!(found[0] == expected || found[0].is_nan() && expected.is_nan(), "{text}");
+        if let Some([shape, factor]) = tree.factors().filter(|_| expected.is_normal()) {
+            let found = of(shape).at(POINT, f64::NAN) * of(factor).at([f64::NAN; 3], TIME);
+            prop_assert!((found / expected - 1.0).abs() < 1e-14, "{text} gave {found}");
+        }
     }
 
     #[test]

@@ -11,7 +11,7 @@ _SECONDS_BETWEEN_UPDATES = 0.1
 
 @dataclass(frozen=True)
 class Progress:
-    """What the `callback` of `solve` gets after each iteration. The explicit method has none.
+    """What the `callback` of `solve` gets after each iteration.
 
     Attributes:
         iteration: Its number, which starts at 1 in each window. Marching does not iterate, and

@@ -78,7 +78,6 @@ def solve(
 
     Arguments:
         callback: It gets a `Progress` after each iteration. An exception in it ends the solve.
-            The explicit method never calls it.
         progress: Whether to show a bar on `sys.stderr`.
 
     Raises:

@@ -17,8 +17,8 @@ const THINNEST_BLOCK: f64 = 4.0;
 /// A block is also so many times as thick as the flow travels in a slab, so that little of what
 /// enters it comes out again.
 const BLOCK_PER_SLAB: f64 = 4.0;
-/// The fewest nodes in a block.
-const SMALLEST_BLOCK: usize = 2048;
+/// The fewest nodes in a block. A second thread gains less on a smaller one than the iterations cost.
+const SMALLEST_BLOCK: usize = 8192;
 
 pub(super) struct Frozen {
     pub medium: Arc<Medium>,
@@ -79,8 +79,7 @@ impl Frozen {
         let (mesh, coefficients) = (self.medium.mesh(), &self.medium.coefficients);
         let crosses_layers = coefficients.velocity.may_move_along(mesh.last_axis());
         let travelled = if crosses_layers { self.flow.crossing_rates()[0] * step } else { 0.0 };
-        let by_layers = mesh.layers().len() as f64
-            / crate::knob("TB", THINNEST_BLOCK).max(crate::knob("BS", BLOCK_PER_SLAB) * travelled);
+        let by_layers = mesh.layers().len() as f64 / THINNEST_BLOCK.max(BLOCK_PER_SLAB * travelled);
         1 << (by_layers as usize).min(mesh.size() / SMALLEST_BLOCK).max(1).ilog2()
     }
 

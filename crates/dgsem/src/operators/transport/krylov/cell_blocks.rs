@@ -63,9 +63,7 @@ impl CellBlocks {
     }
 
     pub(super) fn suits(&self, flows: &[Flow]) -> bool {
-        flows
-            .iter()
-            .all(|flow| flow.crossing_rates()[1] * self.step <= crate::knob("LC", LARGEST_CFL))
+        flows.iter().all(|flow| flow.crossing_rates()[1] * self.step <= LARGEST_CFL)
     }
 
     /// Writes each cell's mean of `2 v / Δx`, by chunk, axis, batch and lane. `in_time` weighs the flows.

@@ -29,7 +29,7 @@ impl SpaceCycle {
         let medium = &level.medium;
         let stiffness = medium.largest_diffusion
             * (medium.mesh().axis_nodes() as f64 / medium.shortest_width()).powi(2);
-        let coarser = (stiffness > crate::knob("ST", STIFF) * shift.norm()).then(|| {
+        let coarser = (stiffness > STIFF * shift.norm()).then(|| {
             let (coarse, transfer) = level.coarser()?;
             Ok((Box::new(medium.team().ranks.agree(Self::new(&coarse, shift, step))?), transfer))
         });

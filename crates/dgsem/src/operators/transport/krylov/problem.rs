@@ -160,8 +160,7 @@ impl Restarted for Problem<'_, '_> {
     }
 
     fn restarts(&self, iterations: usize, share: f64) -> bool {
-        iterations >= crate::knob("RI", SHORT_CYCLE as f64) as usize
-            && share <= crate::knob("RS", GOOD_CYCLE)
+        iterations >= SHORT_CYCLE && share <= GOOD_CYCLE
     }
 
     fn take_step(&mut self, factors: &[Complex64], known: &[f64]) {

@@ -21,6 +21,14 @@ use crate::{Error, Result, ShiftedSolver};
 /// number of its block. Up to this, that is less than what a sweep leaves anyway.
 const SINGLE_CONDITION: f64 = 1e4;
 
+const REMEDY: &str = "use more slabs or fewer levels, or check the velocity and the reaction";
+
+/// The largest real or imaginary part. Comparing the bits lets a NaN win.
+fn largest_part(block: &[Complex64]) -> f64 {
+    let bits = cast_slice::<_, f64>(block).iter().map(|entry| entry.abs().to_bits());
+    bits.max().map_or(0.0, f64::from_bits)
+}
+
 /// The inverses of complex blocks, by columns.
 pub(super) struct BlockInverses {
     values: Buffer,
@@ -46,26 +54,33 @@ impl BlockInverses {
         // Large enough that the room for the work is taken seldom.
         let share = Team::PIECE.div_ceil(len * len * group) * group;
         let size = [count.div_ceil(share), count * len.pow(3)];
-        let outcome = team.try_for_ranges(size, &|item| item, [(&mut values, width * share * len * len)], &|item, [out]| {
+        let invert_share = |item: usize, [out]: [&mut [f64]; 1]| {
             let (mut room, mut pivots) = (vec![Complex64::ZERO; 2 * len], vec![0; len]);
             let mut blocks = vec![Complex64::ZERO; out.len() / width];
-            blocks.chunks_mut(group * len * len).enumerate().for_each(|(at, blocks)| fill(item * share + at * group, blocks));
+            for (at, blocks) in blocks.chunks_mut(group * len * len).enumerate() {
+                fill(item * share + at * group, blocks);
+            }
             for block in blocks.chunks_mut(len * len) {
-                let largest = |block: &[Complex64]| cast_slice::<_, f64>(block).iter().map(|entry| entry.abs().to_bits()).max().map_or(0.0, f64::from_bits);
-                let size = largest(block);
+                let size = largest_part(block);
                 invert(tensor.set, block, &mut room, &mut pivots);
-                let inverse = largest(block);
-                let suits_single = |unit: f64| size * inverse <= crate::knob("SC", SINGLE_CONDITION) && (1e-30..1e30).contains(&(inverse * unit));
+                let inverse = largest_part(block);
+                let suits_single = |unit: f64| {
+                    size * inverse <= SINGLE_CONDITION && (1e-30..1e30).contains(&(inverse * unit))
+                };
                 if !(inverse.is_finite() && unit.is_none_or(suits_single)) {
-                    return Err(Error::singular("the matrix of a cell", "use more slabs or fewer levels, or check the velocity and the reaction"));
+                    return Err(Error::singular("the matrix of a cell", REMEDY));
                 }
             }
+            let entries: &[f64] = cast_slice(&blocks);
             match unit {
-                None => out.copy_from_slice(cast_slice(&blocks)),
-                Some(unit) => cast_slice_mut::<_, f32>(out).iter_mut().zip(cast_slice::<_, f64>(&blocks)).for_each(|(out, entry)| *out = (entry * unit) as f32),
+                None => out.copy_from_slice(entries),
+                Some(unit) => (cast_slice_mut::<_, f32>(out).iter_mut().zip(entries))
+                    .for_each(|(out, entry)| *out = (entry * unit) as f32),
             }
             Ok(())
-        });
+        };
+        let parts = [(&mut *values, width * share * len * len)];
+        let outcome = team.try_for_ranges(size, &|item| item, parts, &invert_share);
         match team.ranks.agree(outcome) {
             Err(_) if unit.is_some() => {
                 drop(values);
@@ -105,6 +120,7 @@ impl Diffusion {
                 let (len, scale) =
                     (lines.starts.len(), batches.scales[batches.index(cell, faces / 2, face / 2)]);
                 lines.add(
+                    batches.team.set,
                     (&conductances[batches.index(cell, faces * len, face * len)..], batches.lanes),
                     scale,
                     other,
@@ -114,6 +130,8 @@ impl Diffusion {
         }
     }
 }
+
+type OnBlock<'a> = dyn Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync + 'a;
 
 pub(crate) struct Sweep {
     pub order: Arc<SweepOrder>,
@@ -223,11 +241,7 @@ impl Sweep {
     }
 
     /// Calls `work(block, its part of x, room for a cell)` on all threads.
-    fn for_each_block(
-        &self,
-        x: &mut [Complex64],
-        work: &(dyn Fn(usize, &mut [Complex64], &mut [Complex64]) + Sync),
-    ) {
+    fn for_each_block(&self, x: &mut [Complex64], work: &OnBlock) {
         let (order, len) = (&self.order, self.mesh.cell_len());
         let size = [order.blocks(), x.len() * (4 + len / 4)];
         let _ = self.team.try_for_ranges(

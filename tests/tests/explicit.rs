@@ -1,0 +1,105 @@
+//! The explicit method against exact solutions and against marching.
+
+use std::f64::consts::TAU;
+use std::ops::ControlFlow::Continue;
+
+use dgsem::{Field, SemiDiscrete, System, TimeGrid, Transport};
+use stmg::{Explicit, Frame, Solution, Solver, Stream, Times};
+use stmg_tests::{distance, march, mixture, norm, unit_box};
+
+fn discretize(problem: &Transport, end_time: f64, slabs: usize) -> System {
+    problem.discretize(TimeGrid::new(end_time, slabs, 4).unwrap()).unwrap()
+}
+
+fn step(system: &System, settings: Explicit) -> Solution {
+    Solver::new(settings).solve(system).unwrap()
+}
+
+#[test]
+fn it_approaches_the_marched_solution_with_order_four() {
+    for seed in 0..24 {
+        let (cells, degree) = [(&[4, 3][..], 2), (&[7], 3), (&[2, 3, 2], 1)][seed % 3];
+        let problem = mixture(seed, cells, degree);
+        let limit = march(&discretize(&problem, 0.15, 24)).final_values().unwrap();
+        let system = discretize(&problem, 0.15, 1);
+        let stable = step(&system, Explicit::new()).report().steps;
+        let [coarse, fine] = [2, 4].map(|factor| {
+            let solution = step(&system, Explicit::new().steps(factor * stable));
+            assert_eq!(solution.report().steps, factor * stable);
+            distance(&solution.final_values().unwrap(), &limit)
+        });
+        assert!(fine < 1e-5 && coarse > 11.0 * fine, "seed {seed}: {coarse:e}, {fine:e}");
+    }
+}
+
+#[test]
+fn its_own_steps_are_stable_in_long_runs_from_rough_values() {
+    for seed in 0..48 {
+        let (cells, degree) =
+            [(&[5, 4][..], 3), (&[9], 6), (&[2, 3, 3], 1), (&[8, 7], 0)][seed % 4];
+        let len = cells.iter().map(|cells| cells * (degree + 1)).product();
+        let problem =
+            mixture(seed, cells, degree).initial_values(stmg_tests::random_vector(len, 1));
+        let problem = if seed % 5 == 0 { problem.reaction(300.0) } else { problem };
+        let system = discretize(&problem, 3.0, 24);
+        let [stepped, marched] = [step(&system, Explicit::new()), march(&system)]
+            .map(|solution| norm(&solution.final_values().unwrap()));
+        assert!(stepped < 1.2 * marched + 1e-6, "seed {seed}: {stepped} against {marched}");
+    }
+}
+
+fn wave() -> Transport {
+    let exact = Field::new(|[x, ..], t| (TAU * (x - t * t)).sin() * (-0.01 * TAU * TAU * t).exp());
+    let velocity = Field::new(|_, t| 2.0 * t);
+    Transport::new(unit_box(&[12], true), 5).velocity([velocity]).diffusion(0.01).exact(exact)
+}
+
+#[test]
+fn too_few_steps_are_an_error_that_names_enough() {
+    let system = discretize(&wave(), 1.0, 4);
+    let message = Solver::new(Explicit::new().steps(100)).solve(&system).unwrap_err().to_string();
+    let (_, rest) = message.split_once("at least ").unwrap();
+    let enough = rest.split(' ').next().unwrap().parse().unwrap();
+    assert!(step(&system, Explicit::new().steps(enough)).l2_error().unwrap() < 1e-6);
+}
+
+#[test]
+fn output_times_are_met_and_leave_the_run_as_it_is() {
+    let (system, times) = (discretize(&wave(), 1.0, 4), [0.0, 1e-5, 0.123456, 0.25, 0.9999, 1.0]);
+    let run = |times: Times| {
+        let mut frames = Vec::new();
+        let mut collect = |frame: Frame| {
+            frames.push((frame.time, frame.values.to_vec()));
+            Continue(())
+        };
+        let stepper = Solver::new(Explicit::new()).stepper(&system, Stream::new().times(times));
+        stepper.unwrap().run(&mut collect).unwrap();
+        frames
+    };
+    let frames = run(Times::At(times.to_vec()));
+    assert!(frames.iter().map(|frame| frame.0).eq(times));
+    for (t, values) in &frames {
+        let exact = |&[x, ..]: &[f64; 3]| (TAU * (x - t * t)).sin() * (-0.01 * TAU * TAU * t).exp();
+        let exact: Vec<f64> = system.nodes().unwrap().iter().map(exact).collect();
+        assert!(distance(values, &exact) < 1e-6, "at t = {t}");
+    }
+    assert_eq!(frames.last(), run(Times::Last).last());
+}
+
+#[test]
+fn data_may_jump_where_two_slabs_meet() {
+    let source = Field::new(|_, t| f64::from((0.25..0.5).contains(&t)));
+    let problem =
+        Transport::new(unit_box(&[3], true), 1).velocity([1.0]).initial(0.0).source(source);
+    let values = step(&discretize(&problem, 1.0, 4), Explicit::new()).final_values().unwrap();
+    assert!(distance(&values, &[0.25; 6]) < 1e-13);
+}
+
+#[test]
+fn matrices_are_refused() {
+    let one = sprs::CsMat::eye(1);
+    let problem = SemiDiscrete::from_matrices(&one, &one).unwrap().initial(vec![1.0]);
+    let system = problem.discretize(TimeGrid::new(1.0, 1, 1).unwrap()).unwrap();
+    let message = Solver::new(Explicit::new()).solve(&system).unwrap_err().to_string();
+    assert!(message.contains("an implicit one for matrices"), "{message}");
+}
