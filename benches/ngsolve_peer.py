@@ -3,7 +3,8 @@
 The problem is the rotating pulse, with and without diffusion, on one thread. A ladder is one choice
 of degrees, steps per node and tolerance, on finer and finer grids. Its time for an error is
 interpolated between the two grids around that error, so neither side loses by missing a round
-number. Both sides get the same search over the same number of ladders. Times include set-up.
+number. Both sides get the same search over the same number of ladders, once for implicit methods
+and once for explicit ones. Times include set-up.
 The errors are those of Gauss quadrature at the end time.
 """
 
@@ -25,7 +26,7 @@ from ngsolve.meshes import MakeStructured2DMesh
 ERRORS = [1e-4, 1e-5, 1e-6]
 DIFFUSIONS = [0.0, 0.001, 0.05]
 MOST_SECONDS = 8.0
-# The ladders that each side tries for each diffusion.
+# The most ladders that each side tries for each diffusion and kind of method.
 LADDERS = 60
 # So many of the best ladders for each error are timed again, so often.
 FINALISTS, REPEATS = 2, 3
@@ -35,7 +36,7 @@ DEGREES = [2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24]
 STMG_DEGREES = [degree for degree in DEGREES if degree <= 12]
 # Implicit steps, or stmg's time nodes, over the nodes along one axis.
 STEP_RATIOS = [2 ** (k / 2) for k in range(-10, 11)]
-# Explicit steps per cell over (degree + 1)², where stability sets the limit.
+# Explicit steps over an estimate of those that stability needs.
 EXPLICIT_RATIOS = [1.15**k for k in range(-10, 11)]
 TOLERANCES = [10.0**-k for k in range(1, 11)]
 
@@ -47,11 +48,7 @@ class Run:
     seconds: float
 
 
-def stmg(
-    program: str, diffusion: float, cells: int, px: int, pt: int, ratio: float, tolerance: float
-) -> Run:
-    slabs = math.ceil(ratio * cells * (px + 1) / (pt + 1))
-    settings = f"--px {px} --nx {cells} --pt {pt} --slabs {slabs} --tol {tolerance:g}"
+def stmg(program: str, diffusion: float, settings: str) -> Run:
     width = f"(0.004 + {4 * diffusion}*t)"
     distance = "((x - 0.5 + 0.25*cos(4*t))^2 + (y - 0.5 + 0.25*sin(4*t))^2)"
     with tempfile.TemporaryDirectory() as folder:
@@ -61,12 +58,25 @@ def stmg(
             f'velocity = ["-4*(y-0.5)", "4*(x-0.5)"]\ndiffusion = {diffusion}\n'
             f'exact = "0.004 / {width} * exp(-{distance} / {width})"\n'
         )
-        flags = f"{settings} --method march --threads 1 --format json".split()
+        flags = f"{settings} --threads 1 --format json".split()
         output = subprocess.run([program, "solve", path, *flags], check=True, capture_output=True)
     result = json.loads(output.stdout)
     return Run(
         settings, result["l2_error_gauss"], result["setup_seconds"] + result["solve_seconds"]
     )
+
+
+def marching(
+    program: str, diffusion: float, cells: int, px: int, pt: int, ratio: float, tolerance: float
+) -> Run:
+    slabs = math.ceil(ratio * cells * (px + 1) / (pt + 1))
+    sizes = f"--px {px} --nx {cells} --pt {pt} --slabs {slabs}"
+    return stmg(program, diffusion, f"--method march {sizes} --tol {tolerance:g}")
+
+
+def explicit(program: str, diffusion: float, cells: int, px: int) -> Run:
+    """It finds its own stable step, and that is timed. NGSolve's comes free, from the search."""
+    return stmg(program, diffusion, f"--method explicit --px {px} --nx {cells}")
 
 
 class Pulse:
@@ -114,6 +124,47 @@ def upwind_rk4(assembled: bool, cells: int, degree: int, ratio: float) -> Run:
     seconds = time.perf_counter() - start
     kind = "assembled" if assembled else "matrix-free"
     settings = f"{kind} DG with RK4, degree {degree}, {cells} cells, {steps} steps"
+    return Run(settings, pulse.error(solution, degree), seconds)
+
+
+def interior_penalty_rk4(diffusion: float, cells: int, degree: int, ratio: float) -> Run:
+    """The same, assembled, with symmetric interior penalties and the exact values on the walls."""
+    rate = cells * (degree + 1) ** 2
+    steps = math.ceil(ratio * max(rate, 2 * diffusion * rate**2))
+    start, pulse = time.perf_counter(), Pulse(diffusion, cells)
+    space = ng.L2(pulse.mesh, order=degree, dgjumps=True)
+    (u, v), normal = space.TnT(), ng.specialcf.normal(2)
+    speed, penalty = pulse.wind * normal, diffusion * rate
+    jump_u, jump_v = u - u.Other(), v - v.Other()
+    mean_u, mean_v = (diffusion / 2 * (ng.grad(w) + ng.grad(w.Other())) * normal for w in (u, v))
+    flux_u, flux_v = (diffusion * ng.grad(w) * normal for w in (u, v))
+    inner = (speed * ng.IfPos(speed, u, u.Other()) + penalty * jump_u - mean_u) * jump_v
+    wall = ((ng.IfPos(speed, speed, 0) + penalty) * u - flux_u) * v - flux_v * u
+    form = ng.BilinearForm(space)
+    form += ((diffusion * ng.grad(u) - pulse.wind * u) * ng.grad(v)).Compile() * ng.dx
+    form += (inner - mean_v * jump_u).Compile() * ng.dx(skeleton=True)
+    form += wall.Compile() * ng.ds(skeleton=True)
+    given = pulse.exact * ((penalty - ng.IfPos(speed, 0, speed)) * v - flux_v)
+    load = ng.LinearForm(given.Compile() * ng.ds(skeleton=True)).Assemble()
+    matrix, inverse = form.Assemble().mat.DeleteZeroElements(1e-14), space.Mass(1).Inverse()
+    solution = ng.GridFunction(space)
+    solution.Set(pulse.exact, bonus_intorder=4)
+    old, stage, rhs, slope = (solution.vec.CreateVector() for _ in range(4))
+    for step in range(steps):
+        old.data = solution.vec
+        stage.data = old
+        # Each stage's weight, and how far into the step the next one lies.
+        for index, (weight, ahead) in enumerate([(1, 0.5), (2, 0.5), (2, 1), (1, 1)]):
+            rhs.data = load.vec - matrix * stage
+            slope.data = inverse * rhs
+            solution.vec.data += weight / (6 * steps) * slope
+            stage.data = old + ahead / steps * slope
+            # Stages share their times in pairs, so two loads serve a step.
+            if index % 2 == 0:
+                pulse.time.Set((step + ahead) / steps)
+                load.Assemble()
+    seconds = time.perf_counter() - start
+    settings = f"interior penalty DG with RK4, degree {degree}, {cells} cells, {steps} steps"
     return Run(settings, pulse.error(solution, degree), seconds)
 
 
@@ -193,7 +244,9 @@ class Search:
         while len(self.runs) < LADDERS:
             best_first = self.ranking(ERRORS[len(self.runs) % len(ERRORS)])
             nearby = (near for ladder in best_first for near in ladder.neighbours())
-            self.climb(next(near for near in nearby if near not in self.runs))
+            if not (untried := next((near for near in nearby if near not in self.runs), None)):
+                break
+            self.climb(untried)
 
     def climb(self, ladder: Ladder) -> None:
         """Refines until it is accurate enough, unstable, or slower than a ladder that is."""
@@ -239,36 +292,50 @@ class Search:
         return self.seconds(ladder, error), self.runs[ladder][rungs[-1]].settings, marks
 
 
-def our_starts(program: str, diffusion: float) -> list[Ladder]:
+def our_starts(program: str, diffusion: float) -> list[list[Ladder]]:
+    """The first ladders of the implicit search, and of the explicit one."""
     degrees = [(STMG_DEGREES, 7), (STMG_DEGREES, 4)]
-    solve = partial(stmg, program, diffusion)
-    return [Ladder.near(solve, *degrees, (STEP_RATIOS, 2), (TOLERANCES, 1e-4))]
+    march = partial(marching, program, diffusion)
+    return [
+        [Ladder.near(march, *degrees, (STEP_RATIOS, 2), (TOLERANCES, 1e-4))],
+        [Ladder.near(partial(explicit, program, diffusion), degrees[0])],
+    ]
 
 
-def their_starts(diffusion: float) -> list[Ladder]:
+def their_starts(diffusion: float) -> list[list[Ladder]]:
+    """Likewise."""
     implicit = Ladder.near(partial(continuous_sdirk, diffusion), (DEGREES, 10), (STEP_RATIOS, 2))
-    explicit = [
+    if diffusion:
+        rk4 = partial(interior_penalty_rk4, diffusion)
+        return [[implicit], [Ladder.near(rk4, (DEGREES, 6), (EXPLICIT_RATIOS, 1.5))]]
+    upwind = [
         Ladder.near(partial(upwind_rk4, assembled), (DEGREES, 10), (EXPLICIT_RATIOS, 1))
         for assembled in (True, False)
     ]
-    return [implicit] if diffusion else [*explicit, implicit]
+    return [[implicit], upwind]
 
 
 def main(program: str) -> None:
     ng.SetNumThreads(1)
-    print("| Diffusion | Error | Speed-up | stmg, NGSolve: s | stmg | NGSolve |")
-    print("|---|---|---|---|---|---|", flush=True)
+    print(
+        "| Diffusion | Error | Speed-up over NGSolve's fastest | Over its method of this kind "
+        "| Seconds: stmg, NGSolve | stmg | NGSolve |"
+    )
+    print("|---|---|---|---|---|---|---|", flush=True)
     for diffusion in DIFFUSIONS:
-        sides = [Search(our_starts(program, diffusion)), Search(their_starts(diffusion))]
+        ours = [Search(starts) for starts in our_starts(program, diffusion)]
+        theirs = [Search(starts) for starts in their_starts(diffusion)]
         for error in ERRORS:
-            for side in sides * REPEATS:
+            for side in (ours + theirs) * REPEATS:
                 side.time_again(error)
-            (own, flags, own_marks), (peer, settings, marks) = (side.best(error) for side in sides)
-            print(
-                f"| {diffusion} | {error:.0e} | {peer / own:.1f}× | {own:.3f}, {peer:.3f} "
-                f"| `{flags}`{own_marks} | {settings}{marks} |",
-                flush=True,
-            )
+            fastest = min(side.seconds(side.ranking(error)[0], error) for side in theirs)
+            for sides in zip(ours, theirs, strict=True):
+                (own, flags, own_marks), (peer, settings, marks) = (s.best(error) for s in sides)
+                print(
+                    f"| {diffusion} | {error:.0e} | {fastest / own:.1f}× | {peer / own:.1f}× "
+                    f"| {own:.3f}, {peer:.3f} | `{flags}`{own_marks} | {settings}{marks} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,9 @@ use std::hint::black_box;
 use anyhow::Result;
 use dgsem::{Coarsening, InstructionSet, SineProblem};
 use stmg::internal::Probe;
-use stmg::{Circulant, Method, Mgrit, Multigrid, Solver};
+use stmg::{Circulant, Explicit, Method, Mgrit, Multigrid, Solver};
+
+use crate::problems::{Flow, Resolution, diffusing_pulse, swirl};
 
 #[derive(clap::ValueEnum, Clone, Copy)]
 pub(crate) enum Kernel {
@@ -19,6 +21,9 @@ pub(crate) enum Kernel {
     Mgrit,
     Diffusion,
     Unsteady,
+    SwirlExplicit,
+    SwirlMarch,
+    Stiff,
     LfaSweep,
 }
 
@@ -38,8 +43,10 @@ pub(crate) fn run(kernel: Kernel) -> Result<()> {
     let semi = || Multigrid::new().omega(0.5);
     let step = |mut probe: Probe, step: fn(&mut Probe)| counted(&mut || step(&mut probe));
     let whole = |method: Method, system: &dgsem::System| {
-        let solver = Solver::new(method);
-        counted(&mut || _ = black_box(crate::stream(&solver, system)));
+        // A solve that fails would otherwise count as a fast one.
+        let (solver, mut result) = (Solver::new(method), Ok(()));
+        counted(&mut || result = black_box(crate::stream(&solver, system)).map(drop));
+        result
     };
     match kernel {
         Kernel::Operator => step(probe(1, semi())?, |probe| _ = black_box(probe.residual_norm())),
@@ -50,13 +57,20 @@ pub(crate) fn run(kernel: Kernel) -> Result<()> {
         Kernel::Circulant => step(Probe::circulant(&system(1)?, Circulant::new())?, |probe| {
             _ = black_box(probe.cycle())
         }),
-        Kernel::March => whole(Method::March, &system(1)?),
-        Kernel::Mgrit => whole(Mgrit::new().factor(4).into(), &system(1)?),
+        Kernel::March => whole(Method::March, &system(1)?)?,
+        Kernel::Mgrit => whole(Mgrit::new().factor(4).into(), &system(1)?)?,
         Kernel::Diffusion => whole(
             Method::March,
             &SineProblem::new(2, 16, 2, 4.0).degrees(2, 2).diffusion(0.05).discretize()?,
-        ),
-        Kernel::Unsteady => whole(Method::March, &crate::transport::swirl(8, 2, 4, true)?),
+        )?,
+        Kernel::Unsteady => whole(Method::March, &swirl(Resolution::new(8, 2, 4), Flow::General)?)?,
+        Kernel::SwirlExplicit => {
+            whole(Explicit::new().into(), &swirl(Resolution::new(16, 3, 16), Flow::Product)?)?
+        }
+        Kernel::SwirlMarch => {
+            whole(Method::March, &swirl(Resolution::new(8, 3, 8), Flow::Product)?)?
+        }
+        Kernel::Stiff => whole(Method::March, &diffusing_pulse(Resolution::new(8, 3, 4), 0.5)?)?,
         Kernel::LfaSweep => {
             let analysis = lfa::SpaceTime::new(1, 128, 8, 100.0).coarsening(Coarsening::Full);
             analysis.convergence_factor()?;

@@ -1,11 +1,13 @@
 //! Benchmarks that need the libraries. Those that need only the binary are in `xtask`.
 
 mod cycles_in_flow;
+mod explicit;
 mod instructions;
 mod march;
 mod methods;
 mod model;
 mod omega;
+mod problems;
 mod speed;
 mod transport;
 
@@ -29,14 +31,16 @@ enum Command {
     March,
     /// Time unsteady flow, and slab solves with diffusion at two sizes.
     Transport,
+    /// Time explicit steps beside marching at equal error.
+    Explicit(explicit::Effort),
     /// Compare the automatic damping with the best fixed one.
     Omega,
     /// Compare the methods over CFL numbers and slab counts.
     Methods,
     /// Time slab solves for periodic and rotating flow at two sizes.
     Cyclic,
-    /// Model the time on up to 4096 ranks.
-    Model(model::Network),
+    /// Model the time on up to 4096 ranks, in space and time.
+    Model(model::Options),
     /// Run one kernel for an instruction count.
     Kernel { kernel: instructions::Kernel },
 }
@@ -46,10 +50,11 @@ fn main() -> Result<()> {
         Command::Speed { filter } => speed::run(&filter),
         Command::March => march::run(),
         Command::Transport => transport::run(),
+        Command::Explicit(effort) => explicit::run(&effort),
         Command::Omega => omega::run(),
         Command::Methods => methods::run(),
         Command::Cyclic => cycles_in_flow::run(),
-        Command::Model(network) => model::run(&network),
+        Command::Model(options) => model::run(&options),
         Command::Kernel { kernel } => instructions::run(kernel),
     }
 }

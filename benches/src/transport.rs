@@ -1,32 +1,11 @@
 //! What a flow that changes in time costs, and how slab solves with diffusion scale.
 
-use std::f64::consts::PI;
-
 use anyhow::Result;
-use dgsem::{Field, Grid, System, TimeGrid, Transport};
+use dgsem::{Field, System, TimeGrid};
 use stmg::{Method, Solver};
 
+use crate::problems::{Flow, Resolution, pulse, swirl, unit_box};
 use crate::{timed, use_threads};
-
-fn pulse(dim: usize, nx: usize, degree: usize) -> Result<Transport> {
-    let grid = Grid::new(&vec![0.0; dim], &vec![1.0; dim], &vec![nx; dim])?;
-    Ok(Transport::new(grid, degree).initial(Field::new(|[x, y, _], _| {
-        (-((x - 0.5).powi(2) + (y - 0.7).powi(2)) / 0.02).exp()
-    })))
-}
-
-/// The swirl of LeVeque (1996), <https://doi.org/10.1137/0733033>, or its flow frozen at the start.
-pub(crate) fn swirl(nx: usize, degree: usize, slabs: usize, unsteady: bool) -> Result<System> {
-    let stream = Field::batched(move |points, t, values| {
-        let size = if unsteady { (PI * t / 1.5).cos() } else { 1.0 } / PI;
-        values.iter_mut().zip(points).for_each(|(value, [x, y, _])| {
-            *value = size * ((PI * x).sin() * (PI * y).sin()).powi(2)
-        });
-    });
-    Ok(pulse(2, nx, degree)?
-        .stream_function([stream.uses_time(unsteady)])
-        .discretize(TimeGrid::new(1.5, slabs, degree)?)?)
-}
 
 /// Four slabs at CFL 4 of a rotation at this cell Péclet number, or of diffusion alone at 0.
 fn diffusing(dim: usize, nx: usize, peclet: f64) -> Result<System> {
@@ -35,9 +14,10 @@ fn diffusing(dim: usize, nx: usize, peclet: f64) -> Result<System> {
         Field::new(|[x, ..], _| 2.0 * x - 1.0),
         0.3.into(),
     ];
+    let problem = unit_box(dim, nx, 2)?.initial(pulse());
     let problem = match peclet {
-        0.0 => pulse(dim, nx, 2)?.diffusion(Field::new(|[x, ..], _| 1.0 + x).uses_time(false)),
-        _ => pulse(dim, nx, 2)?
+        0.0 => problem.diffusion(Field::new(|[x, ..], _| 1.0 + x).uses_time(false)),
+        _ => problem
             .velocity(turn.into_iter().take(dim).map(|v| v.uses_time(false)))
             .diffusion(1.0 / (peclet * nx as f64)),
     };
@@ -52,8 +32,8 @@ pub(crate) fn run() -> Result<()> {
     );
     for (degree, nx, slabs) in [(1, 64, 64), (2, 32, 32), (3, 16, 16), (3, 32, 32), (3, 32, 128)] {
         let ((report, unsteady), (_, frozen)) = (
-            timed(&march, || swirl(nx, degree, slabs, true))?,
-            timed(&march, || swirl(nx, degree, slabs, false))?,
+            timed(&march, || swirl(Resolution::new(nx, degree, slabs), Flow::Product))?,
+            timed(&march, || swirl(Resolution::new(nx, degree, slabs), Flow::Frozen))?,
         );
         println!(
             "| {degree}, {nx}, {slabs} | {:.1} | {:.1} |",

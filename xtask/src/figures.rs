@@ -12,6 +12,9 @@ const FROM_THE_REPORT: [&str; 4] =
 /// Each command of these pages that draws one of the figures is run.
 const PAGES: [&str; 2] = ["docs/gallery.md", "docs/tutorial.md"];
 
+/// What `cargo xtask bench model --csv` wrote. It takes minutes and a quiet machine, so it is kept.
+const MODEL: &str = "docs/figures/model.csv";
+
 /// The Python examples need `.ci/python` to have run, which installs the package.
 pub(crate) fn run() -> Result<()> {
     let (binaries, root) = (Binaries::build(Build::Dev)?, env::current_dir()?);
@@ -21,6 +24,11 @@ pub(crate) fn run() -> Result<()> {
     for name in FROM_THE_REPORT {
         fs::copy(report.join(name), format!("docs/figures/{name}"))?;
     }
+    let python = || Command::new(root.join("target/python/bin/python"));
+    if !fs::exists(MODEL)? {
+        show(binaries.benches().args(["model", "--csv", MODEL]))?;
+    }
+    show(python().args(["benches/model_plot.py", MODEL, "docs/figures/model.svg"]))?;
     for page in PAGES {
         let text = fs::read_to_string(page)?;
         for line in text.lines() {
@@ -37,8 +45,7 @@ pub(crate) fn run() -> Result<()> {
                     )?
                 }
                 ["python", script] => {
-                    let mut python = Command::new(root.join("target/python/bin/python"));
-                    show(python.arg(root.join(script)).current_dir("docs/figures"))?
+                    show(python().arg(root.join(script)).current_dir("docs/figures"))?
                 }
                 _ => {}
             }

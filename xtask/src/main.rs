@@ -5,6 +5,9 @@ mod peers;
 mod ranks;
 mod regress;
 mod run;
+mod threads;
+
+use std::num::NonZeroUsize;
 
 use anyhow::Result;
 use clap::Parser;
@@ -14,7 +17,7 @@ use run::{Binaries, Build};
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Run a benchmark: march, speed, transport, cyclic, methods, omega or model
+    /// Run a benchmark: march, speed, transport, explicit, cyclic, methods, omega or model
     Bench {
         #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<String>,
@@ -27,7 +30,19 @@ enum Task {
         only: Option<peers::Comparison>,
     },
     /// Compare 2 MPI ranks with 1, in time and memory
-    Ranks,
+    Ranks {
+        /// Print this table alone
+        only: Option<ranks::Split>,
+        /// Runs on each side [default: 7 in time, 1 in space]
+        #[arg(long)]
+        repeats: Option<NonZeroUsize>,
+    },
+    /// Compare 2 threads with 1 on the examples, and time those on ten times the cells
+    Threads {
+        /// Runs on each side
+        #[arg(long, default_value = "3")]
+        repeats: NonZeroUsize,
+    },
     /// Check instruction counts, iteration counts and peak memory against the baseline
     Regress {
         /// Write the baseline anew
@@ -45,7 +60,8 @@ fn main() -> Result<()> {
         }
         Task::Figures => figures::run(),
         Task::Peers { only } => peers::run(only),
-        Task::Ranks => ranks::run(),
+        Task::Ranks { only, repeats } => ranks::run(only, repeats.map(NonZeroUsize::get)),
+        Task::Threads { repeats } => threads::run(repeats.get()),
         Task::Regress { renew } => regress::run(renew),
     }
 }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::run::{Binaries, Build, capture, number, solve};
 
 const BASELINE: &str = "benches/baseline.json";
-const KERNELS: [&str; 11] = [
+const KERNELS: [&str; 14] = [
     "operator",
     "smoother",
     "smoother-degree3",
@@ -20,6 +20,9 @@ const KERNELS: [&str; 11] = [
     "mgrit",
     "diffusion",
     "unsteady",
+    "swirl-explicit",
+    "swirl-march",
+    "stiff",
     "lfa-sweep",
 ];
 const LARGE: &str = "--dim 2 --p 1 --cfl 100 --threads 2";

@@ -71,3 +71,13 @@ pub(crate) fn solve(mut command: Command, flags: &str) -> Result<Value> {
 pub(crate) fn number(result: &Value, key: &str) -> Result<f64> {
     result[key].as_f64().with_context(|| format!("the result has no {key}"))
 }
+
+/// The time of a solve with its set-up.
+pub(crate) fn seconds(result: &Value) -> Result<f64> {
+    Ok(number(result, "setup_seconds")? + number(result, "solve_seconds")?)
+}
+
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}

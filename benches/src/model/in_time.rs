@@ -1,4 +1,4 @@
-//! A model of the time on many ranks, one thread each.
+//! The time of a method on ranks that each hold whole slabs.
 //!
 //! The real solver runs as one rank, with a communicator that counts messages instead of sending
 //! them. Its set-up and its solve are timed, and the network's share is added from the counts.
@@ -6,44 +6,20 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::f64::consts::TAU;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use dgsem::internal::{Strips, noise};
-use dgsem::{Advection, Field, Grid, SineProblem, System, TimeGrid};
 use stmg::{Circulant, Communicator, Frame, Method, Mgrit, Multigrid, Sink, Solver, Stream};
 
-use crate::{once, stream, use_threads};
+use super::{Case, Network, Options, RANKS, Times};
+use crate::{once, stream};
 
 /// The slabs that a rank of the wavefront takes in each round.
 const GROUP: usize = 8;
-const SLABS: usize = 4096;
-const RANKS: [usize; 8] = [4, 16, 32, 64, 128, 256, 1024, 4096];
 /// Every iteration after the first does the same work, so only a few are run on a rank.
 const TIMED_ITERATIONS: usize = 3;
-/// Each round times everything once, so that a busy spell of the machine spoils no figure alone.
-const ROUNDS: usize = 5;
-
-#[derive(clap::Args)]
-pub(crate) struct Network {
-    /// Seconds per message.
-    #[arg(long, default_value_t = 2e-6)]
-    latency: f64,
-    /// Bytes per second and rank.
-    #[arg(long, default_value_t = 5e9)]
-    bandwidth: f64,
-    /// Cells per axis.
-    #[arg(long, default_value_t = 48)]
-    nx: usize,
-    /// The CFL number of the sine problem.
-    #[arg(long, default_value_t = 10.0)]
-    cfl: f64,
-    /// Leave out a method that needs more iterations.
-    #[arg(long, default_value_t = 12)]
-    max_iter: usize,
-}
 
 /// The ranks that can be the slowest. The first samples the initial values, holds the coarsest
 /// level and gets any item left over, but has nothing to propagate in its first interval. The
@@ -57,6 +33,7 @@ fn candidates(size: usize) -> [usize; 2] {
 struct Counter<'a> {
     rank: usize,
     size: usize,
+    slabs: usize,
     network: &'a Network,
     /// What arrives. It is irregular, since zeros or constants would spare a slab solver work.
     arriving: &'a [f64],
@@ -96,7 +73,7 @@ impl Communicator for Counter<'_> {
     }
 
     fn sum(&self, values: &mut [f64]) {
-        if values.len() == SLABS {
+        if values.len() == self.slabs {
             let others = self.others.replace(self.others.get() / 4.0);
             values.iter_mut().for_each(|value| *value += others);
         }
@@ -146,18 +123,25 @@ impl Cost {
 }
 
 /// A method on a problem, with the iterations that it takes in a serial run.
-struct Model<'a> {
+pub(super) struct Model<'a> {
+    pub name: &'static str,
+    pub method: Method,
     network: &'a Network,
-    system: &'a dyn Fn() -> Result<System>,
-    method: Method,
+    case: &'a Case,
     iterations: usize,
     /// The least costs so far, by the number of ranks and the rank.
     costs: BTreeMap<(usize, usize), Cost>,
 }
 
 impl Model<'_> {
+    /// The numbers of ranks on which each has a slab.
+    fn sizes(&self) -> impl Iterator<Item = usize> + use<> {
+        let slabs = self.case.slabs;
+        RANKS.into_iter().filter(move |&size| size <= slabs)
+    }
+
     fn time_round(&mut self) -> Result<()> {
-        for (size, rank) in RANKS.iter().flat_map(|&size| candidates(size).map(|rank| (size, rank)))
+        for (size, rank) in self.sizes().flat_map(|size| candidates(size).map(|rank| (size, rank)))
         {
             let cost = self.on_rank(rank, size)?;
             let least = self.costs.entry((size, rank)).or_insert(cost);
@@ -171,21 +155,26 @@ impl Model<'_> {
         first.combined(middle, f64::max)
     }
 
-    /// The speed-ups over a solve of `serial_seconds`, and the messages, as cells of a table.
-    fn cells(&self, serial_seconds: f64) -> String {
-        let speed_ups = RANKS.map(|size| {
-            let Cost { setup_seconds, solve_seconds, .. } = self.on_slowest_rank(size);
-            format!("{:.1}", serial_seconds / (setup_seconds + solve_seconds))
-        });
-        let [few, many] = [64, 4096].map(|size| self.on_slowest_rank(size).messages_per_iteration);
-        let messages = if many > 0.0 { format!(" {few}, {many}") } else { String::new() };
-        format!("{} | {} |{messages} |", self.iterations, speed_ups.join(" | "))
+    pub(super) fn times(&self) -> Times {
+        let seconds = |cost: Cost| cost.setup_seconds + cost.solve_seconds;
+        self.sizes().map(|size| (size, seconds(self.on_slowest_rank(size)))).collect()
+    }
+
+    /// The iterations and their messages, if the method iterates.
+    pub(super) fn summary(&self) -> Option<String> {
+        let most = self.sizes().last().filter(|_| self.method != Method::March)?;
+        let [few, many] = [64, most].map(|size| self.on_slowest_rank(size).messages_per_iteration);
+        Some(format!(
+            "{}: {} iterations, each with {few} messages on 64 ranks in time and {many} on {most}.",
+            self.name, self.iterations
+        ))
     }
 
     fn on_rank(&self, rank: usize, size: usize) -> Result<Cost> {
         let counter = Counter {
             rank,
             size,
+            slabs: self.case.slabs,
             network: self.network,
             arriving: &(0..1 << 12).map(noise).collect::<Vec<_>>(),
             others: Cell::new(0.0),
@@ -193,7 +182,7 @@ impl Model<'_> {
             network_seconds: Cell::new(0.0),
         };
         let mut laps = Laps { counter: &counter, clock: Instant::now(), laps: Vec::new() };
-        let (system, marches) = ((self.system)()?, self.method == Method::March);
+        let (system, marches) = (self.case.system()?, self.method == Method::March);
         let solver = Solver::new(self.method.clone());
         let solver = if marches { solver } else { solver.max_iterations(TIMED_ITERATIONS) };
         let mut stepper = solver.stepper_on(&system, Stream::new(), &counter)?;
@@ -203,7 +192,8 @@ impl Model<'_> {
             let report = stepper.run(&mut laps)?;
             ensure!(report.converged(), "rank {rank} of {size} ended as {}", report.stop);
             let own = report.solve_seconds + counter.network_seconds.get();
-            let solve_seconds = own * waiting(Strips::count_for(system.chain())?, size);
+            let solve_seconds =
+                own * waiting(Strips::count_for(system.chain())?, self.case.slabs, size);
             return Ok(Cost { setup_seconds, solve_seconds, messages_per_iteration: 0.0 });
         }
         // These norms outweigh the rank's own and fall steadily, so only the limit ends the solve.
@@ -219,59 +209,34 @@ impl Model<'_> {
 }
 
 /// The time of the wavefront over a rank's own, which waits while strips pass through the others.
-fn waiting(strips: usize, size: usize) -> f64 {
-    let rounds = if strips == 1 { 1 } else { SLABS.div_ceil(size * GROUP) };
+fn waiting(strips: usize, slabs: usize, size: usize) -> f64 {
+    let rounds = if strips == 1 { 1 } else { slabs.div_ceil(size * GROUP) };
     ((rounds - 1) * strips.max(size + 1) + strips + size - 1) as f64 / (rounds * strips) as f64
 }
 
-fn table(network: &Network, system: &dyn Fn() -> Result<System>) -> Result<()> {
+/// The seconds of marching on one core, and the methods that converge. It prints which do not.
+pub(super) fn models<'a>(case: &'a Case, options: &'a Options) -> Result<(f64, Vec<Model<'a>>)> {
     let methods: [(_, Method); 4] = [
         ("march", Method::March),
         ("MGRIT", Mgrit::new().into()),
         ("circulant", Circulant::new().into()),
         ("multigrid", Multigrid::new().into()),
     ];
-    let (mut models, mut left_out) = (Vec::new(), Vec::new());
+    let (mut models, network) = (Vec::new(), &options.network);
     for (name, method) in methods {
-        let solver = Solver::new(method.clone()).max_iterations(network.max_iter);
-        let report = stream(&solver, &system()?)?;
+        let solver = Solver::new(method.clone()).max_iterations(options.max_iter);
+        let report = stream(&solver, &case.system()?)?;
         let (iterations, costs) = (report.iterations(), BTreeMap::new());
         match report.converged() {
-            true => models.push((name, Model { network, system, method, iterations, costs })),
-            false => {
-                left_out.push(format!("{name} has not converged after {iterations} iterations."))
-            }
+            true => models.push(Model { name, method, network, case, iterations, costs }),
+            false => println!("({name} has not converged after {iterations} iterations)"),
         }
     }
     let mut march = f64::INFINITY;
-    for _ in 0..ROUNDS {
-        march = march.min(once(&Solver::new(Method::March), system)?.1);
-        models.iter_mut().try_for_each(|(_, model)| model.time_round())?;
+    // Each round times everything once, so that a busy spell of the machine spoils no figure alone.
+    for _ in 0..options.rounds {
+        march = march.min(once(&Solver::new(Method::March), || case.system())?.1);
+        models.iter_mut().try_for_each(Model::time_round)?;
     }
-    println!(
-        "| Method | Iterations | {} | Messages per iteration at 64, 4096 |",
-        RANKS.map(|size| size.to_string()).join(" | ")
-    );
-    println!("|---|---|{}---|", "---|".repeat(RANKS.len()));
-    models.iter().for_each(|(name, model)| println!("| {name} | {}", model.cells(march)));
-    println!("\nMarching on one core takes {march:.2} s.");
-    left_out.iter().for_each(|sentence| println!("{sentence}"));
-    Ok(())
-}
-
-pub(crate) fn run(network: &Network) -> Result<()> {
-    use_threads(1)?;
-    let Network { nx, cfl, .. } = *network;
-    println!("The sine problem at CFL {cfl}:\n");
-    table(network, &|| Ok(SineProblem::new(2, nx, SLABS, cfl).discretize()?))?;
-    println!("\nA periodic box at CFL 1:\n");
-    table(network, &|| {
-        let grid = Grid::new(&[0.0; 2], &[1.0; 2], &[nx; 2])?.periodic(&[true; 2])?;
-        let wave = Field::new(|[x, y, _], _| (TAU * x).sin() * (TAU * y).sin());
-        Ok(Advection::new(grid, 1).velocity([1.0; 2]).initial(wave).discretize(TimeGrid::new(
-            SLABS as f64 / nx as f64,
-            SLABS,
-            1,
-        )?)?)
-    })
+    Ok((march, models))
 }
