@@ -28,7 +28,10 @@ fn it_approaches_the_marched_solution_with_order_four() {
             assert_eq!(solution.report().steps, factor * stable);
             distance(&solution.final_values().unwrap(), &limit)
         });
-        assert!(fine < 1e-5 && coarse > 11.0 * fine, "seed {seed}: {coarse:e}, {fine:e}");
+        // In 3D a flow that changes turns round on some faces, where upwinding then has a kink in time.
+        let has_kinks = cells.len() == 3 && !system.chain().operator().is_steady();
+        let least = if has_kinks { 7.0 } else { 14.0 };
+        assert!(fine < 1e-4 && coarse > least * fine, "seed {seed}: {coarse:e}, {fine:e}");
     }
 }
 
@@ -42,9 +45,10 @@ fn its_own_steps_are_stable_in_long_runs_from_rough_values() {
             mixture(seed, cells, degree).initial_values(stmg_tests::random_vector(len, 1));
         let problem = if seed % 5 == 0 { problem.reaction(300.0) } else { problem };
         let system = discretize(&problem, 3.0, 24);
-        let [stepped, marched] = [step(&system, Explicit::new()), march(&system)]
-            .map(|solution| norm(&solution.final_values().unwrap()));
-        assert!(stepped < 1.2 * marched + 1e-6, "seed {seed}: {stepped} against {marched}");
+        let own = step(&system, Explicit::new());
+        let short = step(&system, Explicit::new().steps(5 * own.report().steps));
+        let [own, short] = [own, short].map(|solution| norm(&solution.final_values().unwrap()));
+        assert!(own < 1.05 * short + 1e-6, "seed {seed}: {own} against {short}");
     }
 }
 

@@ -117,7 +117,7 @@ fn ranks_in_space_write_what_a_serial_run_writes() {
     ] {
         let command = format!("solve {case} --format json --frames 3 --output u.npz");
         let serial = folder.run(&command).json();
-        let arrays = ["values", "initial", "times"].map(|name| (name, folder.array("u.npz", name)));
+        let arrays = ["values", "nodes", "times"].map(|name| (name, folder.array("u.npz", name)));
         for (ranks, in_space) in splits {
             folder.write("u.npz", "");
             let command = format!("{command} --space-ranks {in_space}");
