@@ -96,7 +96,7 @@ fn four_and_six_ranks_give_the_serial_result_with_every_method() {
                 );
                 assert!(report.converged() && report.steps == serial.steps, "{case}");
                 // Each names one of the places that it applies to, which need not be the same.
- assert_eq!(report.warnings.len(), serial.warnings.len(), "{case}");
+                assert_eq!(report.warnings.len(), serial.warnings.len(), "{case}");
             }
         }
     }

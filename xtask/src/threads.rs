@@ -100,7 +100,7 @@ fn cells(result: &Value) -> Result<Vec<f64>> {
 }
 
 pub(crate) fn run(repeats: usize) -> Result<()> {
-    let (binaries, mut examples) = (Binaries::build(Build::Release)?, Vec::new());
+    let (binaries, mut examples) = (Binaries::build(Build::Dev)?, Vec::new());
     println!("Medians of {repeats} alternating runs.\n");
     println!("| Example | Method | Size | 2 threads against 1 | Seconds |\n|---|---|---|---|---|");
     for (name, factor) in EXAMPLES {

@@ -33,6 +33,7 @@
 mod assemble;
 mod available;
 mod basis;
+mod compiled_once;
 mod equations;
 mod error;
 mod field;
@@ -69,6 +70,7 @@ pub use time::TimeGrid;
 /// This exposes the memory layout, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::compiled_once::{eigenvalues, inverse, transforms};
     pub use crate::error::Bytes;
     pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};

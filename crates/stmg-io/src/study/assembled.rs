@@ -4,9 +4,9 @@
 //! `S = I − ω diag(L)⁻¹ L` has the slabs as its blocks. This is the cycle of Versbach, Birken,
 //! Linders and Gassner, and checks their analysis by other means.
 
+use dgsem::internal::{eigenvalues, inverse};
 use dgsem::{Advection, Element, Grid, TimeGrid, TimeTransfer};
 use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
 
 use super::setting::Setting;
 use crate::message::message;
@@ -31,20 +31,19 @@ pub fn assembled_factor(setting: &Setting) -> Result<f64> {
     let (n, slab) = (fine.nrows(), 2 * nx);
     let identity = Mat::<f64>::identity(n, n);
     let blocks = Mat::from_fn(n, n, |i, j| if i / slab == j / slab { fine[(i, j)] } else { 0.0 });
-    let smoother = &identity - omega * blocks.partial_piv_lu().inverse() * &fine;
+    let smoother = &identity - omega * inverse(blocks.as_ref()) * &fine;
     let halves = Element::new(1)?.prolongation(TimeTransfer::L2);
     let prolongation = Mat::from_fn(n, n / 2, |i, j| {
         let same_cell = i / slab / 2 == j / slab && i % slab / 2 == j % slab / 2;
         if same_cell { halves[i / slab % 2][i % 2 * 2 + j % 2] } else { 0.0 }
     });
     // The coarse matrix is singular in the constant alone, which a matrix of ones cures.
-    let coarse_solve = (coarse + Mat::<f64>::ones(n / 2, n / 2)).partial_piv_lu().inverse();
+    let coarse_solve = inverse((coarse + Mat::<f64>::ones(n / 2, n / 2)).as_ref());
     let cycle = &smoother
         * (identity - &prolongation * coarse_solve * prolongation.transpose() * &fine)
         * &smoother;
-    let eigenvalues = cycle
-        .eigenvalues()
-        .map_err(|error| Error::Failed(message!("no eigenvalues: {}", format!("{error:?}"))))?;
+    let eigenvalues = eigenvalues(cycle.as_ref())
+        .ok_or_else(|| Error::Failed(message!("the eigenvalues did not converge")))?;
     let mut moduli: Vec<f64> = eigenvalues.iter().map(|value| value.norm()).collect();
     moduli.sort_by(|a, b| b.total_cmp(a));
     Ok(moduli[1])

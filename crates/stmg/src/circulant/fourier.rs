@@ -16,7 +16,7 @@ use std::sync::Arc;
 use dgsem::Complex64;
 use faer::MatMut;
 use faer::reborrow::ReborrowMut;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use crate::parallel::Worker;
 
@@ -42,9 +42,7 @@ impl Fourier {
     }
 
     pub(super) fn new(slabs: usize) -> Self {
-        let mut planner = FftPlanner::new();
-        let (forward, backward) =
-            (planner.plan_fft_forward(slabs), planner.plan_fft_inverse(slabs));
+        let (forward, backward) = dgsem::internal::transforms(slabs).into();
         Self { slabs, batch: 8 * (2048 / slabs).clamp(1, 64), forward, backward }
     }
 

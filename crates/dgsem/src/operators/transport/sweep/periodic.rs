@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use rustfft::Fft;
 
 use super::cells::{BlockInverses, Sweep, shifted};
 use super::order::SweepOrder;
@@ -55,13 +55,9 @@ impl FourierSolver {
                 }
             },
         )?;
-        let mut planner = FftPlanner::new();
         let transforms = |&(axis, _): &(usize, f64)| {
             let cells = mesh.grid.cells[axis];
-            (
-                mesh.cell_stride(axis) * mesh.cell_len(),
-                [planner.plan_fft_forward(cells), planner.plan_fft_inverse(cells)],
-            )
+            (mesh.cell_stride(axis) * mesh.cell_len(), crate::compiled_once::transforms(cells))
         };
         let sweep = Sweep::with(mesh, Team::alone(tensor.set), order, inverses);
         Ok(Self { sweep, axes: periodic.iter().map(transforms).collect() })
