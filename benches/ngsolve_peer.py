@@ -27,7 +27,7 @@ ERRORS = [1e-4, 1e-5, 1e-6]
 DIFFUSIONS = [0.0, 0.001, 0.05]
 MOST_SECONDS = 8.0
 # The most ladders that each side tries for each diffusion and kind of method.
-LADDERS = 60
+LADDERS = 24
 # So many of the best ladders for each error are timed again, so often.
 FINALISTS, REPEATS = 2, 3
 
@@ -294,22 +294,30 @@ class Search:
 
 def our_starts(program: str, diffusion: float) -> list[list[Ladder]]:
     """The first ladders of the implicit search, and of the explicit one."""
-    degrees = [(STMG_DEGREES, 7), (STMG_DEGREES, 4)]
+    is_smooth = diffusion > 0.01
+    degrees = [(STMG_DEGREES, 5 if is_smooth else 7), (STMG_DEGREES, 5)]
     march = partial(marching, program, diffusion)
     return [
-        [Ladder.near(march, *degrees, (STEP_RATIOS, 2), (TOLERANCES, 1e-4))],
+        [
+            Ladder.near(
+                march, *degrees, (STEP_RATIOS, 0.5 if is_smooth else 1.4), (TOLERANCES, 1e-2)
+            )
+        ],
         [Ladder.near(partial(explicit, program, diffusion), degrees[0])],
     ]
 
 
 def their_starts(diffusion: float) -> list[list[Ladder]]:
     """Likewise."""
-    implicit = Ladder.near(partial(continuous_sdirk, diffusion), (DEGREES, 10), (STEP_RATIOS, 2))
+    implicit = Ladder.near(partial(continuous_sdirk, diffusion), (DEGREES, 8), (STEP_RATIOS, 1))
+    if diffusion > 0.01:
+        # The pulse soon becomes so smooth that low degrees and few steps do.
+        implicit = Ladder.near(implicit.solve, (DEGREES, 3), (STEP_RATIOS, 0.35))
     if diffusion:
         rk4 = partial(interior_penalty_rk4, diffusion)
         return [[implicit], [Ladder.near(rk4, (DEGREES, 6), (EXPLICIT_RATIOS, 1.5))]]
     upwind = [
-        Ladder.near(partial(upwind_rk4, assembled), (DEGREES, 10), (EXPLICIT_RATIOS, 1))
+        Ladder.near(partial(upwind_rk4, assembled), (DEGREES, 8), (EXPLICIT_RATIOS, 1))
         for assembled in (True, False)
     ]
     return [[implicit], upwind]

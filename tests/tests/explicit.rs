@@ -107,3 +107,15 @@ fn matrices_are_refused() {
     let message = Solver::new(Explicit::new()).solve(&system).unwrap_err().to_string();
     assert!(message.contains("an implicit one for matrices"), "{message}");
 }
+
+#[test]
+fn advection_and_diffusion_together_are_stable_at_high_degrees() {
+    let exact =
+        Field::new(|[x, ..], t| (TAU * (x - 3.0 * t)).sin() * (-0.01 * TAU * TAU * t).exp());
+    for (cells, degree) in [(17, 6), (6, 8), (3, 12)] {
+        let problem =
+            Transport::new(unit_box(&[cells], true), degree).velocity([3.0]).diffusion(0.01);
+        let solution = step(&discretize(&problem.exact(exact.clone()), 1.0, 4), Explicit::new());
+        assert!(solution.l2_error().unwrap() < 1e-7, "degree {degree}: {:?}", solution.l2_error());
+    }
+}

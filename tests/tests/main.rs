@@ -19,6 +19,7 @@ mod mgrit_predictions;
 mod operator_arithmetic;
 mod own_space;
 mod predictions;
+mod products;
 mod reference_values;
 mod released_api;
 mod second_release_api;

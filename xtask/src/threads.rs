@@ -60,14 +60,23 @@ impl<'a> Example<'a> {
             factor *= (1.25 * LEAST_SECONDS / serial).powf(1.0 / (self.cells.len() + 1) as f64);
             serial = seconds(&self.solve(&sizes(factor), 1)?)?;
         }
-        // The run that settled the size is the first on one thread.
-        let mut times = [vec![serial], Vec::new()];
-        for threads in [2, 1].into_iter().cycle().take(2 * repeats - 1) {
-            times[threads - 1].push(seconds(&self.solve(&sizes(factor), threads)?)?);
+        let once = |threads: usize| seconds(&self.solve(&sizes(factor), threads)?);
+        let mut times = [Vec::new(), Vec::new(), Vec::new()];
+        for _ in 0..repeats {
+            times[0].push(once(1)?);
+            times[1].push(once(2)?);
+            // Two runs that share nothing show what the machine's second core is worth.
+            let [first, second] = std::thread::scope(|scope| {
+                let other = scope.spawn(|| once(1));
+                [once(1), other.join().expect("a run does not panic")]
+            });
+            times[2].push(first?.max(second?) / 2.0);
         }
-        let ([one, two], Self { name, method, .. }) = (times.map(median), self);
-        let (sizes, speed_up) = (sizes(factor), one / two);
-        println!("| {name} | {method} | `{sizes}` | {speed_up:.2}× | {one:.2}, {two:.2} |");
+        let ([one, two, apart], Self { name, method, .. }) = (times.map(median), self);
+        let (sizes, speed_up, limit) = (sizes(factor), one / two, one / apart);
+        println!(
+            "| {name} | {method} | `{sizes}` | {speed_up:.2}× | {limit:.2}× | {one:.2}, {two:.2} |"
+        );
         Ok(())
     }
 
@@ -102,7 +111,9 @@ fn cells(result: &Value) -> Result<Vec<f64>> {
 pub(crate) fn run(repeats: usize) -> Result<()> {
     let (binaries, mut examples) = (Binaries::build(Build::Dev)?, Vec::new());
     println!("Medians of {repeats} alternating runs.\n");
-    println!("| Example | Method | Size | 2 threads against 1 | Seconds |\n|---|---|---|---|---|");
+    println!(
+        "| Example | Method | Size | 2 threads against 1 | Two separate runs | Seconds |\n|---|---|---|---|---|---|"
+    );
     for (name, factor) in EXAMPLES {
         for method in METHODS {
             let example = Example::new(&binaries, name, method)?;

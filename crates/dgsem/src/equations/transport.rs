@@ -317,7 +317,7 @@ impl Advection {
             reaction: unless_zero(&self.reaction),
             walls: Walls::new(&self.given.walls, self.given.exact.is_some()),
             crossing_rate: 0.0,
-            shape_rate: 0.0,
+            shape_rates: [0.0; 3],
             start: time.start_time(),
             set: self.instruction_set,
         };

@@ -88,7 +88,10 @@ impl<'a> Tree<'a> {
                 continue;
             }
             let steps = &self.steps[self.range(end - 1)];
-            let is_same = |part: &Vec<Step>| matches!((&part[..], steps), ([Step::Coordinate(a)], [Step::Coordinate(b)]) if a == b);
+            let is_same = |part: &Vec<Step>| match (&part[..], steps) {
+                ([Step::Coordinate(a)], [Step::Coordinate(b)]) => a == b,
+                _ => false,
+            };
             let index = parts.iter().position(is_same).unwrap_or_else(|| {
                 parts.push(steps.to_vec());
                 parts.len() - 1

@@ -113,7 +113,7 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     }
     if let Some(shape) = velocity.shape().filter(|_| coefficients.unsteady) {
         let speeds = ranks.agree(shape.sample(&mesh, &mesh.all_cells(), time.start_time()))?;
-        coefficients.shape_rate = ranks.max(speeds.crossing_rate(&mesh));
+        coefficients.shape_rates = speeds.axis_rates(&mesh).map(|rate| ranks.max(rate));
     }
     let mut warnings =
         warnings::of_coefficients(&seen, diffusion.as_deref(), reaction.as_deref(), time)?;

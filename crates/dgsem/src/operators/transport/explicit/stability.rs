@@ -3,7 +3,8 @@
 //! On a periodic line with constant coefficients, the method is stable for `Δt ≤ Δx / (aₚ |v|)` with
 //! advection alone, and for `Δt ≤ Δx² / (dₚ ν)` with diffusion alone. The rates of all axes and terms
 //! are added, with each cell's largest speeds. That is sharp for a constant flow, and otherwise errs
-//! on the safe side. A test recomputes `aₚ` and `dₚ` from the assembled operator.
+//! on the safe side. Advection and diffusion do not commute, so their rates `A` and `D` together need
+//! `A + D + 0.025 p √(A D)`. A test checks all of this on the assembled operator.
 
 use crate::kernels::MOST_NODES;
 use crate::mesh::Mesh;
@@ -13,11 +14,17 @@ const ADVECTION: [f64; MOST_NODES] =
     [0.451, 0.632, 1.47, 2.46, 3.64, 5.0, 6.53, 8.23, 10.1, 12.2, 14.3, 16.7, 19.1];
 const DIFFUSION: [f64; MOST_NODES] =
     [0.859, 3.44, 20.7, 67.5, 168.0, 351.0, 655.0, 1130.0, 1810.0, 2770.0, 4080.0, 5790.0, 7990.0];
+/// Times the degree, the weight of `√(A D)`. The analysis asks for 0.09 at degree 6, and 0.24 at 12.
+const MIXED: f64 = 0.025;
 /// The method is stable for `u' = −c u` up to `c Δt` = 4.65.
 const DECAY: f64 = 1.0 / 4.65;
 /// A reaction acts on smooth solutions too, so it must also be resolved. At `|c| Δt` = ½, a step is
 /// right to 2e-4.
 const REACTION: f64 = 2.0;
+
+fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {
+    advection + diffusion + MIXED * degree as f64 * advection.sqrt() * diffusion.sqrt()
+}
 
 /// One over the longest step, for the largest total crossing rate, diffusion, reaction and damping.
 pub(crate) fn stable_rate(
@@ -25,9 +32,12 @@ pub(crate) fn stable_rate(
     [crossing_rate, diffusion, reaction, damping]: [f64; 4],
 ) -> f64 {
     let inverse_squares: f64 = (0..mesh.dim()).map(|axis| mesh.grid.width(axis).powi(-2)).sum();
-    ADVECTION[mesh.element.degree()] * crossing_rate
-        + DIFFUSION[mesh.element.degree()] * diffusion * inverse_squares
-        + REACTION * reaction
+    let degree = mesh.element.degree();
+    together(
+        degree,
+        ADVECTION[degree] * crossing_rate,
+        DIFFUSION[degree] * diffusion * inverse_squares,
+    ) + REACTION * reaction
         + DECAY * mesh.dim() as f64 * damping
 }
 
@@ -69,6 +79,19 @@ mod tests {
                 .map(|value| growth(-value / rate))
         };
         (0..=64).flat_map(at_angle).fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn advection_and_diffusion_are_stable_together() {
+        for degree in 0..MOST_NODES {
+            for ratio in [0.01, 0.3, 1.0, 2.0, 4.0, 10.0, 30.0, 100.0, 1000.0] {
+                let line = Transport::new(Grid::new(&[0.0], &[3.0], &[3]).unwrap(), degree);
+                let problem =
+                    line.velocity([1.0 / ADVECTION[degree]]).diffusion(ratio / DIFFUSION[degree]);
+                let growth = worst_growth(problem, together(degree, 1.0, ratio));
+                assert!(growth < 1.0 + 1e-10, "degree {degree}, ratio {ratio}: {growth}");
+            }
+        }
     }
 
     #[test]

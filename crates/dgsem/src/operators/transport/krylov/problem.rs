@@ -5,6 +5,8 @@
 //! below the diagonal, and that takes one pass: Świrydowicz, Langou, Ananthan, Yang and Thomas (2021),
 //! <https://doi.org/10.1002/nla.2343>.
 
+use std::ops::RangeInclusive;
+
 use num_complex::Complex64;
 
 use super::cell_blocks::CellBlocks;
@@ -17,9 +19,9 @@ use crate::slab::{Decoupled, SlabSolver};
 /// The most pieces in which an inner product is summed.
 const SUMS: usize = 128;
 /// Each vector of the basis is read twice in every later iteration, which soon costs more than the
-/// product. So GMRES restarts after so many iterations, as soon as they have left only this share of
+/// product. So GMRES restarts within this range of iterations, as soon as they leave only this share of
 /// the residual. Where it converges slowly, and needs a long basis, it keeps one.
-const SHORT_CYCLE: usize = 5;
+const SHORT_CYCLE: RangeInclusive<usize> = 5..=20;
 const GOOD_CYCLE: f64 = 0.03;
 
 pub(super) enum Preconditioner<'a> {
@@ -160,7 +162,7 @@ impl Restarted for Problem<'_, '_> {
     }
 
     fn restarts(&self, iterations: usize, share: f64) -> bool {
-        iterations >= SHORT_CYCLE && share <= GOOD_CYCLE
+        SHORT_CYCLE.contains(&iterations) && share <= GOOD_CYCLE
     }
 
     fn take_step(&mut self, factors: &[Complex64], known: &[f64]) {

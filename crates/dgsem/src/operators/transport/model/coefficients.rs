@@ -33,8 +33,8 @@ pub(crate) struct Coefficients {
     pub walls: Walls,
     /// The most cells that the flow is seen to cross on one axis in unit time.
     pub crossing_rate: f64,
-    /// The same for its [shape](Velocity::shape), if it changes in time and has one.
-    pub shape_rate: f64,
+    /// The same for each axis of its [shape](Velocity::shape), if it changes in time and has one.
+    pub shape_rates: [f64; 3],
     /// The time at which steady coefficients are sampled.
     pub start: f64,
     pub set: InstructionSet,
@@ -90,7 +90,10 @@ impl Coefficients {
     /// For each node of some `cells` on one face, whether the flow may ever cross it.
     pub(crate) fn may_cross(&self, cells: &Cells, axis: usize, side: Side) -> Result<Vec<bool>> {
         let (shape, rate) = match self.unsteady {
-            true => (self.velocity.shape(), self.shape_rate),
+            true if self.velocity.has_own_factors() => {
+                (self.velocity.shape(), self.shape_rates[axis])
+            }
+            true => (self.velocity.shape(), self.shape_rates.into_iter().fold(0.0, f64::max)),
             false => (Some(self.velocity.clone()), self.crossing_rate),
         };
         let Some(shape) = shape else { return Ok(vec![true; cells.len() * self.mesh.face_len()]) };

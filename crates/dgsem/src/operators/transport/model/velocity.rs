@@ -63,6 +63,11 @@ impl Velocity {
         }
     }
 
+    /// Whether each axis of the shape has a factor of its own, so that their sizes cannot be compared.
+    pub(crate) fn has_own_factors(&self) -> bool {
+        matches!(self, Self::Components(_))
+    }
+
     pub(crate) fn may_move_along(&self, axis: usize) -> bool {
         !matches!(self, Self::Components(fields) if fields[axis].as_constant() == Some(0.0))
     }
@@ -229,6 +234,15 @@ impl Speeds {
     pub(crate) fn crossing_rate(&self, mesh: &Mesh) -> f64 {
         let rate = |axis: usize| fastest(&self.nodes[axis]) / mesh.grid.width(axis);
         (0..mesh.dim()).map(rate).fold(0.0, f64::max)
+    }
+
+    /// The same for each axis, faces included.
+    pub(crate) fn axis_rates(&self, mesh: &Mesh) -> [f64; 3] {
+        let rate = |axis: usize| {
+            let on_faces = self.faces[axis].iter().map(|face| fastest(face));
+            on_faces.fold(fastest(&self.nodes[axis]), f64::max) / mesh.grid.width(axis)
+        };
+        [0, 1, 2].map(|axis| if axis < mesh.dim() { rate(axis) } else { 0.0 })
     }
 
     /// The largest sum of those rates over the axes in any one cell, faces included.

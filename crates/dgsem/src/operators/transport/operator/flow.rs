@@ -9,6 +9,8 @@ use crate::memory::Buffer;
 use crate::mesh::Side;
 use crate::operators::transport::model::{ROUNDED_SPEED, Speeds};
 
+const RATES: usize = 4;
+
 /// Lends the speeds of one unknown in some of the cells to a reader.
 pub(crate) type SpeedSource<'a> =
     dyn Fn(usize, std::ops::Range<usize>, &mut dyn FnMut(&Speeds)) -> Result<()> + Sync + 'a;
@@ -21,9 +23,10 @@ pub(crate) struct Sample {
     /// By unknown, face and node, the outward speed of the cell itself, and that of its neighbour.
     pub own: Buffer,
     pub across: Buffer,
-    /// The two rates of [`Speeds`], for each piece and then over all cells of all ranks.
+    /// The crossing rates of [`Speeds`] on the three axes and in total: for each piece, and then over
+    /// all cells of all ranks.
     piece_rates: Vec<f64>,
-    rates: [f64; 2],
+    rates: [f64; RATES],
 }
 
 #[derive(Clone, Default)]
@@ -51,11 +54,13 @@ impl Sample {
         })
     }
 
-    /// Overwrites all speeds, `piece` cells at a time, which must be whole batches.
+    /// Overwrites all speeds, `piece` cells at a time, which must be whole batches. With `own_factors`,
+    /// each axis has a scale of its own.
     pub(crate) fn fill(
         &mut self,
         batches: &Batches,
         piece: usize,
+        own_factors: bool,
         source: &SpeedSource,
     ) -> Result<()> {
         let Batches { mesh, team, lanes, .. } = batches;
@@ -64,11 +69,11 @@ impl Sample {
         let unknowns = self.nodes.len() / batches.len(dim * len);
         let (at_nodes, on_faces) = (unknowns * dim * len, unknowns * 2 * dim * face_len);
         self.piece_rates.clear();
-        self.piece_rates.resize(2 * count.div_ceil(piece), 0.0);
+        self.piece_rates.resize(RATES * count.div_ceil(piece), 0.0);
         let vectors = [
             (&mut *self.nodes, piece * at_nodes),
             (&mut *self.own, piece * on_faces),
-            (&mut self.piece_rates[..], 2),
+            (&mut self.piece_rates[..], RATES),
         ];
         let size = [count.div_ceil(piece), 4 * count * at_nodes];
         let filled =
@@ -104,18 +109,25 @@ impl Sample {
                                 );
                             }
                         }
-                        rates[0] = rates[0].max(speeds.crossing_rate(mesh));
-                        rates[1] = rates[1].max(speeds.total_crossing_rate(mesh));
+                        let [x, y, z] = speeds.axis_rates(mesh);
+                        for (most, rate) in
+                            rates.iter_mut().zip([x, y, z, speeds.total_crossing_rate(mesh)])
+                        {
+                            *most = most.max(rate);
+                        }
                     })
                 })
             });
         team.ranks.agree(filled)?;
-        self.rates = [0, 1]
-            .map(|kind| self.piece_rates.iter().skip(kind).step_by(2).copied().fold(0.0, f64::max));
+        self.rates = std::array::from_fn(|kind| {
+            self.piece_rates.iter().skip(kind).step_by(RATES).copied().fold(0.0, f64::max)
+        });
         team.ranks.reduce(&mut self.rates, f64::max);
 
         // Round-off where a component passes through zero must neither leak nor close a cycle.
-        let rounded = [0, 1, 2].map(|axis| ROUNDED_SPEED * self.rates[0] / mesh.lift(axis));
+        let fastest = self.rates[..3].iter().copied().fold(0.0, f64::max);
+        let scale = |axis: usize| if own_factors { self.rates[axis] } else { fastest };
+        let rounded = [0, 1, 2].map(|axis| ROUNDED_SPEED * scale(axis) / mesh.lift(axis));
         team.for_each(
             1,
             [(&mut self.own[..batches.len(on_faces)], batches.chunk_len(on_faces))],
@@ -138,7 +150,8 @@ impl Flow {
     /// At least [`Speeds::crossing_rate`] and [`Speeds::total_crossing_rate`], over all ranks.
     pub(crate) fn crossing_rates(&self) -> [f64; 2] {
         let factor = self.factors.iter().fold(0.0, |most: f64, factor| most.max(factor.abs()));
-        self.sample.rates.map(|rate| factor * rate)
+        let [x, y, z] = [0, 1, 2].map(|axis| self.factors[axis].abs() * self.sample.rates[axis]);
+        [x.max(y).max(z), (x + y + z).min(factor * self.sample.rates[3])]
     }
 
     /// Adds `weight` times `other` to a mean, which starts as the default.
@@ -172,7 +185,7 @@ impl Flow {
             }
             combine(batches.team.set, sum, 1.0, [(weight, &**term)]);
         }
-        sum.rates = [0, 1].map(|kind| sum.rates[kind] + weight * term.rates[kind]);
+        sum.rates = std::array::from_fn(|kind| sum.rates[kind] + weight * term.rates[kind]);
         self.factors = [1.0; 3];
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The coefficients of an equation on some cells: its operator, and its flow at any time.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Batches, Flow, Operator, Sample, Terms};
 use crate::Result;
@@ -15,9 +15,6 @@ use crate::parallel::{Lazy, Pool, Team};
 
 /// An axis is halved unless its cells are this much longer than the shortest.
 const STRETCH: f64 = 1.5;
-
-/// A smaller factor in time may be a rounded zero, whose sign says nothing.
-const SIGNED: f64 = 1e-6;
 
 pub(crate) struct Medium {
     pub coefficients: Coefficients,
@@ -33,9 +30,9 @@ pub(crate) struct Medium {
     kept: Vec<Kept>,
     speeds: Pool<Speeds>,
     backflows: Backflows,
-    /// Those of a flow that changes. With a steady shape, each pattern of the factors' signs that
-    /// has passed sets a bit.
-    seams: Option<(Seams, AtomicU32)>,
+    /// Those of a flow that changes. With a steady shape, they have passed for factors up to these
+    /// sizes, by axis and sign. The bits of sizes are ordered as the sizes are.
+    seams: Option<(Seams, [[AtomicU64; 2]; 3])>,
     coarser: Lazy<(Arc<Medium>, Arc<GridTransfer>)>,
 }
 
@@ -44,7 +41,8 @@ impl Medium {
     pub(crate) fn new(coefficients: Coefficients) -> Result<Self> {
         let (cells, ranks) = (coefficients.mesh.all_cells(), coefficients.mesh.ranks.clone());
         let diffusion = ranks.agree(coefficients.diffusion_in(&cells))?;
-        let seams = coefficients.unsteady.then(|| (Seams::new(&coefficients.mesh), 0.into()));
+        let seams =
+            coefficients.unsteady.then(|| (Seams::new(&coefficients.mesh), Default::default()));
         let team = Team::new(coefficients.set, ranks);
         Ok(Self { seams, ..Self::on(coefficients, cells, team, diffusion)? })
     }
@@ -96,7 +94,7 @@ impl Medium {
         match if *unsteady { velocity.shape() } else { Some(velocity.clone()) } {
             Some(shape) => {
                 let mut sample = ranks.agree(Sample::zeros(&medium.operator.batches, 1))?;
-                medium.sample(&shape, *start, &mut sample)?;
+                medium.sample(&shape, *start, *unsteady && shape.has_own_factors(), &mut sample)?;
                 medium.shape = Some(Arc::new(sample));
             }
             None => {
@@ -129,9 +127,15 @@ impl Medium {
             .next_multiple_of(self.operator.batches.lanes)
     }
 
-    fn sample(&self, velocity: &Velocity, t: f64, sample: &mut Sample) -> Result<()> {
+    fn sample(
+        &self,
+        velocity: &Velocity,
+        t: f64,
+        own_factors: bool,
+        sample: &mut Sample,
+    ) -> Result<()> {
         let (batches, piece) = (&self.operator.batches, self.piece());
-        sample.fill(batches, piece, &|_, range, read| {
+        sample.fill(batches, piece, own_factors, &|_, range, read| {
             let kept =
                 self.kept.chunks(Velocity::KEPT).nth(range.start / piece).unwrap_or_default();
             self.speeds.with(|speeds| {
@@ -166,16 +170,22 @@ impl Medium {
             self.sample(
                 velocity,
                 t,
+                false,
                 Arc::get_mut(&mut flow.sample).expect("only a steady shape is shared"),
             )?;
         }
         if let Some((seams, passed)) = &self.seams {
-            let sign = |factor: f64| u32::from(factor > SIGNED) + 2 * u32::from(factor < -SIGNED);
-            let bit =
-                1 << flow.factors.iter().fold(0, |pattern, &factor| 3 * pattern + sign(factor));
-            if self.shape.is_none() || passed.load(Relaxed) & bit == 0 {
+            let sizes = || {
+                let both = passed.iter().zip(flow.factors);
+                both.map(|(passed, factor)| (&passed[usize::from(factor < 0.0)], factor.abs()))
+            };
+            let is_new = sizes().any(|(passed, size)| size.to_bits() > passed.load(Relaxed));
+            if self.shape.is_none() || is_new {
                 ranks.agree(seams.check(&self.coefficients, t))?;
-                passed.fetch_or(bit, Relaxed);
+                // Twice the size spares a factor that grows most of its checks.
+                sizes().for_each(|(passed, size)| {
+                    _ = passed.fetch_max((2.0 * size).to_bits(), Relaxed)
+                });
             }
         }
         if self.backflows.may_occur() {

@@ -45,7 +45,7 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
         cell.collect::<Vec<_>>().repeat(mesh.cell_count())
     };
     let mut sample = Sample::zeros(&batches, 2).unwrap();
-    let filled = sample.fill(&batches, batches.lanes, &|unknown, cells, read| {
+    let filled = sample.fill(&batches, batches.lanes, false, &|unknown, cells, read| {
         let values = |axis, len: usize| vec![speed(unknown, axis); cells.len() * len];
         read(&Speeds {
             nodes: (0..mesh.dim()).map(|axis| values(axis, mesh.cell_len())).collect(),
