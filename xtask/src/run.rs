@@ -65,7 +65,11 @@ pub(crate) fn capture(command: &mut Command) -> Result<String> {
 /// The result of `solve` with these flags, where `command` starts `stmg`.
 pub(crate) fn solve(mut command: Command, flags: &str) -> Result<Value> {
     command.args(["solve", "--format", "json"]).args(flags.split_whitespace());
-    Ok(serde_json::from_str(&capture(&mut command)?)?)
+    // Its hints would break up the tables.
+    let output = command.output().with_context(|| cannot_start(&command))?;
+    let errors = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "{command:?} failed: {errors}");
+    Ok(serde_json::from_slice(&output.stdout)?)
 }
 
 pub(crate) fn number(result: &Value, key: &str) -> Result<f64> {

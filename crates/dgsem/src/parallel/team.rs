@@ -9,6 +9,9 @@ use crate::{InstructionSet, Result};
 
 /// The fewest values, each of which takes about a nanosecond, that a thread is woken for.
 const SMALLEST_SHARE: usize = 1 << 13;
+/// A thread that is done takes shares from a slower one. It would otherwise fall asleep, and be late
+/// for the next step too.
+const SHARES_PER_THREAD: usize = 16;
 /// The values of a vector that are summed or combined at a time. They stay in the first-level cache.
 const PIECE: usize = 1 << 11;
 
@@ -41,11 +44,14 @@ impl Team {
         if self.has_threads { PIECE } else { len.max(1) }
     }
 
-    /// The threads that pay for work on so many values.
-    fn threads(&self, values: usize) -> usize {
-        match self.has_threads && values >= 2 * SMALLEST_SHARE {
-            true => rayon::current_num_threads().min(values / SMALLEST_SHARE),
-            false => 1,
+    /// The shares that pay for work on so many values.
+    fn shares(&self, values: usize) -> usize {
+        if !self.has_threads || values < 2 * SMALLEST_SHARE {
+            return 1;
+        }
+        match rayon::current_num_threads() {
+            1 => 1,
+            threads => (SHARES_PER_THREAD * threads).min(values / SMALLEST_SHARE),
         }
     }
 
@@ -59,7 +65,7 @@ impl Team {
         vectors: [(&mut [f64], usize); K],
         work: &Work<K>,
     ) -> Result<()> {
-        spread(0..items, self.threads(cost), border, vectors, work)
+        spread(0..items, self.shares(cost), border, vectors, work)
     }
 
     /// The same for items of equal length, as many as the first vector has, which cannot fail.
@@ -85,7 +91,7 @@ impl Team {
         leaf: &(dyn Fn(usize) -> [f64; K] + Sync),
         join: fn([f64; K], [f64; K]) -> [f64; K],
     ) -> [f64; K] {
-        fold(0..items.max(1), self.threads(cost), leaf, join)
+        fold(0..items.max(1), self.shares(cost), leaf, join)
     }
 
     /// The same over pieces of a vector of `len` values.
@@ -148,29 +154,29 @@ fn split_off<'a, const K: usize>(
 
 fn spread<const K: usize>(
     items: Range<usize>,
-    threads: usize,
+    shares: usize,
     border: &(dyn Fn(usize) -> usize + Sync),
     mut vectors: [(&mut [f64], usize); K],
     work: &Work<K>,
 ) -> Result<()> {
-    let threads = threads.min(items.len());
-    if threads <= 1 {
+    let shares = shares.min(items.len());
+    if shares <= 1 {
         return items.into_iter().try_for_each(|item| {
             work(item, split_off(&mut vectors, border(item + 1) - border(item)).map(|part| part.0))
         });
     }
-    let (few, middle) = (threads / 2, items.start + items.len() * (threads / 2) / threads);
+    let (few, middle) = (shares / 2, items.start + items.len() * (shares / 2) / shares);
     let front = split_off(&mut vectors, border(middle) - border(items.start));
     let (first, second) = rayon::join(
         || spread(items.start..middle, few, border, front, work),
-        || spread(middle..items.end, threads - few, border, vectors, work),
+        || spread(middle..items.end, shares - few, border, vectors, work),
     );
     first.and(second)
 }
 
 fn fold<const K: usize>(
     items: Range<usize>,
-    threads: usize,
+    shares: usize,
     leaf: &(dyn Fn(usize) -> [f64; K] + Sync),
     join: fn([f64; K], [f64; K]) -> [f64; K],
 ) -> [f64; K] {
@@ -178,9 +184,8 @@ fn fold<const K: usize>(
         return leaf(items.start);
     }
     let middle = items.start + items.len() / 2;
-    let half = |items| fold(items, threads.div_ceil(2), leaf, join);
+    let half = |items| fold(items, shares.div_ceil(2), leaf, join);
     let (first, second) = (|| half(items.start..middle), || half(middle..items.end));
-    let (first, second) =
-        if threads > 1 { rayon::join(first, second) } else { (first(), second()) };
+    let (first, second) = if shares > 1 { rayon::join(first, second) } else { (first(), second()) };
     join(first, second)
 }
