@@ -15,8 +15,8 @@ use super::{Case, Network, Times};
 /// The slabs of the short run, which holds whatever is done only once.
 const FEW_SLABS: usize = 2;
 /// The longer run takes so many more slabs when marching, or else about so many more steps.
-const MORE_SLABS: usize = 24;
-const MORE_STEPS: f64 = 64.0;
+const MORE_SLABS: usize = 4;
+const MORE_STEPS: f64 = 32.0;
 
 /// The seconds of the set-up and of the solve, each on the slowest rank.
 fn simulate(
@@ -63,18 +63,4 @@ pub(super) fn times(
         Ok((size, setup + short + (long - short) * (case.slabs - FEW_SLABS) as f64 / more as f64))
     };
     successors(Some(case.cells), |&size| (size > 1).then_some(size / 2)).map(on).collect()
-}
-
-/// Fits `seconds = work · (1 + (ranks − 1) · share) / ranks`, the law by which `auto` chooses, and
-/// returns `[work, share]`. One rank is left out, since it may solve a slab in another way.
-pub(super) fn fit(times: &Times) -> [f64; 2] {
-    // Least squares of the relative errors, in the unknowns `work` and `work · share`.
-    let rows = times.range(2..).map(|(&ranks, &seconds)| {
-        [1.0, ranks as f64 - 1.0].map(|term| term / (ranks as f64 * seconds))
-    });
-    let sum = |term: fn([f64; 2]) -> f64| rows.clone().map(term).sum::<f64>();
-    let (aa, ab, bb) = (sum(|[a, _]| a * a), sum(|[a, b]| a * b), sum(|[_, b]| b * b));
-    let (a, b) = (sum(|[a, _]| a), sum(|[_, b]| b));
-    let [work, overhead] = [a * bb - b * ab, b * aa - a * ab].map(|x| x / (aa * bb - ab * ab));
-    [work, overhead / work]
 }

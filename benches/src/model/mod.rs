@@ -140,15 +140,10 @@ fn table(case: &Case, options: &Options, csv: &mut String) -> Result<String> {
             read.map(|(size, time)| format!("{:.1}", size as f64 * time / serial)).collect();
         if works.is_empty() { "does not converge".into() } else { works.join(", ") }
     };
-    let values = case.system()?.outline()?.slab_values;
-    let ([shared_work, share], [_, explicit_share]) =
-        (in_space::fit(&marching), in_space::fit(&explicit));
+    let shared = marching.range(2..).map(|(_, seconds)| serial / seconds).fold(0.0, f64::max);
     Ok(format!(
-        "| {} | {:.0}, {:.0} | {:.1} | {} | {} |",
+        "| {} | {shared:.2} | {} | {} |",
         case.title(),
-        share * values,
-        explicit_share * values,
-        shared_work / serial,
         work("MGRIT", case.slabs / MGRIT_FACTOR),
         work("circulant", case.slabs / 2),
     ))
@@ -168,11 +163,8 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     }
     let [few, many] = WORK_RANKS;
     println!(
-        "| Problem | `BREAK_EVEN_VALUES`: marching, explicit | Work with ranks in space over that without | `MGRIT_WORK` on {few} to {many} ranks | `CIRCULANT_WORK`, likewise |\n|---|---|---|---|---|\n{}",
+        "| Problem | Marching's best speed-up from ranks in space | MGRIT's work on {few} to {many} ranks | The circulant method's |\n|---|---|---|---|\n{}",
         constants.join("\n")
-    );
-    println!(
-        "\nThe third column is `WITHOUT_CONSTANT_SWEEPS` for a constant flow, and `WITHOUT_ONE_SWEEP` for the varying one."
     );
     Ok(options.csv.iter().try_for_each(|path| fs::write(path, &csv))?)
 }
