@@ -182,6 +182,10 @@ impl Field {
         }
     }
 
+    pub(crate) fn has_shape(&self) -> bool {
+        self.changes() == Some(false) || matches!(self.stages, Some(Stages::Product(..)))
+    }
+
     pub(crate) fn factor(&self, t: f64) -> f64 {
         match &self.stages {
             Some(Stages::Product(_, factor)) if self.changes() != Some(false) => factor(t),

@@ -31,6 +31,15 @@ impl Buffer {
         let _ = pages.advise(memmap2::Advice::HugePage);
         Ok(Self { pages: Some(pages) })
     }
+
+    /// Makes it at least `len` long. Its values may be lost.
+    pub(crate) fn grow(&mut self, len: usize) -> Result<()> {
+        if self.len() < len {
+            self.pages = None;
+            *self = Self::zeros(len)?;
+        }
+        Ok(())
+    }
 }
 
 impl Deref for Buffer {

@@ -30,8 +30,8 @@ pub(crate) struct OrderedPass<'a> {
     pub couple: Option<&'a Couple<'a>>,
     /// The inverse blocks by columns.
     pub inverses: Inverses<'a>,
-    /// The inverse of each cell, unless that has the cell's number.
-    pub kinds: Option<&'a [u8]>,
+    /// The inverse of each cell.
+    pub kinds: &'a [u32],
     /// A cell whose right-hand side has no larger entry is set to zero.
     pub negligible: f64,
     /// The block's right-hand side, which becomes the solution.
@@ -76,7 +76,7 @@ impl<const LEN: usize> WithSimd for Cells<'_, LEN> {
             self.0;
         let len = if LEN == ANY { local.len() } else { LEN };
         let (local, start, mut first_edge) = (&mut local[..len], first[0] * len, first[1]);
-        let place = |cell: usize| 2 * len * len * kinds.map_or(cell, |kinds| kinds[cell].into());
+        let place = |cell: usize| 2 * len * len * kinds[cell] as usize;
         for (turn, &(cell, end)) in cells.iter().enumerate() {
             local.copy_from_slice(&x[cell * len - start..][..len]);
             for edge in &edges[first_edge..end] {

@@ -21,13 +21,13 @@ use crate::kernels::{Blend, Rhs, TimeBlock};
 use crate::parallel::Team;
 use crate::{Error, Result, ShiftedSolver};
 
-pub(crate) struct Decoupled {
+pub(crate) struct Decoupled<S: ?Sized = dyn ShiftedSolver> {
     mass: Mass,
     size: usize,
     team: Team,
     /// The form of `Mτ⁻¹ Kτ`, except that its `inverse` is `V⁻¹ Mτ⁻¹`.
     form: BlockSchur,
-    solvers: Vec<Box<dyn ShiftedSolver>>,
+    pub solvers: Vec<Box<S>>,
 }
 
 impl Decoupled {
@@ -35,13 +35,15 @@ impl Decoupled {
     pub(crate) fn shifts(time_nodes: usize) -> f64 {
         time_nodes.div_ceil(2) as f64
     }
+}
 
+impl<S: ?Sized> Decoupled<S> {
     pub(crate) fn new(
         team: Team,
         mass: Mass,
         size: usize,
         time: &TimeBlock,
-        factor: impl Fn(Complex64) -> Result<Box<dyn ShiftedSolver>>,
+        factor: impl Fn(Complex64) -> Result<Box<S>>,
     ) -> Result<Self> {
         let n = time.mass.len();
         // Working with weights near 1 keeps the form independent of the unit of time.
@@ -56,7 +58,7 @@ impl Decoupled {
     }
 }
 
-impl SlabSolver for Decoupled {
+impl<S: ShiftedSolver + ?Sized> SlabSolver for Decoupled<S> {
     fn solve(
         &self,
         _slab: usize,

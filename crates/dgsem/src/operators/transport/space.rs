@@ -13,7 +13,7 @@ use super::frozen::Frozen;
 use super::krylov::Iterative;
 use super::model::TimeQuadrature;
 use super::operator::{Flow, Medium, SlabMatrix, assemble};
-use super::sweep::CutSolver;
+use super::sweep::{CutSolver, Inflows, SweepOrder};
 use crate::kernels::{Edge, ResidualTile};
 use crate::memory::Budget;
 use crate::mesh::Cells;
@@ -199,9 +199,10 @@ impl Space for BoxSpace {
         let Some(frozen) = self.swept().filter(|_| !self.medium.team().ranks.is_shared()) else {
             return Ok(None);
         };
-        let (len, count, inflows) =
-            (self.block_size(), self.medium.mesh().cell_count(), frozen.inflows());
-        let strips = frozen.order(None)?.strips(&inflows, cells);
+        let (len, count) = (self.block_size(), self.medium.mesh().cell_count());
+        let (mut inflows, mut order) = (Inflows::default(), SweepOrder::default());
+        order.follow(&self.medium, &frozen.flow, None, &mut inflows);
+        let strips = order.strips(&inflows, cells);
         if strips.iter().any(|strip| 2 * strip.len() > count) {
             return Ok(None);
         }

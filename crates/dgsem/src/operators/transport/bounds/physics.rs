@@ -64,13 +64,13 @@ impl Physics for TransportPhysics {
     fn exchange(&self, slabs: &Range<usize>) -> Result<Exchange> {
         let (Coefficients { velocity, conservative, unsteady, .. }, mesh) =
             (&self.coefficients, &self.with_halos);
-        let rounded_speed = self.coefficients.rounded_speed();
         let (len, face_len, dim) = (mesh.cell_len(), mesh.face_len(), mesh.dim());
         let mut within = vec![[0.0_f64; 3]; mesh.cell_count()];
         let mut across = vec![0.0_f64; mesh.cell_count() * dim * face_len];
         let nu = |node: usize| self.diffusion.as_ref().map_or(0.0, |nu| nu[node]);
-        let moving = |speed: f64| if speed > rounded_speed { speed } else { 0.0 };
         for t in self.times(slabs, *unsteady) {
+            let rounded = self.coefficients.thresholds(t).rounded;
+            let moving = |speed: f64| if speed > rounded { speed } else { 0.0 };
             let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
             for axis in 0..dim {
                 let (width, nodes) = (mesh.grid.width(axis), mesh.face_nodes(axis, Side::Upper));

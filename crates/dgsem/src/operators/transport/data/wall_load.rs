@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::datum::Datum;
 use crate::kernels::{Edge, FaceLines};
 use crate::mesh::{Cells, Mesh, Side, with_batch};
-use crate::operators::transport::model::{Coefficients, Speeds, Wall};
+use crate::operators::transport::model::{Coefficients, Speeds, Thresholds, Wall};
 use crate::{Point, Result};
 
 /// The data of one wall.
@@ -103,14 +103,14 @@ impl WallNodes {
         coefficients: &Coefficients,
         cells: &Cells,
     ) -> Result<Option<Self>> {
-        let (Coefficients { mesh, velocity, unsteady, start, .. }, &WallData { axis, side, .. }) =
+        let (Coefficients { mesh, start, .. }, &WallData { axis, side, .. }) =
             (coefficients, &**data);
         let places = data.touching(mesh, cells);
         if data.is_zero() || places.is_empty() || !mesh.has_wall(axis, side) {
             return Ok(None);
         }
         let on_wall = Cells::List(places.iter().map(|&place| cells.get(place)).collect());
-        let shape = if *unsteady { velocity.shape() } else { Some(velocity.clone()) };
+        let shape = coefficients.shape();
         let speeds =
             shape.as_ref().map(|shape| shape.sample(mesh, &on_wall, *start)).transpose()?;
         let (diffusion, crossed) =
@@ -158,12 +158,12 @@ impl WallNodes {
         speeds: &mut Speeds,
         terms: &mut Vec<Term>,
     ) -> Result<()> {
-        let (Coefficients { mesh, velocity, walls, unsteady, .. }, &WallData { axis, side, .. }) =
+        let (Coefficients { mesh, velocity, walls, .. }, &WallData { axis, side, .. }) =
             (coefficients, &*self.data);
         if self.resamples {
             velocity.resample(mesh, &self.cells, t, speeds)?;
         }
-        let factor = if *unsteady && !self.resamples { velocity.factors(t)[axis] } else { 1.0 };
+        let factors = if self.resamples { [1.0; 3] } else { coefficients.factors(t) };
         let mut term_of = |datum: &Arc<Datum>| {
             terms.iter().position(|term| Arc::ptr_eq(&term.datum, datum)).unwrap_or_else(|| {
                 terms.push(Term { datum: datum.clone(), points: Vec::new(), edges: Vec::new() });
@@ -172,17 +172,16 @@ impl WallNodes {
         };
         let (value, flux) = (term_of(&self.data.value), self.data.flux.as_ref().map(term_of));
         let (lines, lift, scale) = (&self.lines, mesh.lift(axis), 2.0 / mesh.grid.width(axis));
-        let (negligible_speed, rounded_speed) =
-            (coefficients.negligible_speed(), coefficients.rounded_speed());
+        let Thresholds { negligible, rounded, .. } = coefficients.thresholds_for(factors);
         for &WallNode { index, point, start, diffusion, outward } in &self.nodes {
             let outward =
-                if self.resamples { speeds.outward(axis, side, index) } else { factor * outward };
+                if self.resamples { speeds.outward(axis, side, index) } else { factors[axis] * outward };
             let (wall, face) = (
-                walls.at(axis, side, outward, diffusion, negligible_speed),
+                walls.at(axis, side, outward, diffusion, negligible),
                 start + lines.end * lines.stride,
             );
             // Round-off in a flow along the wall must not ask for values there.
-            let inflow = if wall.is_neumann || outward >= -rounded_speed { 0.0 } else { -outward };
+            let inflow = if wall.is_neumann || outward >= -rounded { 0.0 } else { -outward };
             let weight = if wall.is_dirichlet { scale * scale * diffusion } else { 0.0 };
             let spread = lines.spread[..mesh.axis_nodes()].iter().enumerate();
             let along = spread.map(|(i, spread)| (start + i * lines.stride, weight * spread));

@@ -25,15 +25,17 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::cell_blocks::CellBlocks;
 use super::multigrid::SpaceCycle;
-use super::problem::{Preconditioner, Problem};
+use super::problem::{Preconditioner, Problem, Sweeps};
+use crate::memory::Buffer;
+use crate::parallel::Pool;
 use crate::kernels::{Blend, Rhs, SMALLEST_NORM};
 use crate::krylov::{Arnoldi, SLACK};
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::operator::{Flow, SlabMatrix};
 use crate::operators::transport::space::BoxSpace;
-use crate::operators::transport::sweep::CutSolver;
-use crate::slab::{Decoupled, Mass, SlabSolver, SlabTime, Usage};
-use crate::{Error, Result, ShiftedSolver};
+use crate::operators::transport::sweep::SweepRoom;
+use crate::slab::{Mass, SlabSolver, SlabTime, Usage};
+use crate::{Error, Result};
 
 /// The smallest tolerance, as a share of the change `‖δ‖`. It holds unless the [`Usage`] allows
 /// more.
@@ -69,10 +71,21 @@ pub(crate) struct Iterative {
     time: SlabTime,
     usage: Usage,
     /// The sweeps of a steady flow. Otherwise each slab takes the cell blocks, or sweeps of its own.
-    fixed: Option<Decoupled>,
+    fixed: Option<Sweeps>,
+    changing: Pool<Changing>,
     cell_blocks: Option<CellBlocks>,
     arnoldi: Arnoldi,
     iterations: AtomicUsize,
+}
+
+/// The sweeps for the mean of one slab's flows, which the next slab overwrites.
+#[derive(Default)]
+struct Changing {
+    mean: Flow,
+    /// With whether they are exact.
+    sweeps: Option<(bool, Sweeps)>,
+    room: SweepRoom,
+    scratch: Buffer,
 }
 
 /// The vectors of a solve, in lanes.
@@ -100,42 +113,44 @@ impl Iterative {
             space.frozen.is_none().then(|| CellBlocks::new(&space.medium, &time)).flatten();
         let arnoldi = Arnoldi { len, restart, passes: 1 };
         let mut solver =
-            Self { space, time, usage, fixed: None, cell_blocks, arnoldi, iterations: 0.into() };
+            Self { space, time, usage, fixed: None, changing: Pool::default(), cell_blocks, arnoldi, iterations: 0.into() };
         solver.fixed =
-            solver.space.frozen.as_ref().map(|frozen| solver.sweeps(frozen)).transpose()?;
+            solver.space.frozen.as_ref().map(|frozen| solver.sweeps(frozen, solver.needs_exact_sweeps(&frozen.flow))).transpose()?;
         Ok(solver)
     }
 
-    /// A cheap stand-in for the slab's inverse. It follows closed streamlines if the flow can come
-    /// back within a slab.
-    fn sweeps(&self, frozen: &Frozen) -> Result<Decoupled> {
-        let (medium, step) = (&frozen.medium, self.space.shared_step(&self.time, self.usage));
+    /// Sweeps follow closed streamlines if the flow can come back within a slab.
+    fn needs_exact_sweeps(&self, flow: &Flow) -> bool {
+        let medium = &self.space.medium;
         let cells = medium.mesh().grid.cells().iter().copied().min().unwrap_or(1) as f64;
-        let flow_returns = frozen.flow.crossing_rates()[0] * self.time.step() > cells;
-        let factor = |shift| -> Result<Box<dyn ShiftedSolver>> {
-            Ok(match flow_returns && !medium.operator.shape.diffuses {
-                true => Box::new(CutSolver::new(frozen.sweep(shift, step, true)?, 1)),
-                false => Box::new(SpaceCycle::new(frozen, shift, step)?),
-            })
-        };
-        Decoupled::new(
-            medium.team().clone(),
-            Mass::default(),
-            medium.operator.size(),
-            &self.time.block,
-            factor,
-        )
+        flow.crossing_rates()[0] * self.time.step() > cells && !medium.operator.shape.diffuses
     }
 
-    /// The same for the mean of one slab's flows.
-    fn sweeps_for(&self, slab: usize, flows: &[Flow]) -> Result<Decoupled> {
-        let (SlabTime { grid, span, element, .. }, medium, mut mean) =
-            (&self.time, &self.space.medium, Flow::default());
+    fn sweeps(&self, frozen: &Frozen, exact: bool) -> Result<Sweeps> {
+        let (medium, step) = (&frozen.medium, self.space.shared_step(&self.time, self.usage));
+        let factor = |shift| SpaceCycle::new(frozen, shift, step, exact).map(Box::new);
+        Sweeps::new(medium.team().clone(), Mass::default(), medium.operator.size(), &self.time.block, factor)
+    }
+
+    fn follow<'a>(&self, slab: usize, flows: &[Flow], kept: &'a mut Changing) -> Result<Preconditioner<'a>> {
+        let (SlabTime { grid, span, element, .. }, medium) = (&self.time, &self.space.medium);
+        let Changing { mean, sweeps, room, scratch } = kept;
+        mean.clear();
         for (flow, weight) in flows.iter().zip(element.weights()) {
-            medium.add_to_mean(&mut mean, weight / 2.0, flow)?;
+            medium.add_to_mean(mean, weight / 2.0, flow)?;
         }
         let middle = grid.at((slab as f64 + *span as f64 / 2.0).min(grid.slabs() as f64));
-        self.sweeps(&Frozen::with_flow(medium.clone(), mean, vec![(middle, 1.0)]))
+        let (exact, step) = (self.needs_exact_sweeps(mean), self.space.shared_step(&self.time, self.usage));
+        let same_kind = sweeps.take().filter(|known| known.0 == exact);
+        let (_, sweeps) = sweeps.insert(match same_kind {
+            Some(known) => known,
+            None => (exact, self.sweeps(&*Frozen::new(medium.clone(), vec![(middle, 1.0)])?, exact)?),
+        });
+        for cycle in &mut sweeps.solvers {
+            cycle.follow((medium, mean), middle, step, room)?;
+        }
+        medium.team().ranks.agree(scratch.grow(self.sweep_scratch_len(sweeps)))?;
+        Ok(Preconditioner::Sweeps(sweeps, scratch))
     }
 
     /// Improves `x`, which starts as the trace. `data` is the norm of the right-hand side and the
@@ -245,7 +260,7 @@ impl Iterative {
             .div_ceil(self.arnoldi.len)
     }
 
-    fn sweep_scratch_len(&self, sweeps: &Decoupled) -> usize {
+    fn sweep_scratch_len(&self, sweeps: &Sweeps) -> usize {
         2 * self.arnoldi.len + sweeps.scratch_len()
     }
 }
@@ -297,13 +312,7 @@ impl SlabSolver for Iterative {
             let ending = match (by_cells, &self.fixed) {
                 (Some(residual), _) => Ok(residual),
                 (_, Some(sweeps)) => attempt(Preconditioner::Sweeps(sweeps, scratch)),
-                _ => {
-                    let sweeps = self.sweeps_for(slab, flows)?;
-                    let mut scratch = team
-                        .ranks
-                        .agree(crate::memory::Buffer::zeros(self.sweep_scratch_len(&sweeps)))?;
-                    attempt(Preconditioner::Sweeps(&sweeps, &mut scratch))
-                }
+                _ => self.changing.with(|kept| self.follow(slab, flows, kept).map(attempt))?,
             };
             let residual = ending.map_err(|reason| Error::SlabFailed {
                 time: self.time.grid.at(slab as f64),

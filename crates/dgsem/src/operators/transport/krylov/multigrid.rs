@@ -11,56 +11,91 @@ use num_complex::Complex64;
 
 use crate::operators::transfer::GridTransfer;
 use crate::operators::transport::frozen::Frozen;
-use crate::operators::transport::sweep::Sweep;
+use crate::operators::transport::operator::{Flow, Medium};
+use crate::operators::transport::sweep::{CutSolver, Sweep, SweepRoom};
 use crate::{Result, ShiftedSolver};
 
 /// A coarser mesh pays while `ν (p + 1)² / Δx²` is above this many times the shift. The penalty
 /// makes a cell's diagonal about twelve times that term, so here the two are alike.
 const STIFF: f64 = 0.1;
 
-pub(super) struct SpaceCycle {
-    sweep: Sweep,
-    coarser: Option<(Box<SpaceCycle>, Arc<GridTransfer>)>,
+/// A cheap stand-in for the inverse of `shift + K`.
+pub(super) enum SpaceCycle {
+    /// Without diffusion, for a flow that can come back within a slab.
+    Exact(CutSolver),
+    Smoothed(Sweep, Option<Box<Coarser>>),
+}
+
+pub(super) struct Coarser {
+    cycle: SpaceCycle,
+    transfer: Arc<GridTransfer>,
+    medium: Arc<Medium>,
+    /// Overwritten for each slab of a flow that changes.
+    flow: Flow,
 }
 
 impl SpaceCycle {
-    /// See [`Frozen::order`] for the `step`.
-    pub(super) fn new(level: &Frozen, shift: Complex64, step: Option<f64>) -> Result<Self> {
+    /// See [`Frozen::sweep`] for the `step`.
+    pub(super) fn new(level: &Frozen, shift: Complex64, step: Option<f64>, exact: bool) -> Result<Self> {
+        if exact {
+            return Ok(Self::Exact(CutSolver::new(level.sweep(shift, step, true)?, 0)));
+        }
         let medium = &level.medium;
         let stiffness = medium.largest_diffusion
             * (medium.mesh().axis_nodes() as f64 / medium.shortest_width()).powi(2);
         let coarser = (stiffness > STIFF * shift.norm()).then(|| {
             let (coarse, transfer) = level.coarser()?;
-            Ok((Box::new(medium.team().ranks.agree(Self::new(&coarse, shift, step))?), transfer))
+            let cycle = medium.team().ranks.agree(Self::new(&coarse, shift, step, false))?;
+            Ok(Box::new(Coarser { cycle, transfer, medium: coarse.medium.clone(), flow: Flow::default() }))
         });
-        Ok(Self { coarser: coarser.transpose()?, sweep: level.sweep(shift, step, false)? })
+        let coarser = coarser.transpose()?;
+        Ok(Self::Smoothed(level.sweep(shift, step, false)?, coarser))
+    }
+
+    /// Overwrites it with the cycle for another flow. Coarser meshes take the one at time `t`.
+    pub(super) fn follow(&mut self, (medium, flow): (&Medium, &Flow), t: f64, step: Option<f64>, room: &mut SweepRoom) -> Result<()> {
+        match self {
+            Self::Exact(solver) => solver.follow(|sweep| sweep.follow(medium, flow, step, room)),
+            Self::Smoothed(sweep, coarser) => {
+                sweep.follow(medium, flow, step, room)?;
+                let Some(Coarser { cycle, medium, flow, .. }) = coarser.as_deref_mut() else { return Ok(()) };
+                let followed = medium.update(flow, t).and_then(|()| cycle.follow((medium, flow), t, step, room));
+                sweep.team.ranks.agree(followed)
+            }
+        }
     }
 }
 
 impl ShiftedSolver for SpaceCycle {
     fn solve(&self, x: &mut [Complex64], room: &mut [Complex64]) {
-        let (sweep, team) = (&self.sweep, &self.sweep.team);
-        let Some((coarse, transfer)) = &self.coarser else { return sweep.run(x, 0.0) };
-        let (b, room) = room.split_at_mut(x.len());
+        let (sweep, coarser) = match self {
+            Self::Exact(solver) => return solver.solve(x, room),
+            Self::Smoothed(sweep, coarser) => (sweep, coarser.as_deref()),
+        };
         let (residual, room) = room.split_at_mut(x.len());
         let (halos, room) = room.split_at_mut(sweep.halo_len());
-        let (correction, room) = room.split_at_mut(coarse.sweep.size());
-        team.copy(cast_slice(x), cast_slice_mut(b));
-        sweep.run(x, 0.0);
+        let Some(Coarser { cycle, transfer, medium, .. }) = coarser else { return sweep.smooth(x, halos, residual) };
+        let (b, room) = room.split_at_mut(x.len());
+        let (correction, room) = room.split_at_mut(medium.operator.size());
+        sweep.team.copy(cast_slice(x), cast_slice_mut(b));
+        sweep.smooth(x, halos, residual);
         sweep.residual(x, halos, residual);
         correction.fill(Complex64::ZERO);
         transfer.add(true, cast_slice(residual), cast_slice_mut(correction));
-        coarse.solve(correction, room);
+        cycle.solve(correction, room);
         transfer.add(false, cast_slice(correction), cast_slice_mut(x));
         sweep.residual(x, halos, residual);
-        team.combine(cast_slice_mut(x), 0.0, [(1.0, cast_slice(b)), (1.0, cast_slice(residual))]);
-        sweep.run(x, 0.0);
+        sweep.team.combine(cast_slice_mut(x), 0.0, [(1.0, cast_slice(b)), (1.0, cast_slice(residual))]);
+        sweep.smooth(x, halos, residual);
     }
 
     fn scratch_len(&self) -> usize {
-        let own = 2 * self.sweep.size() + self.sweep.halo_len();
-        self.coarser
-            .as_ref()
-            .map_or(0, |(coarse, _)| own + coarse.sweep.size() + coarse.scratch_len())
+        match self {
+            Self::Exact(solver) => solver.scratch_len(),
+            Self::Smoothed(sweep, coarser) => {
+                let more = |coarser: &Coarser| sweep.size() + coarser.medium.operator.size() + coarser.cycle.scratch_len();
+                sweep.size() + sweep.halo_len() + coarser.as_deref().map_or(0, more)
+            }
+        }
     }
 }

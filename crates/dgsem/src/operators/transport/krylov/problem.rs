@@ -10,6 +10,7 @@ use std::ops::RangeInclusive;
 use num_complex::Complex64;
 
 use super::cell_blocks::CellBlocks;
+use super::multigrid::SpaceCycle;
 use crate::kernels::{Blend, Rhs, combine, dot_pair, norm};
 use crate::krylov::{Krylov, Restarted};
 use crate::operators::transport::operator::SlabMatrix;
@@ -24,11 +25,13 @@ const SUMS: usize = 128;
 const SHORT_CYCLE: RangeInclusive<usize> = 5..=20;
 const GOOD_CYCLE: f64 = 0.03;
 
+pub(super) type Sweeps = Decoupled<SpaceCycle>;
+
 pub(super) enum Preconditioner<'a> {
     /// With the mean rates of this slab.
     Cells(&'a CellBlocks, &'a [f64]),
     /// With room for two slabs in the order of storage, and its own scratch.
-    Sweeps(&'a Decoupled, &'a mut [f64]),
+    Sweeps(&'a Sweeps, &'a mut [f64]),
 }
 
 pub(super) struct Problem<'a, 'b> {

@@ -19,6 +19,16 @@ const ROUNDED_DIFFUSION: f64 = 1e-13;
 /// Times, each with its weight in a mean.
 pub(crate) type TimeQuadrature = Vec<(f64, f64)>;
 
+/// Speeds that count as none.
+pub(crate) struct Thresholds {
+    /// Below this, no flow enters through a wall.
+    pub negligible: f64,
+    /// The same for the cells' width on each axis.
+    pub negligible_on: [f64; 3],
+    /// Below this, nothing moves at all.
+    pub rounded: f64,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Coefficients {
     pub mesh: Mesh,
@@ -73,30 +83,43 @@ impl Coefficients {
             + per_cell
     }
 
-    /// The speed below which no flow enters through a wall.
-    pub(crate) fn negligible_speed(&self) -> f64 {
-        (0..self.mesh.dim()).map(|axis| self.negligible_speed_on(axis)).fold(0.0, f64::max)
+    /// The steady velocity that the [`factors`](Self::factors) multiply, if there is one.
+    pub(crate) fn shape(&self) -> Option<Velocity> {
+        if self.unsteady { self.velocity.shape() } else { Some(self.velocity.clone()) }
     }
 
-    pub(crate) fn negligible_speed_on(&self, axis: usize) -> f64 {
-        NEGLIGIBLE_SPEED * self.crossing_rate * self.mesh.grid.width(axis)
+    /// Those at time `t`, for a flow that has a shape.
+    pub(crate) fn factors(&self, t: f64) -> [f64; 3] {
+        if self.unsteady { self.velocity.factors(t) } else { [1.0; 3] }
     }
 
-    /// The speed below which nothing moves at all.
-    pub(crate) fn rounded_speed(&self) -> f64 {
-        ROUNDED_SPEED / NEGLIGIBLE_SPEED * self.negligible_speed()
+    /// Which speeds count as none, at a time with these `factors`. The set-up may have missed a burst, whose round-off must
+    /// not open a wall. A flow without a shape is [judged cell by cell](Velocity::push) instead.
+    pub(crate) fn thresholds_for(&self, factors: [f64; 3]) -> Thresholds {
+        let grid = &self.mesh.grid;
+        let now = factors.into_iter().zip(self.shape_rates).map(|(factor, rate)| factor.abs() * rate);
+        let rate = now.filter(|rate| rate.is_finite()).fold(self.crossing_rate, f64::max);
+        let (share, widths) = (NEGLIGIBLE_SPEED.max(grid.rounding()), [0, 1, 2].map(|axis| grid.width(axis)));
+        let widest = widths[..grid.dim].iter().copied().fold(0.0, f64::max);
+        Thresholds {
+            negligible_on: widths.map(|width| share * rate * width),
+            negligible: share * rate * widest,
+            rounded: ROUNDED_SPEED * rate * widest,
+        }
+    }
+
+    pub(crate) fn thresholds(&self, t: f64) -> Thresholds {
+        self.thresholds_for(self.factors(t))
     }
 
     /// For each node of some `cells` on one face, whether the flow may ever cross it.
     pub(crate) fn may_cross(&self, cells: &Cells, axis: usize, side: Side) -> Result<Vec<bool>> {
-        let (shape, rate) = match self.unsteady {
-            true if self.velocity.has_own_factors() => {
-                (self.velocity.shape(), self.shape_rates[axis])
-            }
-            true => (self.velocity.shape(), self.shape_rates.into_iter().fold(0.0, f64::max)),
-            false => (Some(self.velocity.clone()), self.crossing_rate),
+        let rate = match self.unsteady {
+            true if self.velocity.has_own_factors() => self.shape_rates[axis],
+            true => self.shape_rates.into_iter().fold(0.0, f64::max),
+            false => self.crossing_rate,
         };
-        let Some(shape) = shape else { return Ok(vec![true; cells.len() * self.mesh.face_len()]) };
+        let Some(shape) = self.shape() else { return Ok(vec![true; cells.len() * self.mesh.face_len()]) };
         let (speeds, least) = (
             shape.sample(&self.mesh, cells, self.start)?,
             ROUNDED_SPEED * rate * self.mesh.grid.width(axis),

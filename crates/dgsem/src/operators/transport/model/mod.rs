@@ -7,7 +7,7 @@ mod seams;
 mod velocity;
 mod walls;
 
-pub(crate) use coefficients::{Coefficients, ROUNDED_SPEED, TimeQuadrature};
+pub(crate) use coefficients::{Coefficients, ROUNDED_SPEED, Thresholds, TimeQuadrature};
 pub use form::Form;
 pub(crate) use seams::Seams;
 pub(crate) use velocity::{Piece, Speeds, Velocity};

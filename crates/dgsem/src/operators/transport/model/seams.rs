@@ -58,9 +58,8 @@ impl Seams {
     /// Fails if the flow runs into a seam from both sides, since the solution would pile up there
     /// without bound.
     pub(crate) fn check(&self, coefficients: &Coefficients, t: f64) -> Result<()> {
-        let meets = |axis: usize, lower: f64, upper: f64| {
-            lower.max(-upper) < -coefficients.negligible_speed_on(axis)
-        };
+        let negligible = coefficients.thresholds(t).negligible_on;
+        let meets = |axis: usize, lower: f64, upper: f64| lower.max(-upper) < -negligible[axis];
         let Some((axis, speeds)) = self.find(coefficients, t, meets)? else { return Ok(()) };
         let (name, [lower, upper]) = (["x", "y", "z"][axis], speeds.map(show_number));
         Err(Error::invalid(

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::ROUNDED_SPEED;
 use crate::kernels::{MOST_NODES, Tensor};
 use crate::mesh::{Cells, Kept, Mesh, Side, with_batch};
 use crate::{Field, InstructionSet, Result};
@@ -47,11 +48,13 @@ impl Velocity {
 
     /// A steady velocity that gives this one if each axis is multiplied by its [`factors`](Self::factors).
     pub(crate) fn shape(&self) -> Option<Self> {
-        let shapes = self.fields().iter().map(Field::shape).collect::<Option<Vec<_>>>()?;
-        match self {
-            Self::Components(_) => Some(Self::Components(shapes)),
-            Self::Stream(_) => (shapes.len() == 1).then_some(Self::Stream(shapes)),
-        }
+        let shapes = self.has_shape().then(|| self.fields().iter().filter_map(Field::shape).collect());
+        shapes.map(if self.has_own_factors() { Self::Components } else { Self::Stream })
+    }
+
+    fn has_shape(&self) -> bool {
+        let fields = self.fields();
+        fields.iter().all(Field::has_shape) && (self.has_own_factors() || fields.len() == 1)
     }
 
     pub(crate) fn factors(&self, t: f64) -> [f64; 3] {
@@ -102,11 +105,13 @@ impl Velocity {
         })
     }
 
-    /// Appends the speeds in a piece.
+    /// Appends the speeds in a piece. Unless the velocity has a [`shape`](Self::shape), nobody knows how
+    /// fast it is at this time. So a speed across a wall becomes zero if it is round-off beside the others
+    /// of its cell.
     pub(crate) fn push(&self, mesh: &Mesh, piece: Piece, t: f64, out: &mut Speeds) -> Result<()> {
         let (known, is_constant_in_cells) = (out.nodes[0].len(), mesh.element.degree() == 0);
         match self {
-            Self::Stream(potential) => push_curl(potential, mesh, piece, t, out)?,
+            Self::Stream(potential) => push_curl(potential, mesh, piece.clone(), t, out)?,
             Self::Components(components) => {
                 for (axis, field) in components.iter().enumerate() {
                     let [lower, upper] = &mut out.faces[axis];
@@ -142,6 +147,9 @@ impl Velocity {
                 lower.extend(lines[..stride].iter().copied());
                 upper.extend(lines[(n - 1) * stride..].iter().copied());
             }
+        }
+        if !self.has_shape() {
+            out.close_walls(mesh, known / mesh.cell_len(), piece);
         }
         Ok(())
     }
@@ -223,6 +231,22 @@ impl Speeds {
         self.nodes.resize_with(mesh.dim(), Vec::new);
         self.faces.resize_with(mesh.dim(), Default::default);
         self.nodes.iter_mut().chain(self.faces.iter_mut().flatten()).for_each(Vec::clear);
+    }
+
+    /// Zeroes the round-off across the walls in a piece, whose cells are those from `first` on.
+    fn close_walls(&mut self, mesh: &Mesh, first: usize, piece: Piece) {
+        let (len, face_len, widths) = (mesh.cell_len(), mesh.face_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
+        let share = (mesh.axis_nodes().pow(2) as f64 * mesh.grid.rounding()).clamp(ROUNDED_SPEED, 0.01);
+        for (place, cell) in (first..).zip(piece.range.map(|at| piece.cells.get(at))) {
+            let neighbours = mesh.neighbours(cell);
+            let on_wall = |&(axis, side): &(usize, Side)| neighbours[axis][side as usize].is_none() && mesh.has_wall(axis, side);
+            for (axis, side) in mesh.faces().filter(on_wall) {
+                let rates = self.nodes.iter().zip(widths).map(|(nodes, width)| fastest(&nodes[place * len..][..len]) / width);
+                let least = share * widths[axis] * rates.fold(0.0, f64::max);
+                let speeds = &mut self.faces[axis][side as usize][place * face_len..][..face_len];
+                speeds.iter_mut().filter(|speed| speed.abs() <= least).for_each(|speed| *speed = 0.0);
+            }
+        }
     }
 
     /// The outward speed at each face node on one side of the cells.

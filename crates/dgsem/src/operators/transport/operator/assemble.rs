@@ -10,7 +10,7 @@ use crate::operators::transport::model::backflow::Backflows;
 
 pub(crate) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64>; 2]> {
     let Coefficients { mesh, velocity, conservative: share, walls, .. } = coefficients;
-    let negligible_speed = coefficients.negligible_speed();
+    let negligible_speed = coefficients.thresholds(t).negligible;
     let (n, len) = (mesh.axis_nodes(), mesh.cell_len());
     let per_line = if coefficients.diffusion.is_some() { 4 * n + 12 } else { n + 2 };
     check_memory(64.0 * mesh.size() as f64 * (mesh.dim() * per_line) as f64)?;

@@ -38,6 +38,8 @@ pub(crate) struct Flow {
     pub damped: Vec<(usize, f64)>,
     /// The largest of those rates on any rank.
     pub largest_damping: f64,
+    /// The speed below which it does not enter through a wall.
+    pub negligible_speed: f64,
     /// The time that it was sampled at.
     pub time: Option<f64>,
 }
@@ -154,6 +156,15 @@ impl Flow {
         [x.max(y).max(z), (x + y + z).min(factor * self.sample.rates[3])]
     }
 
+    /// Makes a mean zero, and keeps its memory.
+    pub(crate) fn clear(&mut self) {
+        self.damped.clear();
+        (self.factors, self.negligible_speed) = Default::default();
+        if let Some(Sample { nodes, own, across, rates, .. }) = Arc::get_mut(&mut self.sample) {
+            [&mut **nodes, own, across, rates].into_iter().for_each(|values| values.fill(0.0));
+        }
+    }
+
     /// Adds `weight` times `other` to a mean, which starts as the default.
     pub(crate) fn add(
         &mut self,
@@ -163,7 +174,8 @@ impl Flow {
         shares_sample: bool,
     ) -> Result<()> {
         self.damped.extend(other.damped.iter().map(|&(cell, rate)| (cell, weight * rate)));
-        self.damped.sort_by_key(|&(cell, _)| cell);
+        self.negligible_speed += weight * other.negligible_speed;
+        self.damped.sort_unstable_by_key(|&(cell, _)| cell);
         self.damped.dedup_by(|later, first| {
             first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
             later.0 == first.0

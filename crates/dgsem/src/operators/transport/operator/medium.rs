@@ -73,7 +73,6 @@ impl Medium {
             unknowns: 1,
             conservative: coefficients.conservative,
             walls: coefficients.walls,
-            negligible_speed: coefficients.negligible_speed(),
             diffusion: diffusion.as_deref(),
             reaction: reaction.as_deref(),
         };
@@ -90,8 +89,8 @@ impl Medium {
             seams: None,
             coarser: Lazy::default(),
         };
-        let Coefficients { velocity, unsteady, start, .. } = &medium.coefficients;
-        match if *unsteady { velocity.shape() } else { Some(velocity.clone()) } {
+        let Coefficients { unsteady, start, .. } = &medium.coefficients;
+        match medium.coefficients.shape() {
             Some(shape) => {
                 let mut sample = ranks.agree(Sample::zeros(&medium.operator.batches, 1))?;
                 medium.sample(&shape, *start, *unsteady && shape.has_own_factors(), &mut sample)?;
@@ -155,8 +154,8 @@ impl Medium {
             flow.time = Some(t);
             return Ok(());
         }
-        flow.factors =
-            if *unsteady && self.shape.is_some() { velocity.factors(t) } else { [1.0; 3] };
+        flow.factors = if self.shape.is_some() { self.coefficients.factors(t) } else { [1.0; 3] };
+        flow.negligible_speed = self.coefficients.thresholds_for(flow.factors).negligible;
         if let Some(shape) = &self.shape {
             flow.sample = shape.clone();
             if !flow.factors.iter().all(|factor| factor.is_finite()) {

@@ -29,8 +29,6 @@ pub(crate) struct Terms<'a> {
     /// The share of the conservative volume term: 1, 0, or ½ for a stream function.
     pub conservative: f64,
     pub walls: Walls,
-    /// The speed below which no flow enters through a wall.
-    pub negligible_speed: f64,
     /// By unknown and node.
     pub diffusion: Option<&'a [f64]>,
     /// By the unknown that reacts, the unknown that acts, and node.
@@ -42,7 +40,6 @@ pub(crate) struct Operator {
     pub shape: LineShape,
     pub conservative: f64,
     walls: Walls,
-    negligible_speed: f64,
     diffusion: Buffer,
     /// By unknown, face and node; see [`LineOperator::conductances`].
     pub conductances: Buffer,
@@ -61,7 +58,7 @@ pub(crate) enum Traces<'a> {
 impl Operator {
     /// All ranks must call it.
     pub(crate) fn new(batches: Batches, terms: Terms) -> Result<Self> {
-        let Terms { unknowns, conservative, walls, negligible_speed, diffusion, reaction } = terms;
+        let Terms { unknowns, conservative, walls, diffusion, reaction } = terms;
         let (mesh, ranks) = (&batches.mesh, &batches.team.ranks);
         let packed = |values: Option<&[f64]>| {
             ranks.agree(values.map_or(Ok(Buffer::default()), |values| batches.packed(values)))
@@ -75,7 +72,6 @@ impl Operator {
             batches,
             conservative,
             walls,
-            negligible_speed,
         })
     }
 
@@ -152,7 +148,7 @@ impl Operator {
             diffusion: from(&self.diffusion, cell * self.cell_len()),
             conductances: from(&self.conductances, cell * on_faces),
             walls: self.walls.0,
-            negligible_speed: self.negligible_speed,
+            negligible_speed: flow.negligible_speed,
             reaction: from(&self.reaction, cell * shape.unknowns * self.cell_len()),
             traces,
             trace_stride,
@@ -168,6 +164,31 @@ impl Operator {
         for &(other, rate) in damped.iter().take_while(|&&(other, _)| other < end) {
             self.add_damping(other - cell, gain * rate, u, out);
         }
+    }
+
+    /// All that a cell's own block depends on, as arrays in lanes with their values per cell.
+    fn coefficients<'a>(&'a self, flow: &'a Flow) -> impl Iterator<Item = (&'a [f64], usize)> {
+        let (Sample { nodes, own, .. }, cells) = (&*flow.sample, self.batches.len(1));
+        let own = &own[..flow.sample.across.len()];
+        let arrays: [&[f64]; 6] = [&self.batches.scales, nodes, own, &self.diffusion, &self.conductances, &self.reaction];
+        arrays.into_iter().filter(|values| !values.is_empty()).map(move |values| (values, values.len() / cells))
+    }
+
+    fn bits_of<'a>(&self, (values, per_cell): (&'a [f64], usize), cell: usize) -> impl Iterator<Item = u64> + use<'a> {
+        let own = values[self.batches.index(cell, per_cell, 0)..].iter();
+        own.step_by(self.batches.lanes).take(per_cell).map(|value| value.to_bits())
+    }
+
+    /// A number that is the same for cells that [are alike](Self::are_alike).
+    pub(crate) fn cell_hash(&self, flow: &Flow, cell: usize) -> u64 {
+        let mix = |hash: u64, bits: u64| hash.rotate_left(7).wrapping_add(bits);
+        self.coefficients(flow).fold(0, |hash, array| self.bits_of(array, cell).fold(hash, mix))
+    }
+
+    /// Whether two cells have the same block.
+    pub(crate) fn are_alike(&self, flow: &Flow, cells @ [a, b]: [usize; 2]) -> bool {
+        let [first, second] = cells.map(|cell| flow.damped.binary_search_by_key(&cell, |&(cell, _)| cell).ok().map(|at| flow.damped[at].1));
+        first == second && self.coefficients(flow).all(|array| self.bits_of(array, a).eq(self.bits_of(array, b)))
     }
 
     /// Adds `rate · Σ (u − the mean of u along its line)`, summed over the axes, in one cell.

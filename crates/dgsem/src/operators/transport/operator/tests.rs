@@ -62,7 +62,6 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
         unknowns: 2,
         conservative,
         walls: Walls::default(),
-        negligible_speed: 0.0,
         diffusion: Some(&diffusion),
         reaction: Some(&reaction),
     };

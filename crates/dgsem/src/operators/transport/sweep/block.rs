@@ -2,7 +2,6 @@
 //! triangular with one small block, so a single pass solves it exactly.
 
 use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
 
 use crate::kernels::{Blend, BlockSweep, CellInverse, Rhs, SweepShape, TimeBlock};
 use crate::slab::SlabSolver;
@@ -30,7 +29,7 @@ impl SlabSweep {
             let in_time = if i == j { time.stiffness[(t, s)] } else { 0.0 };
             in_time + if t == s { time.mass[t] * own[j * cell_len + i] } else { 0.0 }
         });
-        let inverse = block.partial_piv_lu().inverse();
+        let inverse = crate::compiled_once::inverse(block.as_ref());
         let inflow = rates.map(|rate| time.mass.iter().map(|mass| mass * rate).collect());
         Self {
             set: time.set,

@@ -7,7 +7,8 @@ use num_complex::Complex64;
 use sprs::CsMat;
 
 use super::block::SlabSweep;
-use super::cells::{BlockInverses, Sweep, shifted};
+use super::cells::Sweep;
+use super::inverses::{BlockInverses, shifted};
 use super::cut::CutSolver;
 use super::order::{Inflows, SweepOrder};
 use super::periodic::FourierSolver;
@@ -144,9 +145,10 @@ impl ConstantFlow {
                 mesh.neighbour(cell, face / 2, Side::Lower)
                     .filter(|_| face.is_multiple_of(2) && (with_periodic || !self.wraps(face / 2)))
             };
-            let inflows =
-                Inflows::new(mesh, mesh.cell_count(), &across, &|_, face, _| rates[face / 2]);
-            Ok(Arc::new(SweepOrder::as_numbered(&inflows)))
+            let (mut inflows, mut order) = (Inflows::default(), SweepOrder::default());
+            inflows.fill(mesh, mesh.cell_count(), &across, &|_, face, _| rates[face / 2]);
+            order.number(&inflows);
+            Ok(Arc::new(order))
         };
         self.orders[usize::from(with_periodic)].get_or_init(build).clone()
     }
@@ -171,7 +173,7 @@ impl ConstantFlow {
             )?));
         }
         let team = Team::alone(self.tensor.set);
-        let inverses = BlockInverses::new(&team, self.tensor, [1, 1], None, &|_, block| {
+        let inverses = BlockInverses::new(self.tensor, vec![0; mesh.cell_count()], &|_, block, _| {
             shifted(real.iter().copied(), shift, block)
         })?;
         Ok(Box::new(CutSolver::new(Sweep::with(mesh, team, self.order(true)?, inverses), solves)))

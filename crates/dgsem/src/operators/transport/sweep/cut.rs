@@ -15,7 +15,7 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::cells::Sweep;
-use crate::ShiftedSolver;
+use crate::{Result, ShiftedSolver};
 use crate::kernels::{SMALLEST_NORM, noise, norm};
 use crate::krylov::{Arnoldi, Krylov, Restarted};
 use crate::parallel::Team;
@@ -85,17 +85,14 @@ impl CutSolver {
     }
 
     pub(crate) fn new(sweep: Sweep, solves: usize) -> Self {
-        let ranks = sweep.team.ranks.clone();
-        let totals =
-            [sweep.order.cut.len(), sweep.size()].map(|own| ranks.sum(own as f64) as usize);
-        let rate = ranks.max(sweep.order.cut.iter().map(|edge| edge.rate).fold(0.0, f64::max));
-        let mut solver = Self { sweep, inverse: None, totals, rate };
+        let mut solver = Self { sweep, inverse: None, totals: [0; 2], rate: 0.0 };
+        solver.measure();
         let cut = solver.cut_len();
         // Inverting takes `cut` sweeps, and an iterative solve at least one more than a direct one.
         let pays = || {
             cut <= solves || solves > STORING.solves_worth_a_trial && cut <= solves * solver.trial()
         };
-        if !ranks.is_shared()
+        if !solver.sweep.team.ranks.is_shared()
             && cut > 0
             && Self::stored_bytes(cut, solver.sweep.size()).is_some()
             && pays()
@@ -103,6 +100,17 @@ impl CutSolver {
             solver.inverse = Some(solver.invert());
         }
         solver
+    }
+
+    /// Lets `change` overwrite the sweep of a solver that was made for no solves, and so has no inverse.
+    pub(crate) fn follow(&mut self, change: impl FnOnce(&mut Sweep) -> Result<()>) -> Result<()> {
+        change(&mut self.sweep).map(|()| self.measure())
+    }
+
+    fn measure(&mut self) {
+        let (cut, ranks) = (&self.sweep.order.cut, &self.sweep.team.ranks);
+        self.totals = [cut.len(), self.sweep.size()].map(|own| ranks.sum(own as f64) as usize);
+        self.rate = ranks.max(cut.iter().map(|edge| edge.rate).fold(0.0, f64::max));
     }
 
     fn cut_len(&self) -> usize {

@@ -5,10 +5,11 @@ mod block;
 mod cells;
 mod constant;
 mod cut;
+mod inverses;
 mod order;
 mod periodic;
 
-pub(super) use cells::Sweep;
+pub(super) use cells::{Sweep, SweepRoom};
 pub(super) use constant::ConstantFlow;
 pub(super) use cut::CutSolver;
 pub(super) use order::{Inflows, SweepOrder};

@@ -2,16 +2,31 @@
 //!
 //! The cells are first cut into *blocks* of layers, which threads sweep at the same time. The few
 //! edges that point against the order, or come from another block or rank, form the *cut*.
+//!
+//! Diffusion couples two blocks both ways. If each took the other's old values, the error at their
+//! face would fall only at Jacobi's rate, and a solve would take up to twice the iterations. So the top
+//! layer of a block is then a *separator*, which is swept after all others.
 
 use std::ops::Range;
 
 use crate::kernels::Edge;
-use crate::mesh::Mesh;
-use crate::operators::transport::operator::{Flow, Operator};
+use crate::mesh::{Cells, Mesh};
+use crate::operators::transport::operator::{Flow, Medium, Operator};
+
+/// The fewest layers in a block. What flows across its faces comes a sweep late.
+const THINNEST_BLOCK: f64 = 4.0;
+/// A block is also so many times as thick as the flow travels in a slab, so that little of what
+/// enters it comes out again.
+const BLOCK_PER_SLAB: f64 = 4.0;
+/// The fewest nodes in a block. A second thread gains too little on a smaller one.
+const SMALLEST_BLOCK: usize = 4096;
 
 /// What flows into each cell from its neighbours. Sources beyond the last cell lie in the halos.
+#[derive(Default)]
 pub(crate) struct Inflows {
     cell_len: usize,
+    /// The nodes of each face, with those behind them.
+    faces: Vec<Vec<(usize, usize)>>,
     /// Sorted by the target's cell.
     edges: Vec<Edge>,
     starts: Vec<usize>,
@@ -19,14 +34,18 @@ pub(crate) struct Inflows {
 
 impl Inflows {
     /// `across(cell, face)` gives the neighbour, and `rate(cell, face, node)` the weight of its value.
-    pub(super) fn new(
+    pub(super) fn fill(
+        &mut self,
         mesh: &Mesh,
         cells: usize,
         across: &dyn Fn(usize, usize) -> Option<usize>,
         rate: &dyn Fn(usize, usize, usize) -> f64,
-    ) -> Self {
-        let (len, mut edges, mut starts) = (mesh.cell_len(), Vec::new(), vec![0]);
-        let faces: Vec<_> = mesh.faces().map(|(axis, side)| mesh.face_nodes(axis, side)).collect();
+    ) {
+        let (Self { cell_len, faces, edges, starts }, len) = (self, mesh.cell_len());
+        faces.extend(mesh.faces().skip(faces.len()).map(|(axis, side)| mesh.face_nodes(axis, side)));
+        *cell_len = len;
+        edges.clear();
+        starts.resize(cells + 1, 0);
         for cell in 0..cells {
             for (face, nodes) in faces.iter().enumerate() {
                 let Some(other) = across(cell, face) else { continue };
@@ -37,14 +56,13 @@ impl Inflows {
                 };
                 edges.extend(nodes.iter().enumerate().map(edge).filter(|edge| edge.rate > 0.0));
             }
-            starts.push(edges.len());
+            starts[cell + 1] = edges.len();
         }
-        Self { cell_len: len, edges, starts }
     }
 
     /// In the conservative form each side of a face sends at its own speed, which keeps mass where
     /// the velocity jumps. In the advective form each side receives at its own, which keeps constants.
-    pub(crate) fn of(operator: &Operator, flow: &Flow) -> Self {
+    pub(crate) fn follow(&mut self, operator: &Operator, flow: &Flow) {
         let (batches, mesh) = (&operator.batches, &operator.batches.mesh);
         let (speeds, sign): (&[f64], _) = if operator.conservative > 0.0 {
             (&flow.sample.across, 1.0)
@@ -56,42 +74,67 @@ impl Inflows {
         let rate = |cell, face: usize, at| {
             weights[face / 2] * speeds[batches.index(cell, faces * face_len, face * face_len + at)]
         };
-        Self::new(mesh, batches.cells.len(), &|cell, face| batches.neighbour(cell, face), &rate)
+        self.fill(mesh, batches.cells.len(), &|cell, face| batches.neighbour(cell, face), &rate);
     }
 
     pub(crate) fn of_cell(&self, cell: usize) -> &[Edge] {
         &self.edges[self.starts[cell]..self.starts[cell + 1]]
     }
-
-    fn cell_count(&self) -> usize {
-        self.starts.len() - 1
-    }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct SweepOrder {
-    /// The first cell of each block, and then their number.
-    pub borders: Vec<usize>,
+    pub blocks: Vec<Block>,
     /// Each cell in turn, with the end of its part of `edges`.
     pub cells: Vec<(usize, usize)>,
     /// The turn of each cell.
     pub position: Vec<usize>,
     pub edges: Vec<Edge>,
     pub cut: Vec<Edge>,
-    /// Where each block's part of the cut begins, and then its length.
-    pub cut_borders: Vec<usize>,
+    /// Whether any block of any rank may have a separator.
+    pub separates: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Block {
+    /// Its cells, which are also its turns.
+    pub cells: Range<usize>,
+    /// The first cell of its separator, or its end.
+    pub separator: usize,
+    /// Its part of the cut.
+    pub cut: Range<usize>,
 }
 
 impl SweepOrder {
+    /// Overwrites the order, and `inflows`, with those of `flow`. With the `step` of a slab that is
+    /// solved alone, the threads share its cells. All ranks must call it.
+    pub(crate) fn follow(&mut self, medium: &Medium, flow: &Flow, step: Option<f64>, inflows: &mut Inflows) {
+        let (operator, mesh) = (&*medium.operator, medium.mesh());
+        inflows.follow(operator, flow);
+        if let Cells::List(_) = operator.batches.cells {
+            return self.number(inflows);
+        }
+        let crosses_layers = medium.coefficients.velocity.may_move_along(mesh.last_axis());
+        let blocks = step.map_or(1, |step| {
+            let travelled = if crosses_layers { flow.crossing_rates()[0] * step } else { 0.0 };
+            let by_layers = mesh.layers().len() as f64 / THINNEST_BLOCK.max(BLOCK_PER_SLAB * travelled);
+            // A power of two, as the number of cores often is.
+            1 << (by_layers as usize).min(mesh.size() / SMALLEST_BLOCK).max(1).ilog2()
+        });
+        // A single sweep that is exact beats several in parallel.
+        if blocks > 1 && !operator.shape.diffuses && !mesh.ranks.is_shared() {
+            self.along_the_flow(operator, flow, inflows, 1);
+            if self.cut.is_empty() {
+                return;
+            }
+        }
+        self.along_the_flow(operator, flow, inflows, blocks);
+    }
+
     /// In each of so many `blocks`, cells whose flow runs the same way on every axis form a group,
     /// which is swept in that direction. So within a block the cut lies only where a component
     /// changes sign, or an axis wraps.
-    pub(crate) fn along_the_flow(
-        operator: &Operator,
-        flow: &Flow,
-        inflows: &Inflows,
-        blocks: usize,
-    ) -> Self {
+    fn along_the_flow(&mut self, operator: &Operator, flow: &Flow, inflows: &Inflows, blocks: usize) {
         let (batches, mesh) = (&operator.batches, &operator.batches.mesh);
         let (len, layers, layer) = (mesh.cell_len(), mesh.layers().len(), mesh.layer_cells());
         let signs = |cell: usize| -> usize {
@@ -102,74 +145,82 @@ impl SweepOrder {
             };
             (0..mesh.dim()).map(|axis| usize::from(is_negative(axis)) << axis).sum()
         };
-        let group: Vec<usize> = (0..mesh.cell_count()).map(signs).collect();
-        let borders: Vec<usize> =
-            (0..=blocks).map(|block| (block * layers).div_ceil(blocks) * layer).collect();
-        let mut cells = Vec::with_capacity(group.len());
-        for block in borders.windows(2).map(|ends| ends[0]..ends[1]) {
+        self.clear();
+        // Above a separator must lie a layer that is none.
+        self.separates = operator.shape.diffuses && !mesh.ranks.any(layers < 2) && (blocks > 1 || mesh.ranks.is_shared());
+        let Self { position: group, cells, .. } = self;
+        group.extend((0..mesh.cell_count()).map(signs));
+        let mut push = |part: Range<usize>| {
             let (mut between, mut counts) = ([[0_usize; 8]; 8], mesh.cells);
-            counts[mesh.last_axis()] = block.len() / layer;
-            for cell in block.clone() {
+            counts[mesh.last_axis()] = part.len() / layer;
+            for cell in part.clone() {
                 let sources = inflows.of_cell(cell).iter().map(|edge| edge.source / len);
                 sources
-                    .filter(|source| block.contains(source))
+                    .filter(|source| part.contains(source))
                     .for_each(|source| between[group[source]][group[cell]] += 1);
             }
-            let mut waiting: Vec<usize> =
-                (0..1 << mesh.dim()).filter(|signs| group[block.clone()].contains(signs)).collect();
-            while let Some(&next) = waiting.iter().min_by_key(|&&to| -> usize {
-                waiting.iter().filter(|&&from| from != to).map(|&from| between[from][to]).sum()
+            let mut waiting = [false; 8];
+            group[part.clone()].iter().for_each(|&signs| waiting[signs] = true);
+            while let Some(next) = (0..8).filter(|&to| waiting[to]).min_by_key(|&to| -> usize {
+                (0..8).filter(|&from| waiting[from] && from != to).map(|from| between[from][to]).sum()
             }) {
-                waiting.retain(|&other| other != next);
+                waiting[next] = false;
                 let along = |axis: usize| {
                     let (count, stride) = (counts[axis], mesh.cell_stride(axis));
                     (0..count).map(move |at| {
                         stride * if next >> axis & 1 == 1 { count - 1 - at } else { at }
                     })
                 };
-                for row in along(2).flat_map(|z| along(1).map(move |y| block.start + y + z)) {
-                    cells.extend(along(0).map(|x| row + x).filter(|&cell| group[cell] == next));
+                for row in along(2).flat_map(|z| along(1).map(move |y| part.start + y + z)) {
+                    let in_row = along(0).map(|x| row + x).filter(|&cell| group[cell] == next);
+                    cells.extend(in_row.map(|cell| (cell, 0)));
                 }
             }
-        }
-        Self::new(inflows, borders, &cells)
-    }
-
-    /// One block, in the order of its cells.
-    pub(crate) fn as_numbered(inflows: &Inflows) -> Self {
-        let count = inflows.cell_count();
-        Self::new(inflows, vec![0, count], &(0..count).collect::<Vec<_>>())
-    }
-
-    fn new(inflows: &Inflows, borders: Vec<usize>, cells: &[usize]) -> Self {
-        let mut order = Self {
-            borders,
-            position: vec![0; cells.len()],
-            cut_borders: vec![0],
-            ..Self::default()
         };
-        cells.iter().enumerate().for_each(|(turn, &cell)| order.position[cell] = turn);
-        for block in 0..order.blocks() {
-            let turns = order.block(block);
-            for &cell in &cells[turns.clone()] {
-                for &edge in inflows.of_cell(cell) {
-                    let is_known = order.precedes(edge.source / inflows.cell_len, cell, &turns);
-                    if is_known { &mut order.edges } else { &mut order.cut }.push(edge);
-                }
-                order.cells.push((cell, order.edges.len()));
-            }
-            order.cut_borders.push(order.cut.len());
+        for block in 0..blocks {
+            let [start, end] = [block, block + 1].map(|at| (at * layers).div_ceil(blocks) * layer);
+            let is_below_another = batches.neighbour(end - 1, 2 * mesh.dim() - 1).is_some();
+            let separator = if self.separates && is_below_another { end - layer } else { end };
+            push(start..separator);
+            push(separator..end);
+            self.blocks.push(Block { cells: start..end, separator, cut: 0..0 });
         }
-        order
+        self.sort_edges(inflows);
     }
 
-    pub(crate) fn blocks(&self) -> usize {
-        self.borders.len() - 1
+    /// Overwrites the order with one block, in the order of its cells.
+    pub(crate) fn number(&mut self, inflows: &Inflows) {
+        let count = inflows.starts.len() - 1;
+        self.clear();
+        self.cells.extend((0..count).map(|cell| (cell, 0)));
+        self.blocks.push(Block { cells: 0..count, separator: count, cut: 0..0 });
+        self.sort_edges(inflows);
     }
 
-    /// The cells of a block, which are also its turns.
-    pub(crate) fn block(&self, block: usize) -> Range<usize> {
-        self.borders[block]..self.borders[block + 1]
+    fn clear(&mut self) {
+        self.blocks.clear();
+        self.cells.clear();
+        self.position.clear();
+        self.edges.clear();
+        self.cut.clear();
+    }
+
+    /// Completes the order from its blocks and its cells.
+    fn sort_edges(&mut self, inflows: &Inflows) {
+        self.position.resize(self.cells.len(), 0);
+        self.cells.iter().enumerate().for_each(|(turn, &(cell, _))| self.position[cell] = turn);
+        for block in 0..self.blocks.len() {
+            let (turns, first) = (self.blocks[block].cells.clone(), self.cut.len());
+            for turn in turns.clone() {
+                let cell = self.cells[turn].0;
+                for &edge in inflows.of_cell(cell) {
+                    let is_known = self.precedes(edge.source / inflows.cell_len, cell, &turns);
+                    if is_known { &mut self.edges } else { &mut self.cut }.push(edge);
+                }
+                self.cells[turn].1 = self.edges.len();
+            }
+            self.blocks[block].cut = first..self.cut.len();
+        }
     }
 
     /// Whether a sweep of `block` has solved `other` when it comes to `cell`.

@@ -8,7 +8,8 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rustfft::Fft;
 
-use super::cells::{BlockInverses, Sweep, shifted};
+use super::cells::Sweep;
+use super::inverses::{BlockInverses, shifted};
 use super::order::SweepOrder;
 use crate::kernels::Tensor;
 use crate::mesh::{Mesh, Side};
@@ -40,11 +41,9 @@ impl FourierSolver {
         let faces: Vec<_> =
             periodic.iter().map(|&(axis, _)| mesh.face_nodes(axis, Side::Lower)).collect();
         let inverses = BlockInverses::new(
-            &Team::new(tensor.set, Default::default()),
             tensor,
-            [mesh.cell_count(), 1],
-            None,
-            &|cell, block| {
+            (0..mesh.cell_count() as u32).collect(),
+            &|cell, block, _| {
                 shifted(own.iter().copied(), shift, block);
                 for (&(axis, rate), face) in periodic.iter().zip(&faces) {
                     let wave = mesh.cell_index(cell, axis) as f64;

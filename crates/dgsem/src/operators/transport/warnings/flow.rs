@@ -106,9 +106,10 @@ pub(super) fn backflow_warning(coefficients: &Coefficients, t: f64) -> Result<Op
     })?;
     Ok(worst.map(|Backflow { wall, cell, peclet: [peclet, resolved], .. }| {
         format!(
-            "the flow enters through {wall}, which has only a flux, at a cell Péclet number of {peclet:.1} near {}; \
+            "the flow enters through {wall}, which has only a flux, at a cell Péclet number of {} near {}; \
              to keep that stable, the cells there are smoothed, which lowers their order; give the wall a \
              value, or use cells that bring the number below {resolved}",
+            if peclet < 1e6 { format!("{peclet:.1}") } else { format!("{peclet:.1e}") },
             mesh.place(mesh.centre(cell), t),
         )
     }))

@@ -38,8 +38,8 @@ impl<'a> WallReach<'a> {
     fn has_inflow(&self, time: &TimeGrid) -> Result<bool> {
         let &Self { coefficients: Coefficients { mesh, velocity, walls, .. }, axis, side, .. } =
             self;
-        let negligible_speed = self.coefficients.negligible_speed();
         for t in flow_times(self.coefficients, time) {
+            let negligible_speed = self.coefficients.thresholds(t).negligible;
             let speeds = mesh.ranks.agree(velocity.sample(mesh, &self.cells, t))?;
             let enters = |(at, &[diffusion, _]): (usize, &[f64; 2])| {
                 let outward = speeds.outward(axis, side, at);
