@@ -1,24 +1,33 @@
 //! More slabs, or more steps, take no more allocations.
 
-use dgsem::TimeGrid;
+use dgsem::{TimeGrid, Transport};
 use stmg::{Explicit, Method, Solver};
 use stmg_tests::{mixture, on_threads};
 
+/// Lists that grow by doubling may take so many more.
+const GROWTH: u64 = 25;
+
+fn assert_none_per_slab(case: &str, problem: &Transport, method: &Method, step: f64) {
+    let count = |slabs: usize| {
+        let system =
+            problem.discretize(TimeGrid::new(step * slabs as f64, slabs, 2).unwrap()).unwrap();
+        let solve = || drop(Solver::new(method.clone()).solve(&system).unwrap());
+        on_threads(1, || allocation_counter::measure(solve).count_total)
+    };
+    let (few, many) = (count(10), count(110));
+    assert!(many < few + GROWTH, "{case}, {method:?}, slabs of {step}: {few} and {many}");
+}
+
+/// Short slabs of a changing flow take the cell blocks, longer ones sweeps of their own, and in the
+/// longest the flow comes back.
 #[test]
 fn a_slab_allocates_nothing() {
     for seed in 0..24 {
         let (cells, degree) = [(&[6, 5][..], 2), (&[9], 3), (&[3, 2, 4], 1)][seed % 3];
-        let problem = mixture(seed, cells, degree);
-        for method in [Method::March, Explicit::new().into()] {
-            let count = |slabs: usize| {
-                let time = TimeGrid::new(0.002 * slabs as f64, slabs, 2).unwrap();
-                let system = problem.discretize(time).unwrap();
-                let solve = || drop(Solver::new(method.clone()).solve(&system).unwrap());
-                on_threads(1, || allocation_counter::measure(solve).count_total)
-            };
-            // Lists that grow by doubling may take a few more.
-            let (few, many) = (count(10), count(110));
-            assert!(many < few + 25, "seed {seed}, {method:?}: {few} and {many}");
+        let (problem, case) = (mixture(seed, cells, degree), format!("seed {seed}"));
+        assert_none_per_slab(&case, &problem, &Explicit::new().into(), 0.002);
+        for step in [0.002, 0.6, 3.0] {
+            assert_none_per_slab(&case, &problem, &Method::March, step);
         }
     }
 }

@@ -102,6 +102,34 @@ fn four_and_six_ranks_give_the_serial_result_with_every_method() {
     }
 }
 
+/// Without separators, the faces between blocks or ranks cost up to twice the iterations.
+#[test]
+fn blocks_and_ranks_cost_diffusion_few_iterations() {
+    for (periodic, diffusion) in [(false, 1e-4), (false, 1e-2), (true, 1.0)] {
+        let iterations = |cells: usize, ranks: usize| {
+            let problem = Transport::new(unit_box(&[cells; 2], periodic), 2)
+                .diffusion(diffusion)
+                .initial(Field::new(move |[x, y, _], _| {
+                    (1e4 * x * x + 777.0 * y).sin() * (3e3 * y * y).cos()
+                }));
+            // The same diffusion number on every grid.
+            let time = TimeGrid::new(1e3 / (cells * cells) as f64, 2, 1).unwrap();
+            let report = match ranks {
+                1 => solve(&problem, &time, &Method::March).1,
+                _ => solve_on_ranks(&problem, &time, &Method::March, [ranks; 2]).1.remove(0),
+            };
+            report.slab_iterations as f64
+        };
+        let one_block = iterations(16, 1);
+        for found in [iterations(64, 1), iterations(16, 4)] {
+            assert!(
+                0.0 < found && found < 1.25 * one_block,
+                "diffusion {diffusion}: {found} against {one_block}"
+            );
+        }
+    }
+}
+
 #[test]
 fn ranks_keep_the_bounds_and_the_mass() {
     let (problem, time) = (bounded(swirl(&[9, 11], 2)), TimeGrid::new(0.3, 6, 2).unwrap());

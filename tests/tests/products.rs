@@ -1,6 +1,8 @@
 //! A velocity gives the same however it is split into a shape and a factor in time.
 
-use dgsem::{Field, TimeGrid, Transport};
+use std::f64::consts::TAU;
+
+use dgsem::{Field, Form, Grid, TimeGrid, Transport};
 use stmg::{Explicit, Method, Solver};
 use stmg_tests::{distance, unit_box};
 
@@ -43,5 +45,41 @@ fn a_short_flow_into_a_seam_is_refused_at_any_scale() {
             Err(error) => error.to_string(),
         };
         assert!(message.contains("of one sign where the ends meet"), "{message}");
+    }
+}
+
+/// The flow is tangent to the walls up to round-off, which must not let their value 0 in. The set-up
+/// does not see the burst, and far from the origin the round-off is large.
+#[test]
+fn round_off_opens_no_wall() {
+    type InTime = fn(f64) -> f64;
+    let in_time: [InTime; 2] = [|t| f64::from((0.51..0.52).contains(&t)), |_| 0.1];
+    for (offset, factor) in
+        [0.0, 1e4, 1e8].into_iter().flat_map(|x| in_time.map(|factor| (x, factor)))
+    {
+        let shape = move |[x, ..]: [f64; 3]| (TAU * (x - offset)).sin();
+        let velocities = [
+            Field::product(Field::new(move |point, _| shape(point)), factor),
+            Field::new(move |point, t| shape(point) * factor(t)),
+        ];
+        for (kind, velocity) in velocities.into_iter().enumerate() {
+            let grid = Grid::new(&[offset], &[offset + 1.0], &[8]).unwrap();
+            let problem = Transport::new(grid, 2)
+                .velocity([velocity])
+                .form(Form::Advective)
+                .diffusion(0.01)
+                .initial(300.0);
+            let system = problem.discretize(TimeGrid::new(1.0, 100, 2).unwrap()).unwrap();
+            for method in [Method::March, Explicit::new().into()] {
+                let values =
+                    Solver::new(method.clone()).solve(&system).unwrap().final_values().unwrap();
+                let error = values.iter().map(|value| (value - 300.0).abs()).fold(0.0, f64::max);
+                // What is left leaks in by the rounding of the places. An open wall would take 28.
+                assert!(
+                    error < 1e-9 + 1e-11 * offset,
+                    "{method:?} at {offset}, kind {kind}: {error:e}"
+                );
+            }
+        }
     }
 }

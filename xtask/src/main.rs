@@ -40,7 +40,7 @@ enum Task {
     /// Compare 2 threads with 1 on the examples, and time those on ten times the cells
     Threads {
         /// Runs on each side
-        #[arg(long, default_value = "3")]
+        #[arg(long, default_value = "5")]
         repeats: NonZeroUsize,
     },
     /// Check instruction counts, iteration counts and peak memory against the baseline

@@ -81,7 +81,7 @@ pub(crate) fn seconds(result: &Value) -> Result<f64> {
     Ok(number(result, "setup_seconds")? + number(result, "solve_seconds")?)
 }
 
-pub(crate) fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// The least disturbed of some times, since other work on a shared machine only ever adds to them.
+pub(crate) fn least(times: Vec<f64>) -> f64 {
+    times.into_iter().fold(f64::INFINITY, f64::min)
 }

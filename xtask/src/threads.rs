@@ -1,9 +1,9 @@
-//! The examples on two threads against one, and on ten times the cells. Times include the set-up.
+//! The examples on two threads against one, large and small, and on ten times the cells. Times include the set-up.
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::run::{Binaries, Build, median, number, seconds, solve};
+use crate::run::{Binaries, Build, least, number, seconds, solve};
 
 /// Each with the factor on its cells per axis that gives the smaller grid in the table of growth.
 const EXAMPLES: [(&str, f64); 5] = [
@@ -72,11 +72,30 @@ impl<'a> Example<'a> {
             });
             times[2].push(first?.max(second?) / 2.0);
         }
-        let ([one, two, apart], Self { name, method, .. }) = (times.map(median), self);
+        let ([one, two, apart], Self { name, method, .. }) = (times.map(least), self);
         let (sizes, speed_up, limit) = (sizes(factor), one / two, one / apart);
         println!(
             "| {name} | {method} | `{sizes}` | {speed_up:.2}× | {limit:.2}× | {one:.2}, {two:.2} |"
         );
+        Ok(())
+    }
+
+    /// The time on one thread over that on two, with some `factors` on the cells per axis.
+    fn print_small(&self, factors: &[f64], repeats: usize) -> Result<()> {
+        print!("| {} | {} |", self.name, self.method);
+        for &factor in factors {
+            let slabs = (number(&self.original, "slabs")? * factor).ceil();
+            let (sizes, mut times) = (
+                format!("--nx {} --slabs {slabs}", self.refined(factor).0),
+                [Vec::new(), Vec::new()],
+            );
+            for side in [0, 1].into_iter().cycle().take(6 * repeats) {
+                times[side].push(seconds(&self.solve(&sizes, 1 + side)?)?);
+            }
+            let [one, two] = times.map(least);
+            print!(" {:.2}× of {:.1} ms |", one / two, 1e3 * one);
+        }
+        println!();
         Ok(())
     }
 
@@ -96,7 +115,7 @@ impl<'a> Example<'a> {
             let count = steps.or(result["slab_iterations"].as_f64());
             work[side] = count.map_or("exact".into(), |count| format!("{count:.0}"));
         }
-        let ([small, large], Self { name, method, .. }) = (times.map(median), self);
+        let ([small, large], Self { name, method, .. }) = (times.map(least), self);
         let (grids, work) = (grids.map(|(nx, _)| nx.replace(',', "×")).join(", "), work.join(", "));
         println!("| {name} | {method} | {grids} | {work} | {:.2}× |", large / small);
         Ok(())
@@ -110,7 +129,7 @@ fn cells(result: &Value) -> Result<Vec<f64>> {
 
 pub(crate) fn run(repeats: usize) -> Result<()> {
     let (binaries, mut examples) = (Binaries::build(Build::Dev)?, Vec::new());
-    println!("Medians of {repeats} alternating runs.\n");
+    println!("The best of {repeats} alternating runs.\n");
     println!(
         "| Example | Method | Size | 2 threads against 1 | Two separate runs | Seconds |\n|---|---|---|---|---|---|"
     );
@@ -121,6 +140,9 @@ pub(crate) fn run(repeats: usize) -> Result<()> {
             examples.push((example, factor));
         }
     }
+    println!("\n2 threads against 1 on a share of the cells per axis and of the slabs.\n");
+    println!("| Example | Method | A quarter | A half |\n|---|---|---|---|");
+    examples.iter().try_for_each(|(example, _)| example.print_small(&[0.25, 0.5], repeats))?;
     println!("\n{GROWTH_SLABS} slabs at the example's CFL number, on one thread.\n");
     println!(
         "| Example | Method | Cells | Iterations per slab, or explicit steps | Growth of the time per unknown and step |\n|---|---|---|---|---|"

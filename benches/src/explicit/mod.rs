@@ -7,14 +7,14 @@ use anyhow::Result;
 use crate::problems::{Flow, diffusing_pulse, swirl};
 use search::{Candidate, Problem, fastest};
 
-const REPEATS: usize = 3;
+const REPEATS: usize = 9;
 /// The pulse's diffusion and an error. More diffusion leaves a lower pulse, so the error falls too.
 const STIFF: [(f64, f64); 2] = [(0.05, 1e-6), (0.5, 1e-8)];
 
 #[derive(clap::Args)]
 pub(crate) struct Effort {
     /// Seconds after which a search for settings tries no further candidate.
-    #[arg(long, default_value_t = 10.0)]
+    #[arg(long, default_value_t = 40.0)]
     seconds: f64,
 }
 

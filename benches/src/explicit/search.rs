@@ -83,7 +83,7 @@ impl Candidate {
         while run.error > error {
             // The error falls at about the order in space, but coarse grids do not show that yet.
             let finer = (run.error / error).powf(1.0 / self.nodes_per_cell() as f64).min(1.4);
-            if run.seconds * finer * finer > limit {
+            if run.seconds * finer * finer > 1.5 * limit {
                 return Ok(None);
             }
             too_few = run.cells;
@@ -95,6 +95,10 @@ impl Candidate {
                 coarser if coarser.error <= error => run = coarser,
                 _ => break,
             }
+        }
+        // One disturbed run must not decide.
+        for _ in 0..if run.seconds < 2.0 * limit { 2 } else { 0 } {
+            run.seconds = run.seconds.min(self.run(problem, run.cells)?.seconds);
         }
         Ok(Some(run))
     }

@@ -168,3 +168,42 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     );
     Ok(options.csv.iter().try_for_each(|path| fs::write(path, &csv))?)
 }
+
+#[cfg(test)]
+mod tests {
+    use stmg::internal::{Machine, plan};
+
+    use super::*;
+
+    /// The published figures move by a quarter between runs, and `auto` has only a few constants.
+    #[test]
+    fn auto_takes_a_method_within_a_factor_of_two_of_the_modelled_best() {
+        let published = include_str!("../../../docs/figures/model.csv");
+        for (&kind, ranks) in
+            Kind::value_variants().iter().flat_map(|kind| RANKS.map(|ranks| (kind, ranks)))
+        {
+            let case = Case::new(kind, 48, 10.0);
+            let title = format!("\"{}\",", case.title());
+            let rows = published
+                .lines()
+                .filter_map(|line| Some(line.strip_prefix(&title)?.split(',').collect::<Vec<_>>()));
+            let implicit = rows.filter(|row| row[0] != "explicit" && row[2] == ranks.to_string());
+            let speed_ups: BTreeMap<_, f64> =
+                implicit.map(|row| (row[0].to_lowercase(), row[3].parse().unwrap())).collect();
+            let machine = Machine { ranks, threads: 1, has_room: &|_| true };
+            let method =
+                plan(&case.system().unwrap().outline().unwrap(), case.slabs, &machine, None, None)
+                    .method;
+            let name = match method {
+                Method::Mgrit(_) => "mgrit",
+                Method::Circulant(_) => "circulant",
+                _ => "march",
+            };
+            let best = speed_ups.values().copied().fold(0.0, f64::max);
+            assert!(
+                2.0 * speed_ups[name] > best,
+                "{title} {ranks} ranks: {method:?} among {speed_ups:?}"
+            );
+        }
+    }
+}

@@ -16,7 +16,7 @@ use crate::{Communicator, Explicit, Result, Stop};
 /// The share of the stable step that is tried. A flow that speeds up would otherwise refuse each.
 const SAFETY: f64 = 0.98;
 /// The fewest steps in a slab. Their stages then see the data about as finely as its nodes do.
-const STEPS_PER_SLAB: f64 = 2.0;
+pub(crate) const STEPS_PER_SLAB: f64 = 2.0;
 /// The values that are stepped in one window, which take about a tenth of a second.
 const WINDOW_VALUES: f64 = 1e7;
 
@@ -108,14 +108,15 @@ impl ExplicitSolver {
         self.chain.time()
     }
 
-    /// Prepares the next step from `time`, and returns its end.
-    fn prepare(&mut self, time: f64) -> dgsem::Result<f64> {
+    /// Prepares the next step from `time`, and returns its end and the longest that would be stable.
+    fn prepare(&mut self, time: f64) -> dgsem::Result<[f64; 2]> {
         let (slabs, slab_len) = (self.grid().slabs() as f64, self.grid().step());
         if let Some(steps) = self.fixed_steps {
             let end = self.grid().at((self.steps[0] + 1) as f64 * slabs / steps as f64);
-            let needed = slabs * slab_len / self.method.prepare(time, end - time)?;
+            let limit = self.method.prepare(time, end - time)?;
+            let needed = slabs * slab_len / limit;
             return match needed <= steps as f64 {
-                true => Ok(end),
+                true => Ok([end, limit]),
                 false => Err(too_few(Some(steps), needed.max(self.expected_steps))),
             };
         }
@@ -130,7 +131,7 @@ impl ExplicitSolver {
             }
             limit = self.method.prepare(time, end - time)?;
             if end - time <= limit {
-                return Ok(end);
+                return Ok([end, limit]);
             }
         }
     }
@@ -145,16 +146,15 @@ impl ExplicitSolver {
             self.grid().start_time()
         });
         while time < target - rounding {
-            let end = self.prepare(time)?;
+            let [end, limit] = self.prepare(time)?;
             if end > target + rounding {
                 break;
             }
             if ranks.any(self.interrupt.is_set()) {
                 return Err(crate::Error::Interrupted);
             }
-            self.limit = self.method.prepare(time, end - time)?;
             self.method.step()?;
-            (time, self.steps[0]) = (end, self.steps[0] + 1);
+            (time, self.limit, self.steps[0]) = (end, limit, self.steps[0] + 1);
             self.pass_slabs(time)?;
         }
         self.time = Some(time);

@@ -101,19 +101,28 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     let cells = seen.mesh.all_cells();
     let (diffusion, reaction) =
         (ranks.agree(seen.diffusion_in(&cells))?, ranks.agree(seen.reaction_in(&cells))?);
-    let (mut flow, mut leaving_rate, mut total_rate) =
-        (warnings::FlowWarnings::default(), None, 0.0_f64);
+    let (mut flow, mut leaving_rate, mut fastest) =
+        (warnings::FlowWarnings::default(), None, (0.0, time.start_time()));
+    let shape = velocity.shape().filter(|_| coefficients.unsteady);
+    let shape = shape
+        .and_then(|shape| ranks.agree(shape.sample(&seen.mesh, &cells, time.start_time())).ok());
+    if let Some(shape) = &shape {
+        coefficients.shape_rates = shape.axis_rates(&mesh).map(|rate| ranks.max(rate));
+    }
     for t in inspected_times(coefficients, time) {
-        let speeds = ranks.agree(velocity.sample(&seen.mesh, &cells, t))?;
+        let factors = velocity.factors(t);
+        let is_finite =
+            |_: &_| (0..3).all(|axis| (factors[axis] * coefficients.shape_rates[axis]).is_finite());
+        let speeds = match shape.clone().filter(is_finite) {
+            Some(shape) => shape.times(factors),
+            None => ranks.agree(velocity.sample(&seen.mesh, &cells, t))?,
+        };
         seen.crossing_rate = ranks.max(seen.crossing_rate.max(speeds.crossing_rate(&mesh)));
-        total_rate = ranks.max(total_rate.max(speeds.total_crossing_rate(&mesh)));
+        let total_rate = ranks.max(speeds.total_crossing_rate(&mesh));
+        fastest = if total_rate > fastest.0 { (total_rate, t) } else { fastest };
         leaving_rate.get_or_insert_with(|| speeds.leaving_rate(&mesh));
         coefficients.crossing_rate = seen.crossing_rate;
         flow.inspect([coefficients, &seen], &speeds, diffusion.as_deref(), t, time)?;
-    }
-    if let Some(shape) = velocity.shape().filter(|_| coefficients.unsteady) {
-        let speeds = ranks.agree(shape.sample(&mesh, &mesh.all_cells(), time.start_time()))?;
-        coefficients.shape_rates = speeds.axis_rates(&mesh).map(|rate| ranks.max(rate));
     }
     let mut warnings =
         warnings::of_coefficients(&seen, diffusion.as_deref(), reaction.as_deref(), time)?;
@@ -126,14 +135,13 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         .fold(0.0, f64::max);
 
     let medium = Arc::new(operator::Medium::new(coefficients.clone())?);
+    let mut fastest_flow = operator::Flow::default();
+    medium.update(&mut fastest_flow, fastest.1)?;
     let rates = Rates {
         crossing: coefficients.crossing_rate,
         damping: leaving_rate.unwrap_or(0.0) + least * (std::f64::consts::PI / longest).powi(2),
         growth,
-        explicit: explicit::stable_rate(
-            &mesh,
-            [total_rate, medium.largest_diffusion, medium.largest_reaction, 0.0],
-        ),
+        explicit: explicit::stable_rate_of(&medium, &fastest_flow),
     };
     let quadrature = (!coefficients.unsteady).then(|| vec![(time.start_time(), 1.0)]);
     Ok(Discretised { space: space::BoxSpace::shared(medium, quadrature)?, rates, warnings })

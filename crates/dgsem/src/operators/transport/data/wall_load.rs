@@ -174,8 +174,11 @@ impl WallNodes {
         let (lines, lift, scale) = (&self.lines, mesh.lift(axis), 2.0 / mesh.grid.width(axis));
         let Thresholds { negligible, rounded, .. } = coefficients.thresholds_for(factors);
         for &WallNode { index, point, start, diffusion, outward } in &self.nodes {
-            let outward =
-                if self.resamples { speeds.outward(axis, side, index) } else { factors[axis] * outward };
+            let outward = if self.resamples {
+                speeds.outward(axis, side, index)
+            } else {
+                factors[axis] * outward
+            };
             let (wall, face) = (
                 walls.at(axis, side, outward, diffusion, negligible),
                 start + lines.end * lines.stride,

@@ -12,9 +12,9 @@ mod stability;
 
 use std::sync::Arc;
 
-pub(super) use stability::stable_rate;
+pub(super) use stability::{stable_rate, stable_rate_of};
 
-use super::operator::{Flow, Medium, Traces};
+use super::operator::{Flow, Medium, Operator, Traces};
 use crate::Result;
 use crate::field::FACE_INSET;
 use crate::kernels::combine;
@@ -67,35 +67,46 @@ struct LoadInLanes {
     load: Arc<dyn Load>,
     /// Zero between stages.
     stored: Buffer,
+    /// In lanes, or those of its rows alone.
     values: Buffer,
+    /// Where those rows lie in lanes.
+    places: Vec<usize>,
     is_current: bool,
-    /// Whether it can reach each chunk.
-    reached: Vec<bool>,
 }
 
 impl LoadInLanes {
-    fn update(&mut self, medium: &Medium, t: f64) -> Result<()> {
-        let (Self { load, stored, values, .. }, batches, len) =
-            (&mut *self, &medium.operator.batches, medium.operator.cell_len());
-        let sampled = load.add(t, 1.0, stored);
+    fn update(&mut self, operator: &Operator, t: f64) -> Result<()> {
+        let (Self { load, stored, values, .. }, batches) = (&mut *self, &operator.batches);
+        let (sampled, [_, chunk]) = (load.add(t, 1.0, stored), operator.lengths());
         match load.rows() {
-            Some(rows) => rows.iter().for_each(|&row| {
-                values[batches.index(row / len, len, row % len)] = std::mem::take(&mut stored[row])
-            }),
-            None => {
-                let chunk = batches.chunk_len(len);
-                batches.team.for_each(
-                    COST,
-                    [(values, chunk), (stored, chunk)],
-                    &|_, [values, stored]| {
-                        batches.transpose(len, stored, values, true);
-                        stored.fill(0.0);
-                    },
-                );
-            }
+            Some(rows) => values
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(value, &row)| *value = std::mem::take(&mut stored[row])),
+            None => batches.team.for_each(
+                COST,
+                [(values, chunk), (stored, chunk)],
+                &|_, [values, stored]| {
+                    batches.transpose(operator.cell_len(), stored, values, true);
+                    stored.fill(0.0);
+                },
+            ),
         }
         self.is_current = self.load.is_steady() && sampled.is_ok();
         sampled
+    }
+
+    /// Adds `weight` times its part to a chunk, whose `first` value is given.
+    fn add(&self, operator: &Operator, first: usize, weight: f64, out: &mut [f64]) {
+        if self.places.is_empty() {
+            return combine(operator.batches.team.set, out, 1.0, [(weight, &self.values[first..])]);
+        }
+        // Places ascend from chunk to chunk.
+        let [start, end] =
+            [first, first + out.len()].map(|at| self.places.partition_point(|&place| place < at));
+        for (place, value) in self.places[start..end].iter().zip(&self.values[start..end]) {
+            out[place - first] += weight * value;
+        }
     }
 }
 
@@ -105,15 +116,16 @@ impl RungeKutta {
         load: Arc<dyn Load>,
         budget: &mut Budget,
     ) -> Result<Box<dyn ExplicitSteps>> {
-        let (operator, [len, chunk]) = (&*medium.operator, medium.operator.lengths());
+        let (operator, [len, _]) = (&*medium.operator, medium.operator.lengths());
         let load = load.rows().is_none_or(|rows| !rows.is_empty()).then(|| {
-            let mut reached = vec![load.rows().is_none(); len.div_ceil(chunk)];
-            load.rows().into_iter().flatten().for_each(|row| reached[row / chunk] = true);
+            let cell_len = operator.cell_len();
+            let place =
+                |row: &usize| operator.batches.index(row / cell_len, cell_len, row % cell_len);
             LoadInLanes {
                 stored: budget.zeros(1, operator.size()),
-                values: budget.zeros(1, len),
+                values: budget.zeros(1, load.rows().map_or(len, <[_]>::len)),
+                places: load.rows().into_iter().flatten().map(place).collect(),
                 is_current: false,
-                reached,
                 load,
             }
         });
@@ -155,17 +167,10 @@ impl ExplicitSteps for RungeKutta {
         // Data may jump at the start of a step, which must see its own side.
         let inset = FACE_INSET * start.abs().max(self.medium.coefficients.start.abs()).max(step);
         (self.times, self.step) = (STAGES.map(|[_, _, c]| start + (c * step).max(inset)), step);
-        let (Medium { largest_diffusion, largest_reaction, .. }, mut rate) =
-            (&*self.medium, 0.0_f64);
+        let mut rate = 0.0_f64;
         for (flow, &t) in self.flows.iter_mut().zip(&self.times) {
             self.medium.update(flow, t)?;
-            let largest = [
-                flow.crossing_rates()[1],
-                *largest_diffusion,
-                *largest_reaction,
-                flow.largest_damping,
-            ];
-            rate = rate.max(stable_rate(self.medium.mesh(), largest));
+            rate = rate.max(stable_rate_of(&self.medium, flow));
         }
         Ok(1.0 / rate)
     }
@@ -178,7 +183,7 @@ impl ExplicitSteps for RungeKutta {
         for (([keep, gain, _], flow), &t) in STAGES.into_iter().zip(&*flows).zip(&*times) {
             // After a failure the stages go on, so that no other rank waits for this one's halos.
             if let Some(load) = load.as_mut().filter(|load| !load.is_current && sampled.is_ok()) {
-                sampled = load.update(medium, t);
+                sampled = load.update(operator, t);
             }
             let [old, new] = &mut *traces;
             let vectors = [
@@ -187,11 +192,9 @@ impl ExplicitSteps for RungeKutta {
                 (&mut **new, batches.chunk_len(operator.trace_len())),
             ];
             batches.team.for_each(COST, vectors, &|chunk, [u, k, new]| {
-                let old = Traces::All { values: old, time: 0, times: 1 };
+                let old = Some(Traces { values: old, time: 0, times: 1 });
                 operator.apply(flow, chunk * batches.chunk, u, old, [keep, -*step], k);
-                if let Some(load) = load.as_ref().filter(|load| load.reached[chunk]) {
-                    combine(batches.team.set, k, 1.0, [(*step, &load.values[chunk * len..])]);
-                }
+                load.iter().for_each(|load| load.add(operator, chunk * len, *step, k));
                 combine(batches.team.set, u, 1.0, [(gain, &*k)]);
                 operator.write_traces(u, [0, 1], new);
             });

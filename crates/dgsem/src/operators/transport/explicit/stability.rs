@@ -2,12 +2,16 @@
 //!
 //! On a periodic line with constant coefficients, the method is stable for `Δt ≤ Δx / (aₚ |v|)` with
 //! advection alone, and for `Δt ≤ Δx² / (dₚ ν)` with diffusion alone. The rates of all axes and terms
-//! are added, with each cell's largest speeds. That is sharp for a constant flow, and otherwise errs
-//! on the safe side. Advection and diffusion do not commute, so their rates `A` and `D` together need
-//! `A + D + 0.025 p √(A D)`. A test checks all of this on the assembled operator.
+//! are added, at the node where the flow is fastest. That is sharp for a constant flow. Advection and
+//! diffusion do not commute, so their rates `A` and `D` together need `A + D + 0.025 p √(A D)`.
+//!
+//! A speed that jumps on a face or has a kink can need steps over twice as short. So the largest jump
+//! or kink is added to it, which is of second order in a smooth flow. That rule is empirical. Tests
+//! check all of this on the eigenvalues of the assembled operator.
 
 use crate::kernels::MOST_NODES;
 use crate::mesh::Mesh;
+use crate::operators::transport::operator::{Flow, Medium};
 
 /// `aₚ` and `dₚ` by degree, rounded up to three digits.
 const ADVECTION: [f64; MOST_NODES] =
@@ -41,14 +45,26 @@ pub(crate) fn stable_rate(
         + DECAY * mesh.dim() as f64 * damping
 }
 
+/// The same for one flow of a medium. All ranks must call it.
+pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> f64 {
+    let crossing_rate = flow.rough_crossing_rate(&medium.operator.batches);
+    stable_rate(
+        medium.mesh(),
+        [crossing_rate, medium.largest_diffusion, medium.largest_reaction, flow.largest_damping],
+    )
+}
+
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use faer::Mat;
     use num_complex::Complex64;
 
     use super::super::STAGES;
     use super::*;
-    use crate::{Grid, TimeGrid, Transport};
+    use crate::kernels::noise;
+    use crate::{Field, Form, Grid, TimeGrid, Transport};
 
     /// What a step makes of 1 under `u' = z u / Δt`.
     fn growth(z: Complex64) -> f64 {
@@ -64,9 +80,8 @@ mod tests {
         let [_, stiffness] = system.chain.space().matrices(0.0).unwrap();
         let n = stiffness.rows() / 3;
         let at_angle = |step: i32| {
-            let phase = |cell: usize| {
-                Complex64::cis(std::f64::consts::PI * f64::from(step) / 64.0 * (cell as f64 - 1.0))
-            };
+            let phase =
+                |cell: usize| Complex64::cis(PI * f64::from(step) / 64.0 * (cell as f64 - 1.0));
             let entry = |i, j| {
                 (0..3)
                     .map(|cell| phase(cell) * stiffness.get(n + i, cell * n + j).unwrap_or(&0.0))
@@ -91,6 +106,64 @@ mod tests {
                 let growth = worst_growth(problem, together(degree, 1.0, ratio));
                 assert!(growth < 1.0 + 1e-10, "degree {degree}, ratio {ratio}: {growth}");
             }
+        }
+    }
+
+    /// The most that a step of the problem's own length amplifies a mode that should decay.
+    fn largest_growth(problem: Transport) -> f64 {
+        let system = problem.discretize(TimeGrid::new(1e3, 1, 0).unwrap()).unwrap();
+        let [_, stiffness] = system.chain.space().matrices(0.0).unwrap();
+        let dense = Mat::from_fn(stiffness.rows(), stiffness.rows(), |i, j| {
+            *stiffness.get(i, j).unwrap_or(&0.0)
+        });
+        let decaying = dense.eigenvalues().unwrap().into_iter().filter(|value| value.re >= 0.0);
+        decaying.map(|value| growth(-value * 1e3 / system.explicit_steps())).fold(0.0, f64::max)
+    }
+
+    /// Smooth flows, flows that change from node to node, and flows that move at a few nodes only.
+    #[test]
+    fn no_decaying_mode_of_a_varying_flow_grows() {
+        for seed in 0..162 {
+            let (degree, roughness) = (1 + seed % 6, seed / 6 % 3);
+            let field = |component: usize| {
+                Field::new(move |[x, y, _], _| {
+                    let place = ((x * 1e4).round() % 2e4) as usize * 20_011
+                        + ((y * 1e4).round() % 2e4) as usize;
+                    let [phase, rough] =
+                        [0, place].map(|at| noise(1000 * at + 2 * seed + component));
+                    [
+                        (PI * (x + phase)).sin() * (PI * (y - 3.0 * phase)).cos(),
+                        rough,
+                        rough.powi(9),
+                    ][roughness]
+                })
+            };
+            let grid = Grid::new(&[0.0; 2], &[2.0; 2], &[2, 2]).unwrap();
+            let problem = match seed / 18 % 3 {
+                0 => Transport::new(grid.periodic(&[true; 2]).unwrap(), degree)
+                    .stream_function([field(0)]),
+                1 => Transport::new(grid, degree).velocity([field(0), field(1)]),
+                _ => Transport::new(grid, degree)
+                    .velocity([field(0), field(1)])
+                    .form(Form::Advective),
+            };
+            let worst = largest_growth(problem);
+            assert!(worst > 0.0 && worst < 1.0 + 1e-10, "seed {seed}: {worst}");
+        }
+    }
+
+    /// The worst flow that a random search has found: it runs into every face from both sides.
+    #[test]
+    fn no_decaying_mode_of_a_sawtooth_grows() {
+        for (degree, form) in
+            (1..MOST_NODES).flat_map(|p| [(p, Form::Conservative), (p, Form::Advective)])
+        {
+            let velocity = Field::new(|[x, ..], _| 2.0 * x.fract() - 1.0);
+            let problem = Transport::new(Grid::new(&[0.0], &[3.0], &[3]).unwrap(), degree);
+            assert!(
+                largest_growth(problem.velocity([velocity]).form(form)) < 1.0 + 1e-10,
+                "degree {degree}"
+            );
         }
     }
 

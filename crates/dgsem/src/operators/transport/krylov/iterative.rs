@@ -26,14 +26,14 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use super::cell_blocks::CellBlocks;
 use super::multigrid::SpaceCycle;
 use super::problem::{Preconditioner, Problem, Sweeps};
-use crate::memory::Buffer;
-use crate::parallel::Pool;
 use crate::kernels::{Blend, Rhs, SMALLEST_NORM};
 use crate::krylov::{Arnoldi, SLACK};
+use crate::memory::Buffer;
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::operator::{Flow, SlabMatrix};
 use crate::operators::transport::space::BoxSpace;
 use crate::operators::transport::sweep::SweepRoom;
+use crate::parallel::Pool;
 use crate::slab::{Mass, SlabSolver, SlabTime, Usage};
 use crate::{Error, Result};
 
@@ -82,8 +82,7 @@ pub(crate) struct Iterative {
 #[derive(Default)]
 struct Changing {
     mean: Flow,
-    /// With whether they are exact.
-    sweeps: Option<(bool, Sweeps)>,
+    sweeps: Option<Sweeps>,
     room: SweepRoom,
     scratch: Buffer,
 }
@@ -102,7 +101,18 @@ struct Vectors<'a> {
 }
 
 /// How a solve ended: with the norm of its residual if that is known, or with the reason for failing.
-type Ending = Result<Option<f64>, String>;
+type Ending = Result<Option<f64>, Shortfall>;
+
+#[derive(Debug, thiserror::Error)]
+enum Shortfall {
+    #[error("GMRES leaves {0:.1e} of its first residual; use more slabs")]
+    Residual(f64),
+    #[error(
+        "it is so stiff that round-off leaves an error of {0:.1e} of its change; use more slabs, fewer \
+         cells, or a smaller contrast in the coefficients"
+    )]
+    RoundOff(f64),
+}
 
 impl Iterative {
     pub(crate) fn new(space: Arc<BoxSpace>, time: SlabTime, usage: Usage) -> Result<Self> {
@@ -112,27 +122,39 @@ impl Iterative {
         let cell_blocks =
             space.frozen.is_none().then(|| CellBlocks::new(&space.medium, &time)).flatten();
         let arnoldi = Arnoldi { len, restart, passes: 1 };
-        let mut solver =
-            Self { space, time, usage, fixed: None, changing: Pool::default(), cell_blocks, arnoldi, iterations: 0.into() };
+        let mut solver = Self {
+            space,
+            time,
+            usage,
+            fixed: None,
+            changing: Pool::default(),
+            cell_blocks,
+            arnoldi,
+            iterations: 0.into(),
+        };
         solver.fixed =
-            solver.space.frozen.as_ref().map(|frozen| solver.sweeps(frozen, solver.needs_exact_sweeps(&frozen.flow))).transpose()?;
+            solver.space.frozen.as_ref().map(|frozen| solver.sweeps(frozen)).transpose()?;
         Ok(solver)
     }
 
-    /// Sweeps follow closed streamlines if the flow can come back within a slab.
-    fn needs_exact_sweeps(&self, flow: &Flow) -> bool {
-        let medium = &self.space.medium;
-        let cells = medium.mesh().grid.cells().iter().copied().min().unwrap_or(1) as f64;
-        flow.crossing_rates()[0] * self.time.step() > cells && !medium.operator.shape.diffuses
-    }
-
-    fn sweeps(&self, frozen: &Frozen, exact: bool) -> Result<Sweeps> {
+    fn sweeps(&self, frozen: &Frozen) -> Result<Sweeps> {
         let (medium, step) = (&frozen.medium, self.space.shared_step(&self.time, self.usage));
-        let factor = |shift| SpaceCycle::new(frozen, shift, step, exact).map(Box::new);
-        Sweeps::new(medium.team().clone(), Mass::default(), medium.operator.size(), &self.time.block, factor)
+        let factor = |shift| SpaceCycle::new(frozen, shift, step).map(Box::new);
+        Sweeps::new(
+            medium.team().clone(),
+            Mass::default(),
+            medium.operator.size(),
+            &self.time.block,
+            factor,
+        )
     }
 
-    fn follow<'a>(&self, slab: usize, flows: &[Flow], kept: &'a mut Changing) -> Result<Preconditioner<'a>> {
+    fn follow<'a>(
+        &self,
+        slab: usize,
+        flows: &[Flow],
+        kept: &'a mut Changing,
+    ) -> Result<Preconditioner<'a>> {
         let (SlabTime { grid, span, element, .. }, medium) = (&self.time, &self.space.medium);
         let Changing { mean, sweeps, room, scratch } = kept;
         mean.clear();
@@ -140,14 +162,19 @@ impl Iterative {
             medium.add_to_mean(mean, weight / 2.0, flow)?;
         }
         let middle = grid.at((slab as f64 + *span as f64 / 2.0).min(grid.slabs() as f64));
-        let (exact, step) = (self.needs_exact_sweeps(mean), self.space.shared_step(&self.time, self.usage));
-        let same_kind = sweeps.take().filter(|known| known.0 == exact);
-        let (_, sweeps) = sweeps.insert(match same_kind {
+        let cells = medium.mesh().grid.cells().iter().copied().min().unwrap_or(1) as f64;
+        let (comes_back, step) = (
+            mean.crossing_rates()[0] * self.time.step() > cells,
+            self.space.shared_step(&self.time, self.usage),
+        );
+        let sweeps = match sweeps {
             Some(known) => known,
-            None => (exact, self.sweeps(&*Frozen::new(medium.clone(), vec![(middle, 1.0)])?, exact)?),
-        });
+            None => {
+                sweeps.insert(self.sweeps(&*Frozen::new(medium.clone(), vec![(middle, 1.0)])?)?)
+            }
+        };
         for cycle in &mut sweeps.solvers {
-            cycle.follow((medium, mean), middle, step, room)?;
+            cycle.follow((medium, mean), middle, comes_back, step, room)?;
         }
         medium.team().ranks.agree(scratch.grow(self.sweep_scratch_len(sweeps)))?;
         Ok(Preconditioner::Sweeps(sweeps, scratch))
@@ -220,10 +247,7 @@ impl Iterative {
         let (noise, mut correction) = (NOISE * team.norm(vectors.x), change);
         loop {
             if remaining > SHORTFALL * accepted.max(noise) {
-                return Err(format!(
-                    "GMRES leaves {:.1e} of its first residual; use more slabs",
-                    remaining / initial_residual
-                ));
+                return Err(Shortfall::Residual(remaining / initial_residual));
             }
             let residual = true_residual(matrix, vectors);
             if residual <= accepted.max(SLACK * SLACK * rounding) || !residual.is_finite() {
@@ -245,11 +269,7 @@ impl Iterative {
                 return Ok(None);
             }
             if !contracts {
-                return Err(format!(
-                    "it is so stiff that round-off leaves an error of {:.1e} of its change; use more \
-                     slabs, fewer cells, or a smaller contrast in the coefficients",
-                    error / change
-                ));
+                return Err(Shortfall::RoundOff(error / change));
             }
         }
     }
@@ -316,7 +336,7 @@ impl SlabSolver for Iterative {
             };
             let residual = ending.map_err(|reason| Error::SlabFailed {
                 time: self.time.grid.at(slab as f64),
-                reason,
+                reason: reason.to_string(),
             })?;
             if (blend.keep, blend.gain) == (0.0, 1.0) {
                 matrix.unpack(vectors.x, u);

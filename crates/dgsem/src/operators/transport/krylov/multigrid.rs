@@ -21,9 +21,9 @@ const STIFF: f64 = 0.1;
 
 /// A cheap stand-in for the inverse of `shift + K`.
 pub(super) enum SpaceCycle {
-    /// Without diffusion, for a flow that can come back within a slab.
-    Exact(CutSolver),
-    Smoothed(Sweep, Option<Box<Coarser>>),
+    /// It follows closed streamlines if its sweep is exact, and is otherwise that sweep alone.
+    WithoutDiffusion(CutSolver),
+    WithDiffusion(Sweep, Option<Box<Coarser>>),
 }
 
 pub(super) struct Coarser {
@@ -36,30 +36,50 @@ pub(super) struct Coarser {
 
 impl SpaceCycle {
     /// See [`Frozen::sweep`] for the `step`.
-    pub(super) fn new(level: &Frozen, shift: Complex64, step: Option<f64>, exact: bool) -> Result<Self> {
-        if exact {
-            return Ok(Self::Exact(CutSolver::new(level.sweep(shift, step, true)?, 0)));
-        }
+    pub(super) fn new(level: &Frozen, shift: Complex64, step: Option<f64>) -> Result<Self> {
         let medium = &level.medium;
+        if !medium.operator.shape.diffuses {
+            return Ok(Self::WithoutDiffusion(CutSolver::new(level.sweep(shift, step, false)?, 0)));
+        }
         let stiffness = medium.largest_diffusion
             * (medium.mesh().axis_nodes() as f64 / medium.shortest_width()).powi(2);
         let coarser = (stiffness > STIFF * shift.norm()).then(|| {
             let (coarse, transfer) = level.coarser()?;
-            let cycle = medium.team().ranks.agree(Self::new(&coarse, shift, step, false))?;
-            Ok(Box::new(Coarser { cycle, transfer, medium: coarse.medium.clone(), flow: Flow::default() }))
+            let cycle = medium.team().ranks.agree(Self::new(&coarse, shift, step))?;
+            Ok(Box::new(Coarser {
+                cycle,
+                transfer,
+                medium: coarse.medium.clone(),
+                flow: Flow::default(),
+            }))
         });
         let coarser = coarser.transpose()?;
-        Ok(Self::Smoothed(level.sweep(shift, step, false)?, coarser))
+        Ok(Self::WithDiffusion(level.sweep(shift, step, false)?, coarser))
     }
 
-    /// Overwrites it with the cycle for another flow. Coarser meshes take the one at time `t`.
-    pub(super) fn follow(&mut self, (medium, flow): (&Medium, &Flow), t: f64, step: Option<f64>, room: &mut SweepRoom) -> Result<()> {
+    /// Overwrites it with the cycle for another flow, which may come back within the slab. Coarser meshes
+    /// take the flow at time `t`.
+    pub(super) fn follow(
+        &mut self,
+        (medium, flow): (&Medium, &Flow),
+        t: f64,
+        comes_back: bool,
+        step: Option<f64>,
+        room: &mut SweepRoom,
+    ) -> Result<()> {
         match self {
-            Self::Exact(solver) => solver.follow(|sweep| sweep.follow(medium, flow, step, room)),
-            Self::Smoothed(sweep, coarser) => {
+            Self::WithoutDiffusion(solver) => {
+                solver.sweep.is_exact = comes_back;
+                solver.sweep.follow(medium, flow, step, room).map(|()| solver.measure())
+            }
+            Self::WithDiffusion(sweep, coarser) => {
                 sweep.follow(medium, flow, step, room)?;
-                let Some(Coarser { cycle, medium, flow, .. }) = coarser.as_deref_mut() else { return Ok(()) };
-                let followed = medium.update(flow, t).and_then(|()| cycle.follow((medium, flow), t, step, room));
+                let Some(Coarser { cycle, medium, flow, .. }) = coarser.as_deref_mut() else {
+                    return Ok(());
+                };
+                let followed = medium
+                    .update(flow, t)
+                    .and_then(|()| cycle.follow((medium, flow), t, false, step, room));
                 sweep.team.ranks.agree(followed)
             }
         }
@@ -69,12 +89,17 @@ impl SpaceCycle {
 impl ShiftedSolver for SpaceCycle {
     fn solve(&self, x: &mut [Complex64], room: &mut [Complex64]) {
         let (sweep, coarser) = match self {
-            Self::Exact(solver) => return solver.solve(x, room),
-            Self::Smoothed(sweep, coarser) => (sweep, coarser.as_deref()),
+            Self::WithoutDiffusion(solver) if solver.sweep.is_exact => {
+                return solver.solve(x, room);
+            }
+            Self::WithoutDiffusion(solver) => return solver.sweep.run(x, 0.0),
+            Self::WithDiffusion(sweep, coarser) => (sweep, coarser.as_deref()),
         };
         let (residual, room) = room.split_at_mut(x.len());
         let (halos, room) = room.split_at_mut(sweep.halo_len());
-        let Some(Coarser { cycle, transfer, medium, .. }) = coarser else { return sweep.smooth(x, halos, residual) };
+        let Some(Coarser { cycle, transfer, medium, .. }) = coarser else {
+            return sweep.smooth(x, halos, residual);
+        };
         let (b, room) = room.split_at_mut(x.len());
         let (correction, room) = room.split_at_mut(medium.operator.size());
         sweep.team.copy(cast_slice(x), cast_slice_mut(b));
@@ -85,15 +110,23 @@ impl ShiftedSolver for SpaceCycle {
         cycle.solve(correction, room);
         transfer.add(false, cast_slice(correction), cast_slice_mut(x));
         sweep.residual(x, halos, residual);
-        sweep.team.combine(cast_slice_mut(x), 0.0, [(1.0, cast_slice(b)), (1.0, cast_slice(residual))]);
+        sweep.team.combine(
+            cast_slice_mut(x),
+            0.0,
+            [(1.0, cast_slice(b)), (1.0, cast_slice(residual))],
+        );
         sweep.smooth(x, halos, residual);
     }
 
     fn scratch_len(&self) -> usize {
         match self {
-            Self::Exact(solver) => solver.scratch_len(),
-            Self::Smoothed(sweep, coarser) => {
-                let more = |coarser: &Coarser| sweep.size() + coarser.medium.operator.size() + coarser.cycle.scratch_len();
+            Self::WithoutDiffusion(solver) => {
+                usize::from(solver.sweep.is_exact) * solver.scratch_len()
+            }
+            Self::WithDiffusion(sweep, coarser) => {
+                let more = |coarser: &Coarser| {
+                    sweep.size() + coarser.medium.operator.size() + coarser.cycle.scratch_len()
+                };
                 sweep.size() + sweep.halo_len() + coarser.as_deref().map_or(0, more)
             }
         }

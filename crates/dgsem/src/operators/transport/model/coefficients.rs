@@ -97,9 +97,11 @@ impl Coefficients {
     /// not open a wall. A flow without a shape is [judged cell by cell](Velocity::push) instead.
     pub(crate) fn thresholds_for(&self, factors: [f64; 3]) -> Thresholds {
         let grid = &self.mesh.grid;
-        let now = factors.into_iter().zip(self.shape_rates).map(|(factor, rate)| factor.abs() * rate);
+        let now =
+            factors.into_iter().zip(self.shape_rates).map(|(factor, rate)| factor.abs() * rate);
         let rate = now.filter(|rate| rate.is_finite()).fold(self.crossing_rate, f64::max);
-        let (share, widths) = (NEGLIGIBLE_SPEED.max(grid.rounding()), [0, 1, 2].map(|axis| grid.width(axis)));
+        let (share, widths) =
+            (NEGLIGIBLE_SPEED.max(grid.rounding()), [0, 1, 2].map(|axis| grid.width(axis)));
         let widest = widths[..grid.dim].iter().copied().fold(0.0, f64::max);
         Thresholds {
             negligible_on: widths.map(|width| share * rate * width),
@@ -119,7 +121,9 @@ impl Coefficients {
             true => self.shape_rates.into_iter().fold(0.0, f64::max),
             false => self.crossing_rate,
         };
-        let Some(shape) = self.shape() else { return Ok(vec![true; cells.len() * self.mesh.face_len()]) };
+        let Some(shape) = self.shape() else {
+            return Ok(vec![true; cells.len() * self.mesh.face_len()]);
+        };
         let (speeds, least) = (
             shape.sample(&self.mesh, cells, self.start)?,
             ROUNDED_SPEED * rate * self.mesh.grid.width(axis),

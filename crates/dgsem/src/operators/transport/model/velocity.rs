@@ -48,7 +48,8 @@ impl Velocity {
 
     /// A steady velocity that gives this one if each axis is multiplied by its [`factors`](Self::factors).
     pub(crate) fn shape(&self) -> Option<Self> {
-        let shapes = self.has_shape().then(|| self.fields().iter().filter_map(Field::shape).collect());
+        let shapes =
+            self.has_shape().then(|| self.fields().iter().filter_map(Field::shape).collect());
         shapes.map(if self.has_own_factors() { Self::Components } else { Self::Stream })
     }
 
@@ -235,18 +236,41 @@ impl Speeds {
 
     /// Zeroes the round-off across the walls in a piece, whose cells are those from `first` on.
     fn close_walls(&mut self, mesh: &Mesh, first: usize, piece: Piece) {
-        let (len, face_len, widths) = (mesh.cell_len(), mesh.face_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
-        let share = (mesh.axis_nodes().pow(2) as f64 * mesh.grid.rounding()).clamp(ROUNDED_SPEED, 0.01);
+        let (len, face_len, widths) =
+            (mesh.cell_len(), mesh.face_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
+        let share =
+            (mesh.axis_nodes().pow(2) as f64 * mesh.grid.rounding()).clamp(ROUNDED_SPEED, 0.01);
         for (place, cell) in (first..).zip(piece.range.map(|at| piece.cells.get(at))) {
             let neighbours = mesh.neighbours(cell);
-            let on_wall = |&(axis, side): &(usize, Side)| neighbours[axis][side as usize].is_none() && mesh.has_wall(axis, side);
+            let on_wall = |&(axis, side): &(usize, Side)| {
+                neighbours[axis][side as usize].is_none() && mesh.has_wall(axis, side)
+            };
             for (axis, side) in mesh.faces().filter(on_wall) {
-                let rates = self.nodes.iter().zip(widths).map(|(nodes, width)| fastest(&nodes[place * len..][..len]) / width);
+                let rates = self
+                    .nodes
+                    .iter()
+                    .zip(widths)
+                    .map(|(nodes, width)| fastest(&nodes[place * len..][..len]) / width);
                 let least = share * widths[axis] * rates.fold(0.0, f64::max);
                 let speeds = &mut self.faces[axis][side as usize][place * face_len..][..face_len];
-                speeds.iter_mut().filter(|speed| speed.abs() <= least).for_each(|speed| *speed = 0.0);
+                speeds
+                    .iter_mut()
+                    .filter(|speed| speed.abs() <= least)
+                    .for_each(|speed| *speed = 0.0);
             }
         }
+    }
+
+    /// These with each axis multiplied by its factor.
+    pub(crate) fn times(mut self, factors: [f64; 3]) -> Self {
+        for ((nodes, [lower, upper]), factor) in
+            self.nodes.iter_mut().zip(&mut self.faces).zip(factors)
+        {
+            [nodes, lower, upper]
+                .into_iter()
+                .for_each(|speeds| speeds.iter_mut().for_each(|speed| *speed *= factor));
+        }
+        self
     }
 
     /// The outward speed at each face node on one side of the cells.
@@ -269,16 +293,27 @@ impl Speeds {
         [0, 1, 2].map(|axis| if axis < mesh.dim() { rate(axis) } else { 0.0 })
     }
 
-    /// The largest sum of those rates over the axes in any one cell, faces included.
+    /// The largest sum of those rates over the axes at any one node. A cell's only node stands for its
+    /// faces too.
     pub(crate) fn total_crossing_rate(&self, mesh: &Mesh) -> f64 {
-        let (len, widths) = (mesh.cell_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
-        let on_axis = |cell: usize, axis: usize| {
-            let on_faces =
-                self.faces[axis].iter().filter(|_| len == 1).map(|face| face[cell].abs());
-            on_faces.fold(fastest(&self.nodes[axis][cell * len..][..len]), f64::max) / widths[axis]
-        };
-        let in_cell = |cell| (0..mesh.dim()).map(|axis| on_axis(cell, axis)).sum();
-        (0..self.nodes[0].len() / len).map(in_cell).fold(0.0, f64::max)
+        const RUN: usize = 256;
+        let (count, mut most) = (self.nodes[0].len(), 0.0_f64);
+        for first in (0..count).step_by(RUN) {
+            let sums = &mut [0.0; RUN][..RUN.min(count - first)];
+            for (axis, (nodes, [lower, upper])) in self.nodes.iter().zip(&self.faces).enumerate() {
+                let [a, b, c] =
+                    if mesh.cell_len() == 1 { [nodes, lower, upper] } else { [nodes; 3] };
+                let (speeds, scale) = (
+                    a[first..].iter().zip(&b[first..]).zip(&c[first..]),
+                    mesh.grid.width(axis).recip(),
+                );
+                for (sum, ((a, b), c)) in sums.iter_mut().zip(speeds) {
+                    *sum += scale * a.abs().max(b.abs()).max(c.abs());
+                }
+            }
+            most = most.max(fastest(sums));
+        }
+        most
     }
 
     /// One over the time that the mean flow takes to reach a wall. All ranks must call it.

@@ -46,13 +46,12 @@ pub(crate) struct Operator {
     reaction: Buffer,
 }
 
-/// The traces of a vector.
+/// The traces of all cells at one of several times, which are stored together.
 #[derive(Clone, Copy)]
-pub(crate) enum Traces<'a> {
-    /// Those of all cells at one of several times, which are stored together.
-    All { values: &'a [f64], time: usize, times: usize },
-    /// Those of the batches at hand, whose neighbours then count as zero.
-    Own(&'a [f64]),
+pub(crate) struct Traces<'a> {
+    pub values: &'a [f64],
+    pub time: usize,
+    pub times: usize,
 }
 
 impl Operator {
@@ -111,13 +110,14 @@ impl Operator {
         self.batches.fill_halos([times * self.shape.unknowns, self.shape.trace_len()], traces);
     }
 
-    /// `out ← keep · out + gain · K u`, on the batches from `first` on.
+    /// `out ← keep · out + gain · K u`, on the batches from `first` on. Without `traces`, their
+    /// neighbours count as zero.
     pub(crate) fn apply(
         &self,
         flow: &Flow,
         first: usize,
         u: &[f64],
-        traces: Traces,
+        traces: Option<Traces>,
         [keep, gain]: [f64; 2],
         out: &mut [f64],
     ) {
@@ -127,13 +127,6 @@ impl Operator {
             values.get(at..).unwrap_or_default()
         }
         let (cell, len) = (first * lanes, self.trace_len());
-        let (traces, trace_stride) = match traces {
-            Traces::All { values, time, times } => {
-                let all = &values[time * len * lanes..];
-                ((&all[cell * times * len..], Some(all)), times * len)
-            }
-            Traces::Own(values) => ((values, None), len),
-        };
         LineOperator {
             shape,
             conservative: self.conservative,
@@ -150,8 +143,8 @@ impl Operator {
             walls: self.walls.0,
             negligible_speed: flow.negligible_speed,
             reaction: from(&self.reaction, cell * shape.unknowns * self.cell_len()),
-            traces,
-            trace_stride,
+            traces: traces.map(|traces| &traces.values[traces.time * len * lanes..]),
+            trace_stride: traces.map_or(0, |traces| traces.times * len),
             u,
             out,
             keep,
@@ -170,11 +163,19 @@ impl Operator {
     fn coefficients<'a>(&'a self, flow: &'a Flow) -> impl Iterator<Item = (&'a [f64], usize)> {
         let (Sample { nodes, own, .. }, cells) = (&*flow.sample, self.batches.len(1));
         let own = &own[..flow.sample.across.len()];
-        let arrays: [&[f64]; 6] = [&self.batches.scales, nodes, own, &self.diffusion, &self.conductances, &self.reaction];
-        arrays.into_iter().filter(|values| !values.is_empty()).map(move |values| (values, values.len() / cells))
+        let arrays: [&[f64]; 6] =
+            [&self.batches.scales, nodes, own, &self.diffusion, &self.conductances, &self.reaction];
+        arrays
+            .into_iter()
+            .filter(|values| !values.is_empty())
+            .map(move |values| (values, values.len() / cells))
     }
 
-    fn bits_of<'a>(&self, (values, per_cell): (&'a [f64], usize), cell: usize) -> impl Iterator<Item = u64> + use<'a> {
+    fn bits_of<'a>(
+        &self,
+        (values, per_cell): (&'a [f64], usize),
+        cell: usize,
+    ) -> impl Iterator<Item = u64> + use<'a> {
         let own = values[self.batches.index(cell, per_cell, 0)..].iter();
         own.step_by(self.batches.lanes).take(per_cell).map(|value| value.to_bits())
     }
@@ -187,8 +188,16 @@ impl Operator {
 
     /// Whether two cells have the same block.
     pub(crate) fn are_alike(&self, flow: &Flow, cells @ [a, b]: [usize; 2]) -> bool {
-        let [first, second] = cells.map(|cell| flow.damped.binary_search_by_key(&cell, |&(cell, _)| cell).ok().map(|at| flow.damped[at].1));
-        first == second && self.coefficients(flow).all(|array| self.bits_of(array, a).eq(self.bits_of(array, b)))
+        let [first, second] = cells.map(|cell| {
+            flow.damped
+                .binary_search_by_key(&cell, |&(cell, _)| cell)
+                .ok()
+                .map(|at| flow.damped[at].1)
+        });
+        first == second
+            && self
+                .coefficients(flow)
+                .all(|array| self.bits_of(array, a).eq(self.bits_of(array, b)))
     }
 
     /// Adds `rate · Σ (u − the mean of u along its line)`, summed over the axes, in one cell.

@@ -71,7 +71,7 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
     let (mut in_lanes, mut out) = (Buffer::zeros(u.len()).unwrap(), vec![0.0; operator.size()]);
     operator.write_traces(&u, [0, 1], &mut traces);
     operator.share_traces(1, &mut traces);
-    let traces = Traces::All { values: &traces, time: 0, times: 1 };
+    let traces = Some(Traces { values: &traces, time: 0, times: 1 });
     operator.apply(&flow, 0, &u, traces, [0.0, 1.0], &mut in_lanes);
     operator.batches.unpack(&in_lanes, &mut out);
     out

@@ -62,40 +62,75 @@ pub(crate) struct Sweep {
     mesh: Mesh,
     inverses: BlockInverses,
     diffusion: Option<Diffusion>,
-    /// With whether the inverses must be exact.
-    shift: (Complex64, bool),
+    shift: Complex64,
+    /// Otherwise its inverses may be rounded.
+    pub is_exact: bool,
 }
 
 impl Sweep {
     /// For a constant flow.
-    pub(super) fn with(mesh: &Mesh, team: Team, order: Arc<SweepOrder>, inverses: BlockInverses) -> Self {
-        Self { order, team, mesh: mesh.clone(), inverses, diffusion: None, shift: Default::default() }
+    pub(super) fn with(
+        mesh: &Mesh,
+        team: Team,
+        order: Arc<SweepOrder>,
+        inverses: BlockInverses,
+    ) -> Self {
+        Self {
+            order,
+            team,
+            mesh: mesh.clone(),
+            inverses,
+            diffusion: None,
+            shift: Complex64::ZERO,
+            is_exact: true,
+        }
     }
 
-    /// A sweep that need not be `exact` may round its inverses. All ranks must call it.
-    pub(crate) fn new(operator: &Arc<Operator>, flow: &Flow, order: Arc<SweepOrder>, shift: Complex64, exact: bool) -> Result<Self> {
+    /// All ranks must call it.
+    pub(crate) fn new(
+        operator: &Arc<Operator>,
+        flow: &Flow,
+        order: Arc<SweepOrder>,
+        shift: Complex64,
+        is_exact: bool,
+    ) -> Result<Self> {
         let (mesh, team) = (&operator.batches.mesh, operator.batches.team.clone());
         let lines = || mesh.faces().map(|(axis, side)| FaceLines::new(mesh, axis, side)).collect();
-        let diffusion = operator.shape.diffuses.then(|| Diffusion { operator: operator.clone(), lines: lines() });
-        let mut sweep = Self { diffusion, shift: (shift, exact), ..Self::with(mesh, team, order, BlockInverses::default()) };
+        let diffusion = operator
+            .shape
+            .diffuses
+            .then(|| Diffusion { operator: operator.clone(), lines: lines() });
+        let mut sweep = Self {
+            diffusion,
+            shift,
+            is_exact,
+            ..Self::with(mesh, team, order, BlockInverses::default())
+        };
         sweep.invert(operator, flow, &mut Workspace::default()).map(|()| sweep)
     }
 
     /// Overwrites it with the sweep of another flow. See [`SweepOrder::follow`] for the `step`.
-    pub(crate) fn follow(&mut self, medium: &Medium, flow: &Flow, step: Option<f64>, room: &mut SweepRoom) -> Result<()> {
+    pub(crate) fn follow(
+        &mut self,
+        medium: &Medium,
+        flow: &Flow,
+        step: Option<f64>,
+        room: &mut SweepRoom,
+    ) -> Result<()> {
         Arc::make_mut(&mut self.order).follow(medium, flow, step, &mut room.0);
         self.invert(&medium.operator, flow, &mut room.1)
     }
 
     fn invert(&mut self, operator: &Operator, flow: &Flow, room: &mut Workspace) -> Result<()> {
-        let Self { mesh, order, diffusion, inverses, shift, .. } = self;
-        let is_own_neighbour = (0..mesh.dim()).any(|axis| mesh.periodic[axis] && mesh.cells[axis] == 1);
+        let Self { mesh, order, diffusion, inverses, shift, is_exact, .. } = self;
+        let is_own_neighbour =
+            (0..mesh.dim()).any(|axis| mesh.periodic[axis] && mesh.cells[axis] == 1);
         let complete = |cell, block: &mut _, room: &mut _| {
             if let Some(diffusion) = diffusion.as_ref().filter(|_| is_own_neighbour) {
                 add_own_couplings(diffusion, order, cell, block, cast_slice_mut(room));
             }
         };
-        inverses.follow((operator, flow), *shift, &complete, room)
+        inverses.follow((operator, flow), (*shift, *is_exact), &complete, room)
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -115,7 +150,8 @@ impl Sweep {
     fn for_each_block(&self, x: &mut [Complex64], work: &OnBlock) {
         let (SweepOrder { blocks, cells, .. }, len) = (&*self.order, self.mesh.cell_len());
         let border = |at: usize| blocks.get(at).map_or(cells.len(), |block| block.cells.start);
-        let (size, parts) = ([blocks.len(), x.len() * (4 + len / 4)], [(cast_slice_mut(x), 2 * len)]);
+        let (size, parts) =
+            ([blocks.len(), x.len() * (4 + len / 4)], [(cast_slice_mut(x), 2 * len)]);
         let _ = self.team.try_for_ranges(size, &border, parts, &|at, [x]| {
             work(&blocks[at], cast_slice_mut(x));
             Ok(())
@@ -123,11 +159,19 @@ impl Sweep {
     }
 
     /// Solves some `turns` of a block, whose part of the vector is `x`.
-    fn pass(&self, block: &Range<usize>, turns: Range<usize>, negligible: f64, x: &mut [Complex64]) {
+    fn pass(
+        &self,
+        block: &Range<usize>,
+        turns: Range<usize>,
+        negligible: f64,
+        x: &mut [Complex64],
+    ) {
         let (order, len) = (&*self.order, self.mesh.cell_len());
         let couple = self.diffusion.as_ref().map(|diffusion| {
             |cell: usize, x: &[Complex64], local: &mut [Complex64]| {
-                let earlier = |other| order.precedes(other, cell, block).then(|| &x[(other - block.start) * len..]);
+                let earlier = |other| {
+                    order.precedes(other, cell, block).then(|| &x[(other - block.start) * len..])
+                };
                 diffusion.add(cell, earlier, local);
             }
         });
@@ -150,11 +194,18 @@ impl Sweep {
     /// `x ← (B − L)⁻¹ x` up to the separators, which only diffusion has. Cells whose entries are all
     /// `negligible` are passed over.
     pub(crate) fn run(&self, x: &mut [Complex64], negligible: f64) {
-        self.for_each_block(x, &|block, x| self.pass(&block.cells, block.cells.start..block.separator, negligible, x));
+        self.for_each_block(x, &|block, x| {
+            self.pass(&block.cells, block.cells.start..block.separator, negligible, x)
+        });
     }
 
     /// The same with them. `room` is as long as `x`. All ranks must call it.
-    pub(crate) fn smooth(&self, x: &mut [Complex64], halos: &mut [Complex64], room: &mut [Complex64]) {
+    pub(crate) fn smooth(
+        &self,
+        x: &mut [Complex64],
+        halos: &mut [Complex64],
+        room: &mut [Complex64],
+    ) {
         self.run(x, 0.0);
         if !self.order.separates {
             return;
@@ -186,24 +237,37 @@ impl Sweep {
 
     /// What a [`pass`](Self::pass) leaves out has two parts. This writes one: what the separators get
     /// `from_above`, or the rest.
-    fn couplings(&self, from_above: bool, x: &[Complex64], halos: &mut [Complex64], out: &mut [Complex64]) {
+    fn couplings(
+        &self,
+        from_above: bool,
+        x: &[Complex64],
+        halos: &mut [Complex64],
+        out: &mut [Complex64],
+    ) {
         self.fetch_halos(x, halos);
         let (order, len, halos) = (&*self.order, self.mesh.cell_len(), &*halos);
         let from = |row: usize| if row < x.len() { &x[row..] } else { &halos[row - x.len()..] };
         self.for_each_block(out, &|&Block { ref cells, separator, ref cut }, out| {
             // With diffusion, what a cell sends to itself is part of its block.
             let counts = |other: usize, cell: usize| {
-                (other != cell || self.diffusion.is_none()) && from_above == (cell >= separator && !cells.contains(&other))
+                (other != cell || self.diffusion.is_none())
+                    && from_above == (cell >= separator && !cells.contains(&other))
             };
             let first = if from_above { separator } else { cells.start };
             let out = &mut out[(first - cells.start) * len..];
             out.fill(Complex64::ZERO);
-            for edge in order.cut[cut.clone()].iter().filter(|edge| counts(edge.source / len, edge.target / len)) {
+            for edge in order.cut[cut.clone()]
+                .iter()
+                .filter(|edge| counts(edge.source / len, edge.target / len))
+            {
                 out[edge.target - first * len] += edge.rate * from(edge.source)[0];
             }
             let Some(diffusion) = &self.diffusion else { return };
             for (cell, out) in (first..).zip(out.chunks_mut(len)) {
-                let later = |other| (counts(other, cell) && !order.precedes(other, cell, cells)).then(|| from(other * len));
+                let later = |other| {
+                    (counts(other, cell) && !order.precedes(other, cell, cells))
+                        .then(|| from(other * len))
+                };
                 diffusion.add(cell, later, out);
             }
         });

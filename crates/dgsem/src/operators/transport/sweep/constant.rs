@@ -8,8 +8,8 @@ use sprs::CsMat;
 
 use super::block::SlabSweep;
 use super::cells::Sweep;
-use super::inverses::{BlockInverses, shifted};
 use super::cut::CutSolver;
+use super::inverses::{BlockInverses, shifted};
 use super::order::{Inflows, SweepOrder};
 use super::periodic::FourierSolver;
 use crate::kernels::{CellInverse, CellResidual, Edge, ResidualTile, SweepShape, Tensor};
@@ -173,9 +173,10 @@ impl ConstantFlow {
             )?));
         }
         let team = Team::alone(self.tensor.set);
-        let inverses = BlockInverses::new(self.tensor, vec![0; mesh.cell_count()], &|_, block, _| {
-            shifted(real.iter().copied(), shift, block)
-        })?;
+        let inverses =
+            BlockInverses::new(self.tensor, vec![0; mesh.cell_count()], &|_, block, _| {
+                shifted(real.iter().copied(), shift, block)
+            })?;
         Ok(Box::new(CutSolver::new(Sweep::with(mesh, team, self.order(true)?, inverses), solves)))
     }
 }

@@ -15,7 +15,7 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::cells::Sweep;
-use crate::{Result, ShiftedSolver};
+use crate::ShiftedSolver;
 use crate::kernels::{SMALLEST_NORM, noise, norm};
 use crate::krylov::{Arnoldi, Krylov, Restarted};
 use crate::parallel::Team;
@@ -38,15 +38,24 @@ struct Storing {
     per_unknown: f64,
     /// or this many in all.
     always: f64,
-    /// Counting the iterations costs one solve, which pays only if more than these follow.
+    /// Measuring the iterations costs one solve, which pays only if more than these follow.
     solves_worth_a_trial: usize,
+    /// The work of passing over a cell, as a share of that of solving it.
+    passing: f64,
+    /// A factorisation multiplies about so many times as fast as a sweep, which waits for memory.
+    dense_speed_up: f64,
 }
 
-const STORING: Storing =
-    Storing { per_unknown: 16.0, always: 512.0 * 512.0, solves_worth_a_trial: 4 };
+const STORING: Storing = Storing {
+    per_unknown: 16.0,
+    always: 512.0 * 512.0,
+    solves_worth_a_trial: 4,
+    passing: 0.2,
+    dense_speed_up: 3.0,
+};
 
 pub(crate) struct CutSolver {
-    sweep: Sweep,
+    pub sweep: Sweep,
     /// `(I − T)⁻¹`, where it pays.
     inverse: Option<Mat<Complex64>>,
     /// The lengths of the cut and of the grid, over all ranks.
@@ -61,6 +70,8 @@ struct RoundTrip<'a> {
     values: &'a mut [Complex64],
     halos: &'a mut [Complex64],
     negligible: f64,
+    /// The values that its products have reached, if they are counted.
+    reached: Option<usize>,
 }
 
 /// The system `(I − T) y = g`.
@@ -90,7 +101,7 @@ impl CutSolver {
         let cut = solver.cut_len();
         // Inverting takes `cut` sweeps, and an iterative solve at least one more than a direct one.
         let pays = || {
-            cut <= solves || solves > STORING.solves_worth_a_trial && cut <= solves * solver.trial()
+            cut <= solves || solves > STORING.solves_worth_a_trial && solver.inverse_pays(solves)
         };
         if !solver.sweep.team.ranks.is_shared()
             && cut > 0
@@ -102,12 +113,8 @@ impl CutSolver {
         solver
     }
 
-    /// Lets `change` overwrite the sweep of a solver that was made for no solves, and so has no inverse.
-    pub(crate) fn follow(&mut self, change: impl FnOnce(&mut Sweep) -> Result<()>) -> Result<()> {
-        change(&mut self.sweep).map(|()| self.measure())
-    }
-
-    fn measure(&mut self) {
+    /// Takes note of the sweep. That may be overwritten in a solver for no solves, which has no inverse.
+    pub(crate) fn measure(&mut self) {
         let (cut, ranks) = (&self.sweep.order.cut, &self.sweep.team.ranks);
         self.totals = [cut.len(), self.sweep.size()].map(|own| ranks.sum(own as f64) as usize);
         self.rate = ranks.max(cut.iter().map(|edge| edge.rate).fold(0.0, f64::max));
@@ -136,16 +143,23 @@ impl CutSolver {
             values,
             halos,
             negligible: NEGLIGIBLE * TOLERANCE * self.rate,
+            reached: None,
         }
     }
 
-    /// The number of iterations for a rough right-hand side.
-    fn trial(&self) -> usize {
+    /// Compares the work, in whole sweeps, with that of GMRES on a rough right-hand side.
+    fn inverse_pays(&self, solves: usize) -> bool {
         let mut scratch: Vec<Complex64> = bytemuck::zeroed_vec(self.scratch_len());
         let (memory, rest) = scratch.split_at_mut(self.sweep_len());
         let g: Vec<Complex64> = (0..self.cut_len()).map(|i| noise(i).into()).collect();
         let (mut y, mut trip) = (vec![Complex64::ZERO; g.len()], self.round_trip(memory));
-        self.gmres(&g, TOLERANCE * trip.size(&g), &mut y, &mut trip, rest)
+        trip.reached = Some(0);
+        let iterations = self.gmres(&g, TOLERANCE * trip.size(&g), &mut y, &mut trip, rest) as f64;
+        let [cut, size] = self.totals.map(|count| count as f64);
+        let iterative = iterations * STORING.passing + trip.reached.unwrap_or(0) as f64 / size;
+        let product = cut * cut / (size * size / self.sweep.order.cells.len() as f64);
+        let inverting = cut * (iterative / iterations + product / STORING.dense_speed_up);
+        inverting < solves as f64 * (iterative - product)
     }
 
     fn invert(&self) -> Mat<Complex64> {
@@ -208,6 +222,9 @@ impl RoundTrip<'_> {
         inject(self.sweep, y, self.values);
         self.sweep(self.negligible, out);
         out.iter_mut().zip(y).for_each(|(out, y)| *out = y - *out);
+        if let Some(reached) = &mut self.reached {
+            *reached += self.values.iter().filter(|&&value| value != Complex64::ZERO).count();
+        }
     }
 
     fn size(&self, y: &[Complex64]) -> f64 {

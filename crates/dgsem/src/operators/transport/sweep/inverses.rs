@@ -8,7 +8,7 @@ use num_complex::Complex64;
 
 use crate::kernels::{Inverses, Tensor, invert};
 use crate::memory::Buffer;
-use crate::operators::transport::operator::{Flow, Operator, Traces};
+use crate::operators::transport::operator::{Flow, Operator};
 use crate::parallel::{Pool, Team};
 use crate::{Error, Result};
 
@@ -50,6 +50,9 @@ pub(super) struct Room {
 /// Writes the blocks from the kind with this number on, by columns, and has some room for that.
 type Fill<'a> = dyn Fn(usize, &mut [Complex64], &mut Vec<f64>) + Sync + 'a;
 
+/// Adds to the block of a cell, and has room for two cells.
+type Complete<'a> = dyn Fn(usize, &mut [Complex64], &mut [f64]) + Sync + 'a;
+
 /// The largest real or imaginary part. Comparing the bits lets a NaN win.
 fn largest_part(block: &[Complex64]) -> f64 {
     let bits = cast_slice::<_, f64>(block).iter().map(|entry| entry.abs().to_bits());
@@ -66,9 +69,12 @@ pub(super) fn shifted(real: impl Iterator<Item = f64>, shift: Complex64, block: 
 impl BlockInverses {
     /// For a constant flow, whose cells have these `kinds`, numbered as they first appear.
     pub(super) fn new(tensor: Tensor, kinds: Vec<u32>, fill: &Fill) -> Result<Self> {
-        let (team, count) = (Team::new(tensor.set, Default::default()), kinds.last().map_or(0, |last| last + 1));
+        let (team, count) =
+            (Team::new(tensor.set, Default::default()), kinds.last().map_or(0, |last| last + 1));
         let mut inverses = Self { kinds, ..Self::default() };
-        inverses.invert(&team, tensor, [count as usize, 1], None, &Pool::default(), fill).map(|()| inverses)
+        inverses
+            .invert(&team, tensor, [count as usize, 1], None, &Pool::default(), fill)
+            .map(|()| inverses)
     }
 
     pub(super) fn values(&self) -> Inverses<'_> {
@@ -78,22 +84,25 @@ impl BlockInverses {
         }
     }
 
-    /// Finds each block by applying the operator to unit vectors, and lets `complete` add to that of a
-    /// cell, with room for two cells. Inverses that need not be `exact` may be rounded. All ranks must call it.
+    /// Finds each block by applying the operator to unit vectors, and lets `complete` add to it.
+    /// Inverses that need not be `exact` may be rounded. All ranks must call it.
     pub(super) fn follow(
         &mut self,
         (operator, flow): (&Operator, &Flow),
         (shift, exact): (Complex64, bool),
-        complete: &(dyn Fn(usize, &mut [Complex64], &mut [f64]) + Sync),
+        complete: &Complete,
         Workspace { known, firsts, rooms }: &mut Workspace,
     ) -> Result<()> {
-        let (batches, len, lanes) = (&operator.batches, operator.cell_len(), operator.batches.lanes);
+        let (batches, len, lanes) =
+            (&operator.batches, operator.cell_len(), operator.batches.lanes);
         known.clear();
         firsts.clear();
         self.kinds.clear();
         for cell in 0..batches.cells.len() {
             let (hash, new) = (operator.cell_hash(flow, cell), firsts.len() as u32);
-            let same = known.get(&hash).filter(|&&kind| operator.are_alike(flow, [firsts[kind as usize], cell]));
+            let same = known
+                .get(&hash)
+                .filter(|&&kind| operator.are_alike(flow, [firsts[kind as usize], cell]));
             self.kinds.push(*same.unwrap_or(&new));
             if same.is_none() {
                 firsts.push(cell);
@@ -101,16 +110,14 @@ impl BlockInverses {
             }
         }
         let fill = |first: usize, blocks: &mut [Complex64], room: &mut Vec<f64>| {
-            room.resize((2 * len + len * len + operator.trace_len()) * lanes, 0.0);
-            let (unit, room) = room.split_at_mut(2 * len * lanes);
-            let ((columns, traces), mut batch) = (room.split_at_mut(len * len * lanes), None);
+            room.resize((2 * len + len * len) * lanes, 0.0);
+            let ((unit, columns), mut batch) = (room.split_at_mut(2 * len * lanes), None);
             for (&cell, block) in firsts[first..].iter().zip(blocks.chunks_mut(len * len)) {
                 if batch.replace(cell / lanes) != Some(cell / lanes) {
                     unit.fill(0.0);
                     for (node, column) in columns.chunks_mut(len * lanes).enumerate() {
                         unit[node * lanes..][..lanes].fill(1.0);
-                        operator.write_traces(&unit[..len * lanes], [0, 1], traces);
-                        operator.apply(flow, cell / lanes, unit, Traces::Own(traces), [0.0, 1.0], column);
+                        operator.apply(flow, cell / lanes, unit, None, [0.0, 1.0], column);
                         unit[node * lanes..][..lanes].fill(0.0);
                     }
                 }
@@ -152,9 +159,14 @@ impl BlockInverses {
                     let (inverse, entries) = (largest_part(block), cast_slice::<_, f64>(block));
                     match unit {
                         None if inverse.is_finite() => out.copy_from_slice(entries),
-                        Some(unit) if size * inverse <= SINGLE_CONDITION && (1e-30..1e30).contains(&(inverse * unit)) => {
+                        Some(unit)
+                            if size * inverse <= SINGLE_CONDITION
+                                && (1e-30..1e30).contains(&(inverse * unit)) =>
+                        {
                             let out: &mut [f32] = cast_slice_mut(out);
-                            out.iter_mut().zip(entries).for_each(|(out, entry)| *out = (entry * unit) as f32)
+                            out.iter_mut()
+                                .zip(entries)
+                                .for_each(|(out, entry)| *out = (entry * unit) as f32)
                         }
                         _ => return Err(Error::singular("the matrix of a cell", REMEDY)),
                     }
@@ -162,10 +174,15 @@ impl BlockInverses {
                 Ok(())
             })
         };
-        let (size, parts) = ([count.div_ceil(share), count * len.pow(3)], [(&mut self.values[..count * stored], share * stored)]);
+        let (size, parts) = (
+            [count.div_ceil(share), count * len.pow(3)],
+            [(&mut self.values[..count * stored], share * stored)],
+        );
         self.single = unit.map(f64::recip);
         match team.ranks.agree(team.try_for_ranges(size, &|item| item, parts, &invert_share)) {
-            Err(_) if unit.is_some() => self.invert(team, tensor, [count, group], None, rooms, fill),
+            Err(_) if unit.is_some() => {
+                self.invert(team, tensor, [count, group], None, rooms, fill)
+            }
             outcome => outcome,
         }
     }

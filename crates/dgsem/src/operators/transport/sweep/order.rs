@@ -13,13 +13,14 @@ use crate::kernels::Edge;
 use crate::mesh::{Cells, Mesh};
 use crate::operators::transport::operator::{Flow, Medium, Operator};
 
-/// The fewest layers in a block. What flows across its faces comes a sweep late.
-const THINNEST_BLOCK: f64 = 4.0;
+/// The fewest layers in a block: in general, and if there are only two blocks.
+const THINNEST_BLOCK: [f64; 2] = [4.0, 2.0];
 /// A block is also so many times as thick as the flow travels in a slab, so that little of what
 /// enters it comes out again.
 const BLOCK_PER_SLAB: f64 = 4.0;
-/// The fewest nodes in a block. A second thread gains too little on a smaller one.
-const SMALLEST_BLOCK: usize = 4096;
+/// The fewest nodes in a block, on which a second thread gains more than a longer cut costs: without
+/// diffusion, and with it, where a cell is more work and the cut needs no solve of its own.
+const SMALLEST_BLOCK: [usize; 2] = [8192, 2048];
 
 /// What flows into each cell from its neighbours. Sources beyond the last cell lie in the halos.
 #[derive(Default)]
@@ -42,7 +43,8 @@ impl Inflows {
         rate: &dyn Fn(usize, usize, usize) -> f64,
     ) {
         let (Self { cell_len, faces, edges, starts }, len) = (self, mesh.cell_len());
-        faces.extend(mesh.faces().skip(faces.len()).map(|(axis, side)| mesh.face_nodes(axis, side)));
+        faces
+            .extend(mesh.faces().skip(faces.len()).map(|(axis, side)| mesh.face_nodes(axis, side)));
         *cell_len = len;
         edges.clear();
         starts.resize(cells + 1, 0);
@@ -91,7 +93,7 @@ pub(crate) struct SweepOrder {
     pub position: Vec<usize>,
     pub edges: Vec<Edge>,
     pub cut: Vec<Edge>,
-    /// Whether any block of any rank may have a separator.
+    /// Whether the blocks have separators, which is the same on all ranks.
     pub separates: bool,
 }
 
@@ -108,7 +110,13 @@ pub(crate) struct Block {
 impl SweepOrder {
     /// Overwrites the order, and `inflows`, with those of `flow`. With the `step` of a slab that is
     /// solved alone, the threads share its cells. All ranks must call it.
-    pub(crate) fn follow(&mut self, medium: &Medium, flow: &Flow, step: Option<f64>, inflows: &mut Inflows) {
+    pub(crate) fn follow(
+        &mut self,
+        medium: &Medium,
+        flow: &Flow,
+        step: Option<f64>,
+        inflows: &mut Inflows,
+    ) {
         let (operator, mesh) = (&*medium.operator, medium.mesh());
         inflows.follow(operator, flow);
         if let Cells::List(_) = operator.batches.cells {
@@ -117,9 +125,12 @@ impl SweepOrder {
         let crosses_layers = medium.coefficients.velocity.may_move_along(mesh.last_axis());
         let blocks = step.map_or(1, |step| {
             let travelled = if crosses_layers { flow.crossing_rates()[0] * step } else { 0.0 };
-            let by_layers = mesh.layers().len() as f64 / THINNEST_BLOCK.max(BLOCK_PER_SLAB * travelled);
+            let (layers, [usual, least]) = (mesh.layers().len() as f64, THINNEST_BLOCK);
+            let by_layers =
+                layers / (layers / 2.0).clamp(least, usual).max(BLOCK_PER_SLAB * travelled);
+            let by_nodes = mesh.size() / SMALLEST_BLOCK[usize::from(operator.shape.diffuses)];
             // A power of two, as the number of cores often is.
-            1 << (by_layers as usize).min(mesh.size() / SMALLEST_BLOCK).max(1).ilog2()
+            1 << (by_layers as usize).min(by_nodes).max(1).ilog2()
         });
         // A single sweep that is exact beats several in parallel.
         if blocks > 1 && !operator.shape.diffuses && !mesh.ranks.is_shared() {
@@ -134,7 +145,13 @@ impl SweepOrder {
     /// In each of so many `blocks`, cells whose flow runs the same way on every axis form a group,
     /// which is swept in that direction. So within a block the cut lies only where a component
     /// changes sign, or an axis wraps.
-    fn along_the_flow(&mut self, operator: &Operator, flow: &Flow, inflows: &Inflows, blocks: usize) {
+    fn along_the_flow(
+        &mut self,
+        operator: &Operator,
+        flow: &Flow,
+        inflows: &Inflows,
+        blocks: usize,
+    ) {
         let (batches, mesh) = (&operator.batches, &operator.batches.mesh);
         let (len, layers, layer) = (mesh.cell_len(), mesh.layers().len(), mesh.layer_cells());
         let signs = |cell: usize| -> usize {
@@ -147,7 +164,9 @@ impl SweepOrder {
         };
         self.clear();
         // Above a separator must lie a layer that is none.
-        self.separates = operator.shape.diffuses && !mesh.ranks.any(layers < 2) && (blocks > 1 || mesh.ranks.is_shared());
+        self.separates = operator.shape.diffuses
+            && !mesh.ranks.any(layers < 2)
+            && (blocks > 1 || mesh.ranks.is_shared());
         let Self { position: group, cells, .. } = self;
         group.extend((0..mesh.cell_count()).map(signs));
         let mut push = |part: Range<usize>| {
@@ -162,7 +181,10 @@ impl SweepOrder {
             let mut waiting = [false; 8];
             group[part.clone()].iter().for_each(|&signs| waiting[signs] = true);
             while let Some(next) = (0..8).filter(|&to| waiting[to]).min_by_key(|&to| -> usize {
-                (0..8).filter(|&from| waiting[from] && from != to).map(|from| between[from][to]).sum()
+                (0..8)
+                    .filter(|&from| waiting[from] && from != to)
+                    .map(|from| between[from][to])
+                    .sum()
             }) {
                 waiting[next] = false;
                 let along = |axis: usize| {
@@ -179,8 +201,7 @@ impl SweepOrder {
         };
         for block in 0..blocks {
             let [start, end] = [block, block + 1].map(|at| (at * layers).div_ceil(blocks) * layer);
-            let is_below_another = batches.neighbour(end - 1, 2 * mesh.dim() - 1).is_some();
-            let separator = if self.separates && is_below_another { end - layer } else { end };
+            let separator = if self.separates { end - layer } else { end };
             push(start..separator);
             push(separator..end);
             self.blocks.push(Block { cells: start..end, separator, cut: 0..0 });
