@@ -113,8 +113,8 @@ impl WallNodes {
         let shape = coefficients.shape();
         let speeds =
             shape.as_ref().map(|shape| shape.sample(mesh, &on_wall, *start)).transpose()?;
-        let (diffusion, crossed) =
-            (coefficients.diffusion_in(&on_wall)?, coefficients.may_cross(&on_wall, axis, side)?);
+        let (diffusion, least) =
+            (coefficients.diffusion_in(&on_wall)?, coefficients.rounded_in_shape(axis));
         let (lines, len, mut points) =
             (FaceLines::new(mesh, axis, side), mesh.cell_len(), Vec::new());
         mesh.push_points(on_wall.iter(), mesh.at_face(axis, side), &mut points);
@@ -131,7 +131,12 @@ impl WallNodes {
         };
         let nodes = points.into_iter().enumerate().map(node);
         let nodes: Vec<_> = nodes
-            .filter(|node| crossed[node.index] || node.diffusion > 0.0 || data.flux.is_some())
+            .filter(|node| {
+                shape.is_none()
+                    || node.outward.abs() > least
+                    || node.diffusion > 0.0
+                    || data.flux.is_some()
+            })
             .collect();
         Ok((!nodes.is_empty()).then(|| Self {
             data: data.clone(),

@@ -18,7 +18,7 @@ use crate::slab::{Modes, SlabTime};
 
 /// The most cells that the flow may cross in a slab, summed over the axes. Each iteration carries a
 /// value one cell further, so beyond this the inverses of a sweep are worth their set-up.
-const LARGEST_CFL: f64 = 4.0;
+const LARGEST_CFL: f64 = 3.0;
 /// Diffusion and reaction are left out, so `ν (p + 1)⁴ Δt / Δx² + |c| Δt` must be below this.
 const LARGEST_OMITTED: f64 = 4.0;
 /// Rounding spoils the inverse by the condition of `V ⊗ … ⊗ V`, which grows fourfold with each degree.

@@ -72,12 +72,18 @@ impl Backflows {
         let mut walls = Vec::new();
         for (axis, side) in mesh.faces().filter(has_flux) {
             let near = Cells::List(mesh.end_cells(axis, side).filter(is_near).collect());
-            let crossed = whole.may_cross(&near, axis, side)?;
-            let cells = near
-                .iter()
-                .zip(crossed.chunks(mesh.face_len()))
-                .filter(|(_, nodes)| nodes.contains(&true));
-            let cells = Cells::List(cells.map(|(cell, _)| cell).collect());
+            let speeds =
+                whole.shape().map(|shape| shape.sample(mesh, &near, whole.start)).transpose()?;
+            let (len, least) = (mesh.face_len(), whole.rounded_in_shape(axis));
+            let may_cross = |&place: &usize| {
+                speeds.as_ref().is_none_or(|speeds| {
+                    (place * len..(place + 1) * len)
+                        .any(|at| speeds.outward(axis, side, at).abs() > least)
+                })
+            };
+            let cells = Cells::List(
+                (0..near.len()).filter(may_cross).map(|place| near.get(place)).collect(),
+            );
             walls.extend(
                 whole
                     .diffusion_in(&cells)?

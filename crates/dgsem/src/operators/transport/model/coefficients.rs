@@ -3,7 +3,7 @@
 use super::velocity::Velocity;
 use super::walls::Walls;
 use crate::kernels::noise;
-use crate::mesh::{Cells, Mesh, Side, show_number};
+use crate::mesh::{Cells, Mesh, show_number};
 use crate::{Error, Field, InstructionSet, Result, TimeGrid};
 
 /// The values that may be sampled to find out whether a coefficient changes in time.
@@ -114,21 +114,14 @@ impl Coefficients {
         self.thresholds_for(self.factors(t))
     }
 
-    /// For each node of some `cells` on one face, whether the flow may ever cross it.
-    pub(crate) fn may_cross(&self, cells: &Cells, axis: usize, side: Side) -> Result<Vec<bool>> {
+    /// Below this, a speed of the [`shape`](Self::shape) along `axis` is round-off at all times.
+    pub(crate) fn rounded_in_shape(&self, axis: usize) -> f64 {
         let rate = match self.unsteady {
             true if self.velocity.has_own_factors() => self.shape_rates[axis],
             true => self.shape_rates.into_iter().fold(0.0, f64::max),
             false => self.crossing_rate,
         };
-        let Some(shape) = self.shape() else {
-            return Ok(vec![true; cells.len() * self.mesh.face_len()]);
-        };
-        let (speeds, least) = (
-            shape.sample(&self.mesh, cells, self.start)?,
-            ROUNDED_SPEED * rate * self.mesh.grid.width(axis),
-        );
-        Ok(speeds.faces[axis][side as usize].iter().map(|speed| speed.abs() > least).collect())
+        ROUNDED_SPEED * rate * self.mesh.grid.width(axis)
     }
 
     pub(crate) fn on(&self, mesh: Mesh) -> Self {
