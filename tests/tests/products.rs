@@ -1,6 +1,6 @@
 //! A velocity gives the same however it is split into a shape and a factor in time.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use dgsem::{Field, Form, Grid, TimeGrid, Transport};
 use stmg::{Explicit, Method, Solver};
@@ -81,5 +81,28 @@ fn round_off_opens_no_wall() {
                 );
             }
         }
+    }
+}
+
+/// Slow inflow is no round-off, however far from the origin, and however long the cells on another axis.
+#[test]
+fn slow_inflow_acts_far_from_the_origin() {
+    let solve = |offset: f64, kind: usize| {
+        let across = Field::new(|[x, ..], t| 10.0 * (-8e-3 * x).exp() * (1.0 + t));
+        let drip = Field::new(move |[_, y, _], t| {
+            1e-6 - (0.1 * PI * (y - offset)).sin().powi(2) * t.cos()
+        });
+        let grid = Grid::new(&[0.0, offset], &[1000.0, offset + 10.0], &[2, 100]).unwrap();
+        let problem = Transport::new(grid, 2).initial(0.0).inflow(1.0);
+        let problem = match kind {
+            0 => problem.velocity([0.0.into(), across]).diffusion(0.1),
+            _ => problem.velocity([0.0.into(), drip]),
+        };
+        let system = problem.discretize(TimeGrid::new(0.4, 4, 1).unwrap()).unwrap();
+        Solver::new(Method::March).solve(&system).unwrap().report().last.unwrap().integral.unwrap()
+    };
+    for kind in 0..2 {
+        let [near, far] = [0.0, 5e6].map(|offset| solve(offset, kind));
+        assert!(near > 0.0 && (far / near - 1.0).abs() < 1e-6, "kind {kind}: {far} against {near}");
     }
 }

@@ -363,3 +363,17 @@ fn false_claims_of_an_operator_or_a_communicator_are_errors() {
             && solution.hierarchy().iter().map(|level| level.space_dofs).eq([2, 1, 1, 1])
     );
 }
+
+/// The residual must fall by twenty digits here, which no single basis of GMRES can give.
+#[test]
+fn gmres_does_not_creep_near_round_off() {
+    let grid = dgsem::Grid::new(&[0.0; 2], &[1.0; 2], &[1, 100]).unwrap().periodic(&[true, false]);
+    let wave = Field::new(|[x, ..], t| (std::f64::consts::TAU * x - 4.0 * t).sin());
+    let problem =
+        dgsem::Transport::new(grid.unwrap(), 4).velocity([0.0.into(), wave]).diffusion(1.0);
+    let problem = problem.initial(Field::new(|[_, y, _], _| f64::from(y < 0.45))).inflow(1.0);
+    let problem = problem.wall(dgsem::Wall::YUpper, dgsem::Boundary::Value(1.0.into()));
+    let system = problem.discretize(TimeGrid::new(1.0, 1, 1).unwrap()).unwrap();
+    let iterations = stmg_tests::march(&system).report().slab_iterations;
+    assert!((1..200).contains(&iterations), "{iterations}");
+}

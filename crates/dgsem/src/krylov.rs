@@ -174,6 +174,8 @@ impl Arnoldi {
             let (factors, (first, others)) =
                 (least_squares.residual(length), basis.split_at_mut(self.len));
             problem.combine(first, factors[0].re, &factors[1..], others);
+            // The estimate is its norm only as far as the basis was orthogonal.
+            residual = problem.norm(first);
         }
     }
 }

@@ -8,7 +8,7 @@
 //! | Method | Work | Tasks in time | Considered |
 //! |---|---|---|---|
 //! | marching | 1 | one, or one for each strip | always |
-//! | MGRIT | 5 | one for every 8 slabs | if errors leave or diffuse within 8 slabs |
+//! | MGRIT | 5, and 24 solves in a row on each level | one for every 8 slabs | if errors leave or diffuse within 8 slabs |
 //! | circulant | 17 | one for every 2 slabs | if the operator is steady |
 
 use dgsem::System;
@@ -22,7 +22,9 @@ use crate::{Circulant, Method, Mgrit, Result};
 /// MGRIT's work as a multiple of marching's, which is also the number of cores from which it can be
 /// faster. `cargo xtask bench model` measures it; this is the value on 16 to 128 ranks.
 const MGRIT_WORK: f64 = 5.0;
-/// The same for the circulant method.
+/// Each of its levels also takes about so many slab solves in a row, however many cores there are.
+const MGRIT_LEVEL_SOLVES: f64 = 24.0;
+/// The work of the circulant method, as a multiple of marching's.
 const CIRCULANT_WORK: f64 = 17.0;
 /// With so few values of a slab, a core spends as long on halos and sums as on its cells.
 const BREAK_EVEN_VALUES: f64 = 2048.0;
@@ -143,6 +145,13 @@ fn speed(
         Method::Circulant(_) => (CIRCULANT_WORK, slabs / 2),
         Method::Multigrid(_) => (DAMPED_CYCLES, slabs),
     };
+    let in_a_row = match method {
+        Method::Mgrit(settings) => {
+            MGRIT_LEVEL_SOLVES * (slabs as f64).log(settings.factor as f64) / slabs as f64
+        }
+        _ => 0.0,
+    };
+    let in_time = |groups: f64| groups / (work + groups * in_a_row);
     let groups = (machine.ranks / space_ranks).min(tasks.max(1)) as f64;
     if space_ranks > 1 {
         let lost = match problem.is_constant_flow {
@@ -150,11 +159,12 @@ fn speed(
             false if problem.strips > 1 => WITHOUT_ONE_SWEEP,
             false => 1.0,
         };
-        return groups * in_space(problem, space_ranks * machine.threads) / (work * lost);
+        return in_time(groups) * in_space(problem, space_ranks * machine.threads) / lost;
     }
     let shares_cells = problem.has_grid && !problem.is_constant_flow && problem.strips == 1;
-    let in_time = (machine.ranks * machine.threads).min(tasks.max(1)) as f64;
-    in_time.max(if shares_cells { groups * in_space(problem, machine.threads) } else { 0.0 }) / work
+    let shared =
+        if shares_cells { in_time(groups) * in_space(problem, machine.threads) } else { 0.0 };
+    in_time((machine.ranks * machine.threads).min(tasks.max(1)) as f64).max(shared)
 }
 
 /// Picks whichever of the `method` and the `space_ranks` is not given.

@@ -91,12 +91,6 @@ impl Grid {
         (FACE_INSET * extent).min(LARGEST_INSET * self.width(axis))
     }
 
-    /// The share of its largest size by which a sample may be off, if it changes by that size within
-    /// a cell. Far from the origin, this is much more than a rounding error.
-    pub(crate) fn rounding(&self) -> f64 {
-        (0..self.dim).map(|axis| 4.0 * self.inset(axis) / self.width(axis)).fold(0.0, f64::max)
-    }
-
     pub(crate) fn check_axes(&self, name: &'static str, entries: usize) -> Result<()> {
         if entries == self.dim {
             return Ok(());

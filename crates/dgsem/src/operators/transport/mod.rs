@@ -141,7 +141,7 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         crossing: coefficients.crossing_rate,
         damping: leaving_rate.unwrap_or(0.0) + least * (std::f64::consts::PI / longest).powi(2),
         growth,
-        explicit: explicit::stable_rate_of(&medium, &fastest_flow),
+        explicit: explicit::stable_rate_of(&medium, &fastest_flow)?,
     };
     let quadrature = (!coefficients.unsteady).then(|| vec![(time.start_time(), 1.0)]);
     Ok(Discretised { space: space::BoxSpace::shared(medium, quadrature)?, rates, warnings })

@@ -170,7 +170,7 @@ impl ExplicitSteps for RungeKutta {
         let mut rate = 0.0_f64;
         for (flow, &t) in self.flows.iter_mut().zip(&self.times) {
             self.medium.update(flow, t)?;
-            rate = rate.max(stable_rate_of(&self.medium, flow));
+            rate = rate.max(stable_rate_of(&self.medium, flow)?);
         }
         Ok(1.0 / rate)
     }

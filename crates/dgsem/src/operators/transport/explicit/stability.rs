@@ -5,10 +5,11 @@
 //! are added, at the node where the flow is fastest. That is sharp for a constant flow. Advection and
 //! diffusion do not commute, so their rates `A` and `D` together need `A + D + 0.025 p √(A D)`.
 //!
-//! A speed that jumps on a face or has a kink can need steps over twice as short. So the largest jump
-//! or kink is added to it, which is of second order in a smooth flow. That rule is empirical. Tests
+//! A speed that jumps on a face or has a kink can need steps over twice as short. So its roughness
+//! is added to it, which is of second order in a smooth flow. That rule is empirical. Tests
 //! check all of this on the eigenvalues of the assembled operator.
 
+use crate::Result;
 use crate::kernels::MOST_NODES;
 use crate::mesh::Mesh;
 use crate::operators::transport::operator::{Flow, Medium};
@@ -46,12 +47,12 @@ pub(crate) fn stable_rate(
 }
 
 /// The same for one flow of a medium. All ranks must call it.
-pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> f64 {
-    let crossing_rate = flow.rough_crossing_rate(&medium.operator.batches);
-    stable_rate(
+pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> Result<f64> {
+    let crossing_rate = flow.rough_crossing_rate(&medium.operator.batches)?;
+    Ok(stable_rate(
         medium.mesh(),
         [crossing_rate, medium.largest_diffusion, medium.largest_reaction, flow.largest_damping],
-    )
+    ))
 }
 
 #[cfg(test)]
@@ -164,6 +165,28 @@ mod tests {
                 largest_growth(problem.velocity([velocity]).form(form)) < 1.0 + 1e-10,
                 "degree {degree}"
             );
+        }
+    }
+
+    /// No component changes along its own axis.
+    #[test]
+    fn no_mode_of_a_flow_round_a_corner_of_the_cells_grows() {
+        for degree in [1, 2, 3, 4, 6, 8] {
+            let square = [
+                Field::new(|[_, y, _], _| (1.0 - y).signum()),
+                Field::new(|[x, ..], _| (x - 1.0).signum()),
+            ];
+            let round = [Field::new(|[_, y, _], _| 1.0 - y), Field::new(|[x, ..], _| x - 1.0)];
+            for (velocity, periodic, cells) in
+                [(square, false, 2), (round.clone(), true, 2), (round, true, 1)]
+            {
+                let grid = Grid::new(&[0.0; 2], &[2.0; 2], &[cells; 2])
+                    .unwrap()
+                    .periodic(&[periodic; 2])
+                    .unwrap();
+                let worst = largest_growth(Transport::new(grid, degree).velocity(velocity));
+                assert!(worst < 1.0 + 1e-10, "degree {degree}, {cells} cells, {periodic}: {worst}");
+            }
         }
     }
 

@@ -24,6 +24,9 @@ const SUMS: usize = 128;
 /// the residual. Where it converges slowly, and needs a long basis, it keeps one.
 const SHORT_CYCLE: RangeInclusive<usize> = 5..=20;
 const GOOD_CYCLE: f64 = 0.03;
+/// The basis loses its orthogonality as the residual falls, and then gains nothing more. So GMRES also
+/// restarts once only this share is left.
+const SPENT_CYCLE: f64 = 1e-10;
 
 pub(super) type Sweeps = Decoupled<SpaceCycle>;
 
@@ -165,7 +168,7 @@ impl Restarted for Problem<'_, '_> {
     }
 
     fn restarts(&self, iterations: usize, share: f64) -> bool {
-        SHORT_CYCLE.contains(&iterations) && share <= GOOD_CYCLE
+        SHORT_CYCLE.contains(&iterations) && share <= GOOD_CYCLE || share <= SPENT_CYCLE
     }
 
     fn take_step(&mut self, factors: &[Complex64], known: &[f64]) {

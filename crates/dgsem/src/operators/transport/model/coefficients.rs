@@ -94,18 +94,17 @@ impl Coefficients {
     }
 
     /// Which speeds count as none, at a time with these `factors`. The set-up may have missed a burst, whose round-off must
-    /// not open a wall. A flow without a shape is [judged cell by cell](Velocity::push) instead.
+    /// not open a wall. A flow without a shape is only [judged cell by cell](Velocity::push).
     pub(crate) fn thresholds_for(&self, factors: [f64; 3]) -> Thresholds {
         let grid = &self.mesh.grid;
         let now =
             factors.into_iter().zip(self.shape_rates).map(|(factor, rate)| factor.abs() * rate);
         let rate = now.filter(|rate| rate.is_finite()).fold(self.crossing_rate, f64::max);
-        let (share, widths) =
-            (NEGLIGIBLE_SPEED.max(grid.rounding()), [0, 1, 2].map(|axis| grid.width(axis)));
+        let widths = [0, 1, 2].map(|axis| grid.width(axis));
         let widest = widths[..grid.dim].iter().copied().fold(0.0, f64::max);
         Thresholds {
-            negligible_on: widths.map(|width| share * rate * width),
-            negligible: share * rate * widest,
+            negligible_on: widths.map(|width| NEGLIGIBLE_SPEED * rate * width),
+            negligible: NEGLIGIBLE_SPEED * rate * widest,
             rounded: ROUNDED_SPEED * rate * widest,
         }
     }

@@ -7,6 +7,9 @@ use crate::kernels::{MOST_NODES, Tensor};
 use crate::mesh::{Cells, Kept, Mesh, Side, with_batch};
 use crate::{Field, InstructionSet, Result};
 
+/// A sample on a wall lies within so many [insets](crate::Grid::inset) of where a formula has that wall.
+const ROUNDED_PLACE: f64 = 4.0;
+
 #[derive(Debug, Clone)]
 pub(crate) enum Velocity {
     Components(Vec<Field>),
@@ -106,9 +109,7 @@ impl Velocity {
         })
     }
 
-    /// Appends the speeds in a piece. Unless the velocity has a [`shape`](Self::shape), nobody knows how
-    /// fast it is at this time. So a speed across a wall becomes zero if it is round-off beside the others
-    /// of its cell.
+    /// Appends the speeds in a piece. One across a wall becomes zero if it is round-off.
     pub(crate) fn push(&self, mesh: &Mesh, piece: Piece, t: f64, out: &mut Speeds) -> Result<()> {
         let (known, is_constant_in_cells) = (out.nodes[0].len(), mesh.element.degree() == 0);
         match self {
@@ -149,8 +150,8 @@ impl Velocity {
                 upper.extend(lines[(n - 1) * stride..].iter().copied());
             }
         }
-        if !self.has_shape() {
-            out.close_walls(mesh, known / mesh.cell_len(), piece);
+        if self.fields().iter().any(|field| field.as_constant().is_none()) {
+            out.close_walls(mesh, known / mesh.cell_len(), piece, self.has_shape());
         }
         Ok(())
     }
@@ -234,12 +235,12 @@ impl Speeds {
         self.nodes.iter_mut().chain(self.faces.iter_mut().flatten()).for_each(Vec::clear);
     }
 
-    /// Zeroes the round-off across the walls in a piece, whose cells are those from `first` on.
-    fn close_walls(&mut self, mesh: &Mesh, first: usize, piece: Piece) {
-        let (len, face_len, widths) =
-            (mesh.cell_len(), mesh.face_len(), [0, 1, 2].map(|axis| mesh.grid.width(axis)));
-        let share =
-            (mesh.axis_nodes().pow(2) as f64 * mesh.grid.rounding()).clamp(ROUNDED_SPEED, 0.01);
+    /// Zeroes the round-off across the walls in a piece, whose cells are those from `first` on. That is a
+    /// speed which passes through zero within the rounding of the wall's place. Unless the flow `has_shape`,
+    /// nobody knows how fast it is at this time, so it is also one that is tiny beside the others of its cell.
+    fn close_walls(&mut self, mesh: &Mesh, first: usize, piece: Piece, has_shape: bool) {
+        let (len, face_len, n) = (mesh.cell_len(), mesh.face_len(), mesh.axis_nodes());
+        let (widths, next) = ([0, 1, 2].map(|axis| mesh.grid.width(axis)), 1.min(n - 1));
         for (place, cell) in (first..).zip(piece.range.map(|at| piece.cells.get(at))) {
             let neighbours = mesh.neighbours(cell);
             let on_wall = |&(axis, side): &(usize, Side)| {
@@ -251,12 +252,29 @@ impl Speeds {
                     .iter()
                     .zip(widths)
                     .map(|(nodes, width)| fastest(&nodes[place * len..][..len]) / width);
-                let least = share * widths[axis] * rates.fold(0.0, f64::max);
-                let speeds = &mut self.faces[axis][side as usize][place * face_len..][..face_len];
-                speeds
+                let tiny = if has_shape {
+                    0.0
+                } else {
+                    (n * n) as f64 * ROUNDED_SPEED * widths[axis] * rates.fold(0.0, f64::max)
+                };
+                let share = ROUNDED_PLACE * mesh.grid.inset(axis)
+                    / ((1.0 + mesh.element.nodes()[next]) / 2.0 * widths[axis]);
+                let (stride, inside) =
+                    (mesh.node_stride(axis), if side == Side::Lower { next } else { n - 1 - next });
+                let inside = self.nodes[axis][place * len..]
+                    .chunks(stride)
+                    .skip(inside)
+                    .step_by(n)
+                    .flatten();
+                for (speed, inside) in self.faces[axis][side as usize][place * face_len..]
+                    [..face_len]
                     .iter_mut()
-                    .filter(|speed| speed.abs() <= least)
-                    .for_each(|speed| *speed = 0.0);
+                    .zip(inside)
+                {
+                    if speed.abs() <= tiny.max(share * (*speed - inside).abs()) {
+                        *speed = 0.0;
+                    }
+                }
             }
         }
     }

@@ -1,8 +1,9 @@
 //! The velocity at one time, in lanes.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::Batches;
+use super::roughness::Roughness;
 use crate::Result;
 use crate::kernels::combine;
 use crate::memory::Buffer;
@@ -27,7 +28,7 @@ pub(crate) struct Sample {
     /// all cells of all ranks.
     piece_rates: Vec<f64>,
     rates: [f64; RATES],
-    roughness: OnceLock<[f64; 3]>,
+    roughness: Roughness,
 }
 
 #[derive(Clone, Default)]
@@ -71,7 +72,7 @@ impl Sample {
             (mesh.dim(), mesh.cell_len(), mesh.face_len(), batches.cells.len());
         let unknowns = self.nodes.len() / batches.len(dim * len);
         let (at_nodes, on_faces) = (unknowns * dim * len, unknowns * 2 * dim * face_len);
-        self.roughness.take();
+        self.roughness.forget();
         self.piece_rates.clear();
         self.piece_rates.resize(RATES * count.div_ceil(piece), 0.0);
         let vectors = [
@@ -148,45 +149,6 @@ impl Sample {
         batches.across([unknowns, face_len], &mut self.own, &mut self.across);
         Ok(())
     }
-
-    /// By axis, the largest jump of the speed along it on a face, or its largest distance at a node from
-    /// the straight line between the two nodes beside it. Each is divided by the width of a cell.
-    fn measure_roughness(&self, batches: &Batches) -> [f64; 3] {
-        let Batches { mesh, team, lanes, .. } = batches;
-        let (dim, points, len, face_len) =
-            (mesh.dim(), mesh.element.nodes(), mesh.cell_len() * lanes, mesh.face_len() * lanes);
-        let per_batch = self.nodes.len() / (batches.count * len);
-        let in_batch = |batch: usize| {
-            let mut most = [0.0_f64; 3];
-            for item in batch * per_batch..(batch + 1) * per_batch {
-                let (axis, stride) = (item % dim, mesh.node_stride(item % dim) * lanes);
-                let mut note =
-                    |size: f64| most[axis] = if size > most[axis] { size } else { most[axis] };
-                for lines in self.nodes[item * len..][..len].chunks(points.len() * stride) {
-                    for (x, v) in points.windows(3).zip(lines.windows(3 * stride).step_by(stride)) {
-                        let share = (x[1] - x[0]) / (x[2] - x[0]);
-                        let triples = v.iter().zip(&v[stride..]).zip(&v[2 * stride..]);
-                        triples.for_each(|((a, b), c)| note((b - a - share * (c - a)).abs()));
-                    }
-                }
-                for lane in (0..*lanes)
-                    .filter(|lane| batches.neighbour(batch * lanes + lane, 2 * axis).is_some())
-                {
-                    let [own, across] = [&self.own, &self.across]
-                        .map(|speeds| &speeds[2 * item * face_len..][lane..face_len]);
-                    own.iter()
-                        .zip(across)
-                        .step_by(*lanes)
-                        .for_each(|(own, across)| note((own + across).abs()));
-                }
-            }
-            most
-        };
-        let larger = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|axis| a[axis].max(b[axis]));
-        let mut most = team.fold([batches.count, self.nodes.len()], &in_batch, larger);
-        team.ranks.reduce(&mut most, f64::max);
-        [0, 1, 2].map(|axis| if axis < dim { most[axis] / mesh.grid.width(axis) } else { 0.0 })
-    }
 }
 
 impl Flow {
@@ -198,12 +160,11 @@ impl Flow {
     }
 
     /// The total crossing rate, with the roughness of all axes added. All ranks must call it.
-    pub(crate) fn rough_crossing_rate(&self, batches: &Batches) -> f64 {
-        let Sample { roughness, .. } = &*self.sample;
-        let known =
-            roughness.get().copied().unwrap_or_else(|| self.sample.measure_roughness(batches));
-        let by_axis = roughness.get_or_init(|| known).iter().zip(self.factors);
-        self.crossing_rates()[1] + by_axis.map(|(rate, factor)| rate * factor.abs()).sum::<f64>()
+    pub(crate) fn rough_crossing_rate(&self, batches: &Batches) -> Result<f64> {
+        let by_axis =
+            self.sample.roughness.of(&self.sample.nodes, batches)?.into_iter().zip(self.factors);
+        Ok(self.crossing_rates()[1]
+            + by_axis.map(|(rate, factor)| rate * factor.abs()).sum::<f64>())
     }
 
     /// Makes a mean zero, and keeps its memory.

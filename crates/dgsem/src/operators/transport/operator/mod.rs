@@ -9,6 +9,7 @@ pub(super) mod assemble;
 mod batches;
 mod flow;
 mod medium;
+mod roughness;
 mod slab;
 #[cfg(test)]
 mod tests;
