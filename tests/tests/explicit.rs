@@ -119,3 +119,43 @@ fn advection_and_diffusion_together_are_stable_at_high_degrees() {
         assert!(solution.l2_error().unwrap() < 1e-7, "degree {degree}: {:?}", solution.l2_error());
     }
 }
+
+/// A wave in the flow `speed`, which has moved it by `way`: as a product, and as a whole.
+fn shaken(
+    speed: impl Fn(f64) -> f64 + Copy + Send + Sync + 'static,
+    way: impl Fn(f64) -> f64 + Copy + Send + Sync + 'static,
+) -> [Transport; 2] {
+    [Field::product(1.0, speed), Field::new(move |_, t| speed(t))].map(|velocity| {
+        let exact = Field::new(move |[x, ..], t| (TAU * (x - way(t))).sin());
+        Transport::new(unit_box(&[8], true), 3).velocity([velocity]).exact(exact)
+    })
+}
+
+#[test]
+fn its_steps_follow_a_flow_that_turns_round_faster_than_they_would() {
+    for frequency in [50.0, 100.0, 200.0, 800.0] {
+        for problem in shaken(
+            move |t| (frequency * t).sin(),
+            move |t| (1.0 - (frequency * t).cos()) / frequency,
+        ) {
+            let system = discretize(&problem, 20.0, 16);
+            let error = step(&system, Explicit::new()).l2_error().unwrap();
+            assert!(error < 1e-2, "frequency {frequency}: {error:e}");
+        }
+    }
+    for problem in shaken(|t| (200.0 * t).sin(), |_| 0.0) {
+        let refused =
+            Solver::new(Explicit::new().steps(500)).solve(&discretize(&problem, 20.0, 16));
+        assert!(refused.unwrap_err().to_string().contains("at least"));
+    }
+}
+
+#[test]
+fn a_jump_in_time_takes_few_more_steps_and_does_not_refuse_fixed_ones() {
+    for problem in shaken(|t| (0.777 - t).signum(), |t| t.min(1.554 - t)) {
+        let system = discretize(&problem, 2.0, 4);
+        let own = step(&system, Explicit::new());
+        assert!(own.report().steps < 80 && own.l2_error().unwrap() < 1e-3, "{:?}", own.report());
+        assert!(step(&system, Explicit::new().steps(400)).l2_error().unwrap() < 0.03);
+    }
+}

@@ -183,3 +183,34 @@ fn an_error_in_the_cells_of_one_rank_reaches_all() {
         }
     }
 }
+
+/// Both halos of a rank are then the same cells. The diffusion is no periodic formula.
+#[test]
+fn bounds_on_two_periodic_layers_give_the_serial_result() {
+    let diffusions: [fn(f64) -> f64; 3] = [|y| f64::from(y < 0.5), |y| f64::from(y > 0.5), |_| 0.1];
+    for (case, diffusion) in diffusions.into_iter().enumerate() {
+        for (layers, method) in
+            [2, 3].into_iter().flat_map(|n| [0, 1].map(|m| (n, methods()[m].clone())))
+        {
+            let grid = unit_box(&[16, layers], false).periodic(&[false, true]).unwrap();
+            let problem = Transport::new(grid, 1 + case % 2)
+                .velocity([-1.0, 0.8])
+                .diffusion(Field::new(move |[_, y, _], _| 0.01 * diffusion(y)));
+            let (problem, time) = (bounded(problem), TimeGrid::new(0.5, 4, 1).unwrap());
+            let expected = solve(&problem, &time, &method).0;
+            let difference =
+                distance(&solve_on_ranks(&problem, &time, &method, [2, 2]).0, &expected);
+            assert!(difference < 1e-11, "case {case}, {layers} layers, {method:?}: {difference:e}");
+        }
+    }
+}
+
+#[test]
+fn round_off_in_the_diffusion_is_judged_against_all_ranks() {
+    let diffusion = Field::new(|[x, ..], _| if x < 0.2 { 1.0 } else { 0.3 - 0.1 - 0.2 });
+    let problem = Transport::new(unit_box(&[5], false), 1).diffusion(diffusion).inflow(1.0);
+    let problem = problem.initial(Field::new(|[x, ..], _| x));
+    let time = TimeGrid::new(1.0, 4, 1).unwrap();
+    let values = solve_on_ranks(&problem, &time, &Method::March, [2, 2]).0;
+    assert!(distance(&values, &solve(&problem, &time, &Method::March).0) < 1e-11);
+}

@@ -106,3 +106,53 @@ fn slow_inflow_acts_far_from_the_origin() {
         assert!(near > 0.0 && (far / near - 1.0).abs() < 1e-6, "kind {kind}: {far} against {near}");
     }
 }
+
+fn final_range(problem: Transport, method: Method) -> [f64; 2] {
+    let system = problem.discretize(TimeGrid::new(1.0, 4, 1).unwrap()).unwrap();
+    let values = Solver::new(method).solve(&system).unwrap().final_values().unwrap();
+    [f64::min, f64::max].map(|end| values.iter().copied().reduce(end).unwrap())
+}
+
+#[test]
+fn a_coarse_grid_opens_no_wall() {
+    let on_zeros = Field::new(|[x, y, _], _| 0.2 * (PI * x).sin() * (TAU * y).sin());
+    let far = Field::new(|[x, ..], _| (TAU * (x - 1e6)).sin() * (PI * (x - 1e6)).cos());
+    let far_box = Grid::new(&[1e6], &[1e6 + 1.0], &[3]).unwrap();
+    for (case, problem) in [
+        Transport::new(unit_box(&[8, 2], false), 1).stream_function([on_zeros.clone()]),
+        Transport::new(unit_box(&[8, 2], false), 1).velocity([0.0.into(), on_zeros]),
+        Transport::new(far_box, 1).velocity([far]).form(Form::Advective),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let range = final_range(problem.diffusion(0.05).initial(1.0), Method::March);
+        assert!(range.iter().all(|end| (end - 1.0).abs() < 1e-6), "case {case}: {range:?}");
+    }
+}
+
+#[test]
+fn inflow_does_not_depend_on_the_length_of_another_axis() {
+    for (diffusion, method) in [0.0, 0.5]
+        .into_iter()
+        .flat_map(|nu| [(nu, Method::March), (nu, Explicit::new().steps(4000).into())])
+    {
+        let [square, long] = [1.0, 1e13].map(|length| {
+            let grid = Grid::new(&[0.0; 2], &[length, 1.0], &[2, 8]).unwrap();
+            let velocity = [0.0.into(), Field::new(|[_, y, _], _| 1.0 + 0.1 * y)];
+            let problem = Transport::new(grid, 2).velocity(velocity).diffusion(diffusion);
+            final_range(problem.initial(0.0).inflow(1.0), method.clone())
+        });
+        assert!(square[1] > 0.9 && distance(&long, &square) < 1e-9, "{long:?} against {square:?}");
+    }
+}
+
+#[test]
+fn a_zero_on_a_periodic_seam_is_accepted_far_from_the_origin() {
+    let [near, far] = [0.0, 1e7].map(|offset| {
+        let grid = Grid::new(&[offset], &[offset + 1.0], &[6]).unwrap().periodic(&[true]).unwrap();
+        let velocity = Field::new(move |[x, ..], _| -0.1 * (TAU * (x - offset)).sin());
+        final_range(Transport::new(grid, 2).velocity([velocity]).initial(1.0), Method::March)
+    });
+    assert!(distance(&far, &near) < 1e-5, "{far:?} against {near:?}");
+}

@@ -80,7 +80,7 @@ pub mod internal {
     pub use crate::operators::peak::{EMPTY_RANGE, range_of};
     pub use crate::parallel::{Fault, Subgroup, Team, first_fault};
     pub use crate::slab::{
-        Chain, ExplicitSteps, SlabNorms, SlabOperator, SlabSolver, Strips, Usage, Visit,
+        Chain, ExplicitSteps, SlabNorms, SlabOperator, SlabSolver, StepLimits, Strips, Usage, Visit,
     };
     pub use crate::system::Outline;
 }

@@ -5,7 +5,7 @@
 //! as they may when marching. A time between two steps is reached by a shorter step on the side, which
 //! has the method's order and leaves the run as it is. Bounds are applied once in each slab.
 
-use dgsem::internal::{Buffer, Chain, ExplicitSteps, Limited, show_number};
+use dgsem::internal::{Buffer, Chain, ExplicitSteps, Limited, StepLimits, show_number};
 use dgsem::{Error, TimeGrid};
 
 use crate::parallel::{Interrupt, Partition, agree};
@@ -17,6 +17,8 @@ use crate::{Communicator, Explicit, Result, Stop};
 const SAFETY: f64 = 0.98;
 /// The fewest steps in a slab. Their stages then see the data about as finely as its nodes do.
 pub(crate) const STEPS_PER_SLAB: f64 = 2.0;
+/// Fixed steps may be too long to follow the flow so often, and in this share more, as where it jumps.
+const UNFOLLOWED: (f64, f64) = (8.0, 0.1);
 /// The values that are stepped in one window, which take about a tenth of a second.
 const WINDOW_VALUES: f64 = 1e7;
 
@@ -34,6 +36,8 @@ pub(crate) struct ExplicitSolver {
     limit: f64,
     /// The steps so far, and those of them that were reported.
     steps: [usize; 2],
+    /// The fixed steps that were over twice too long to follow the flow.
+    unfollowed: usize,
     limited: Limited,
     state: Buffer,
     window: usize,
@@ -98,6 +102,7 @@ impl ExplicitSolver {
             slabs_done: 0,
             limit: f64::INFINITY,
             steps: [0; 2],
+            unfollowed: 0,
             limited: Limited::default(),
             expected_steps,
             state,
@@ -108,15 +113,17 @@ impl ExplicitSolver {
         self.chain.time()
     }
 
-    /// Prepares the next step from `time`, and returns its end and the longest that would be stable.
-    fn prepare(&mut self, time: f64) -> dgsem::Result<[f64; 2]> {
+    /// Prepares the next step from `time`, and returns its end and its limits.
+    fn prepare(&mut self, time: f64) -> dgsem::Result<(f64, StepLimits)> {
         let (slabs, slab_len) = (self.grid().slabs() as f64, self.grid().step());
         if let Some(steps) = self.fixed_steps {
             let end = self.grid().at((self.steps[0] + 1) as f64 * slabs / steps as f64);
-            let limit = self.method.prepare(time, end - time)?;
+            let limits = self.method.prepare(time, end - time)?;
+            let is_often = self.unfollowed as f64 > UNFOLLOWED.0 + UNFOLLOWED.1 * steps as f64;
+            let limit = if is_often { limits.both() } else { limits.stable };
             let needed = slabs * slab_len / limit;
             return match needed <= steps as f64 {
-                true => Ok([end, limit]),
+                true => Ok((end, limits)),
                 false => Err(too_few(Some(steps), needed.max(self.expected_steps))),
             };
         }
@@ -129,9 +136,10 @@ impl ExplicitSolver {
             if count > *STEPS.end() as f64 || end - time <= self.grid().inset(time) {
                 return Err(too_few(None, (self.grid().end_time() - time) / longest));
             }
-            limit = self.method.prepare(time, end - time)?;
+            let limits = self.method.prepare(time, end - time)?;
+            limit = limits.both();
             if end - time <= limit {
-                return Ok([end, limit]);
+                return Ok((end, limits));
             }
         }
     }
@@ -146,7 +154,7 @@ impl ExplicitSolver {
             self.grid().start_time()
         });
         while time < target - rounding {
-            let [end, limit] = self.prepare(time)?;
+            let (end, limits) = self.prepare(time)?;
             if end > target + rounding {
                 break;
             }
@@ -154,7 +162,8 @@ impl ExplicitSolver {
                 return Err(crate::Error::Interrupted);
             }
             self.method.step()?;
-            (time, self.limit, self.steps[0]) = (end, limit, self.steps[0] + 1);
+            self.unfollowed += usize::from(end - time > 2.0 * limits.following);
+            (time, self.limit, self.steps[0]) = (end, limits.both(), self.steps[0] + 1);
             self.pass_slabs(time)?;
         }
         self.time = Some(time);

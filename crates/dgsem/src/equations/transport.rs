@@ -318,6 +318,7 @@ impl Advection {
             walls: Walls::new(&self.given.walls, self.given.exact.is_some()),
             crossing_rate: 0.0,
             shape_rates: [0.0; 3],
+            probed_rate: 0.0,
             start: time.start_time(),
             set: self.instruction_set,
         };

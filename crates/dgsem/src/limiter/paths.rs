@@ -71,6 +71,9 @@ impl Paths {
         for (face, rates) in across.chunks(mesh.face_len()).enumerate() {
             let (cell, axis) = (face / mesh.dim(), face % mesh.dim());
             let Some(other) = mesh.neighbour(cell, axis, Side::Upper) else { continue };
+            // With two layers both halos are the same cells, which must not count as neighbours twice.
+            let is_twice = mesh.layer_count() == 2 && own.start > 0 && cell < own.end;
+            let other = if is_twice && other >= own.end { other - own.end } else { other };
             let threshold = threshold(cell).max(threshold(other));
             for (&(node, behind), _) in
                 faces[axis].iter().zip(rates).filter(|(_, rate)| **rate > threshold)

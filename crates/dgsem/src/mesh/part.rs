@@ -28,7 +28,7 @@ impl Mesh {
 
     /// The grid's index of the part's cell number `index` on an axis.
     pub(super) fn index_in_grid(&self, axis: usize, index: usize) -> usize {
-        match axis == self.last_axis() && self.first_layer > 0 {
+        match axis == self.last_axis() && self.ranks.is_shared() {
             true => (index + self.first_layer) % self.layer_count(),
             false => index,
         }

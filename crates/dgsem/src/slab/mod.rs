@@ -21,7 +21,7 @@ mod strips;
 pub use chain::Chain;
 pub(crate) use chain::{Data, Load};
 pub(crate) use decoupled::Decoupled;
-pub use explicit::ExplicitSteps;
+pub use explicit::{ExplicitSteps, StepLimits};
 pub use operator::SlabOperator;
 pub(crate) use schur::Modes;
 pub(crate) use space::{Coarser, Mass, SlabTime, Space, Split, SplitPart, residual_by_terms};

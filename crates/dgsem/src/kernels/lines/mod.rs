@@ -85,8 +85,8 @@ pub(crate) struct LineOperator<'a> {
     /// `G` by face and node. On a wall that is not of the kind `Value`, it is stored negated.
     pub conductances: &'a [f64],
     pub walls: [WallKind; 6],
-    /// The speed below which no flow enters through a wall.
-    pub negligible_speed: f64,
+    /// For each axis, the speed below which no flow enters through a wall.
+    pub negligible_speeds: [f64; 3],
     /// By the unknown that acts and by node. It is empty without a reaction.
     pub reaction: &'a [f64],
     /// Those of all cells, unless the neighbours count as zero.
@@ -259,7 +259,7 @@ impl LineOperator<'_> {
                             let (stored, slope) = (Lanes(simd, face.conductances[line]), ends[$side]);
                             let (mut conductance, normal) = (stored.positive_part(), Lanes::splat(simd, [-1.0, 1.0][$side]));
                             if face.wall == WallKind::Open {
-                                let least = Lanes::splat(simd, self.negligible_speed);
+                                let least = Lanes::splat(simd, self.negligible_speeds[axis]);
                                 conductance = conductance + least.if_below(entering, (-stored).positive_part(), zero);
                             } else if face.wall == WallKind::Flux {
                                 // What enters is extrapolated, since the node's own value would be unstable.

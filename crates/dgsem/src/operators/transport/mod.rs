@@ -109,7 +109,9 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     if let Some(shape) = &shape {
         coefficients.shape_rates = shape.axis_rates(&mesh).map(|rate| ranks.max(rate));
     }
+    let places = warnings::integral::places(&mesh);
     for t in inspected_times(coefficients, time) {
+        seen.probed_rate = seen.probed_rate.max(velocity.rate_at(&mesh, &places, t));
         let factors = velocity.factors(t);
         let is_finite =
             |_: &_| (0..3).all(|axis| (factors[axis] * coefficients.shape_rates[axis]).is_finite());
@@ -121,7 +123,8 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         let total_rate = ranks.max(speeds.total_crossing_rate(&mesh));
         fastest = if total_rate > fastest.0 { (total_rate, t) } else { fastest };
         leaving_rate.get_or_insert_with(|| speeds.leaving_rate(&mesh));
-        coefficients.crossing_rate = seen.crossing_rate;
+        (coefficients.crossing_rate, coefficients.probed_rate) =
+            (seen.crossing_rate, seen.probed_rate);
         flow.inspect([coefficients, &seen], &speeds, diffusion.as_deref(), t, time)?;
     }
     let mut warnings =

@@ -70,10 +70,10 @@ impl Physics for TransportPhysics {
         let nu = |node: usize| self.diffusion.as_ref().map_or(0.0, |nu| nu[node]);
         for t in self.times(slabs, *unsteady) {
             let rounded = self.coefficients.thresholds(t).rounded;
-            let moving = |speed: f64| if speed > rounded { speed } else { 0.0 };
             let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
             for axis in 0..dim {
                 let (width, nodes) = (mesh.grid.width(axis), mesh.face_nodes(axis, Side::Upper));
+                let moving = |speed: f64| if speed > rounded[axis] { speed } else { 0.0 };
                 let rate = |speed: f64, nu: f64| (moving(speed) + nu / width) / width;
                 for (cell, own) in speeds.nodes[axis].chunks(len).enumerate() {
                     let fastest = own.iter().fold(0.0, |most: f64, speed| most.max(speed.abs()));

@@ -177,7 +177,7 @@ impl WallNodes {
         };
         let (value, flux) = (term_of(&self.data.value), self.data.flux.as_ref().map(term_of));
         let (lines, lift, scale) = (&self.lines, mesh.lift(axis), 2.0 / mesh.grid.width(axis));
-        let Thresholds { negligible, rounded, .. } = coefficients.thresholds_for(factors);
+        let Thresholds { negligible, rounded } = coefficients.thresholds_for(factors);
         for &WallNode { index, point, start, diffusion, outward } in &self.nodes {
             let outward = if self.resamples {
                 speeds.outward(axis, side, index)
@@ -185,11 +185,11 @@ impl WallNodes {
                 factors[axis] * outward
             };
             let (wall, face) = (
-                walls.at(axis, side, outward, diffusion, negligible),
+                walls.at(axis, side, outward, diffusion, negligible[axis]),
                 start + lines.end * lines.stride,
             );
             // Round-off in a flow along the wall must not ask for values there.
-            let inflow = if wall.is_neumann || outward >= -rounded { 0.0 } else { -outward };
+            let inflow = if wall.is_neumann || outward >= -rounded[axis] { 0.0 } else { -outward };
             let weight = if wall.is_dirichlet { scale * scale * diffusion } else { 0.0 };
             let spread = lines.spread[..mesh.axis_nodes()].iter().enumerate();
             let along = spread.map(|(i, spread)| (start + i * lines.stride, weight * spread));

@@ -19,7 +19,7 @@ use crate::Result;
 use crate::field::FACE_INSET;
 use crate::kernels::combine;
 use crate::memory::{Budget, Buffer};
-use crate::slab::{ExplicitSteps, Load};
+use crate::slab::{ExplicitSteps, Load, StepLimits};
 
 /// `Aᵢ`, `Bᵢ` and `cᵢ`.
 const STAGES: [[f64; 3]; 5] = [
@@ -163,7 +163,7 @@ impl ExplicitSteps for RungeKutta {
         self.medium.operator.batches.unpack(&self.state, values);
     }
 
-    fn prepare(&mut self, start: f64, step: f64) -> Result<f64> {
+    fn prepare(&mut self, start: f64, step: f64) -> Result<StepLimits> {
         // Data may jump at the start of a step, which must see its own side.
         let inset = FACE_INSET * start.abs().max(self.medium.coefficients.start.abs()).max(step);
         (self.times, self.step) = (STAGES.map(|[_, _, c]| start + (c * step).max(inset)), step);
@@ -172,7 +172,10 @@ impl ExplicitSteps for RungeKutta {
             self.medium.update(flow, t)?;
             rate = rate.max(stable_rate_of(&self.medium, flow)?);
         }
-        Ok(1.0 / rate)
+        Ok(StepLimits {
+            stable: 1.0 / rate,
+            following: stability::following_step(&self.medium, &self.flows, step),
+        })
     }
 
     fn step(&mut self) -> Result<()> {

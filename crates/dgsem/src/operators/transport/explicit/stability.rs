@@ -8,7 +8,10 @@
 //! A speed that jumps on a face or has a kink can need steps over twice as short. So its roughness
 //! is added to it, which is of second order in a smooth flow. That rule is empirical. Tests
 //! check all of this on the eigenvalues of the assembled operator.
+//!
+//! Eigenvalues say nothing of a flow that changes within a step. [`following_step`] limits that change.
 
+use super::STAGES;
 use crate::Result;
 use crate::kernels::MOST_NODES;
 use crate::mesh::Mesh;
@@ -26,6 +29,9 @@ const DECAY: f64 = 1.0 / 4.65;
 /// A reaction acts on smooth solutions too, so it must also be resolved. At `|c| Δt` = ½, a step is
 /// right to 2e-4.
 const REACTION: f64 = 2.0;
+/// The largest fourth difference of the flow over a step, in units of the speed at which that step is
+/// just stable. A flow `sin(ω t)` at that speed reaches it at `ω Δt` = 1.
+const UNSTEADINESS: f64 = 1.0 / 24.0;
 
 fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {
     advection + diffusion + MIXED * degree as f64 * advection.sqrt() * diffusion.sqrt()
@@ -55,6 +61,21 @@ pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> Result<f64> {
     ))
 }
 
+/// The longest step whose stages follow a flow, from its `flows` in a step of length `step`. Their
+/// divided difference of order 4 falls like `Δt⁴`. At a jump it stays, but there it suffices to move
+/// the solution little. All ranks must call it.
+pub(super) fn following_step(medium: &Medium, flows: &[Flow; STAGES.len()], step: f64) -> f64 {
+    if !medium.coefficients.unsteady {
+        return f64::INFINITY;
+    }
+    let weights = STAGES.map(|[.., own]| {
+        let distances = STAGES.iter().map(|[.., other]| own - other);
+        distances.filter(|&distance| distance != 0.0).product::<f64>().recip()
+    });
+    let rate = Flow::rate_of_sum(&medium.operator.batches, flows, weights);
+    step * (UNSTEADINESS / (step * ADVECTION[medium.mesh().element.degree()] * rate)).powf(0.2)
+}
+
 #[cfg(test)]
 mod tests {
     use std::f64::consts::PI;
@@ -62,7 +83,6 @@ mod tests {
     use faer::Mat;
     use num_complex::Complex64;
 
-    use super::super::STAGES;
     use super::*;
     use crate::kernels::noise;
     use crate::{Field, Form, Grid, TimeGrid, Transport};

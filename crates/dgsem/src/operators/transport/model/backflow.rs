@@ -114,7 +114,7 @@ impl Backflows {
         let (mesh, len) = (&self.whole, self.whole.cell_len());
         for &(axis, side, ref cells, ref diffusion) in &self.walls {
             let (width, negligible_speed) =
-                (mesh.grid.width(axis), coefficients.thresholds(t).negligible_on[axis]);
+                (mesh.grid.width(axis), coefficients.thresholds(t).negligible[axis]);
             let opposite = coefficients.walls.0[Wall::of(axis, side.opposite()) as usize];
             let crosses = opposite == WallKind::Value && mesh.grid.cells[axis] < FEW_CELLS;
             let end = if side == Side::Lower { 0 } else { mesh.element.degree() };

@@ -19,14 +19,12 @@ const ROUNDED_DIFFUSION: f64 = 1e-13;
 /// Times, each with its weight in a mean.
 pub(crate) type TimeQuadrature = Vec<(f64, f64)>;
 
-/// Speeds that count as none.
+/// Speeds that count as none, for each axis, since each may have its own unit.
 pub(crate) struct Thresholds {
     /// Below this, no flow enters through a wall.
-    pub negligible: f64,
-    /// The same for the cells' width on each axis.
-    pub negligible_on: [f64; 3],
+    pub negligible: [f64; 3],
     /// Below this, nothing moves at all.
-    pub rounded: f64,
+    pub rounded: [f64; 3],
 }
 
 #[derive(Debug, Clone)]
@@ -45,6 +43,8 @@ pub(crate) struct Coefficients {
     pub crossing_rate: f64,
     /// The same for each axis of its [shape](Velocity::shape), if it changes in time and has one.
     pub shape_rates: [f64; 3],
+    /// The same between the nodes, which may all lie on zeros of the flow.
+    pub probed_rate: f64,
     /// The time at which steady coefficients are sampled.
     pub start: f64,
     pub set: InstructionSet,
@@ -96,17 +96,13 @@ impl Coefficients {
     /// Which speeds count as none, at a time with these `factors`. The set-up may have missed a burst, whose round-off must
     /// not open a wall. A flow without a shape is only [judged cell by cell](Velocity::push).
     pub(crate) fn thresholds_for(&self, factors: [f64; 3]) -> Thresholds {
-        let grid = &self.mesh.grid;
         let now =
             factors.into_iter().zip(self.shape_rates).map(|(factor, rate)| factor.abs() * rate);
-        let rate = now.filter(|rate| rate.is_finite()).fold(self.crossing_rate, f64::max);
-        let widths = [0, 1, 2].map(|axis| grid.width(axis));
-        let widest = widths[..grid.dim].iter().copied().fold(0.0, f64::max);
-        Thresholds {
-            negligible_on: widths.map(|width| NEGLIGIBLE_SPEED * rate * width),
-            negligible: NEGLIGIBLE_SPEED * rate * widest,
-            rounded: ROUNDED_SPEED * rate * widest,
-        }
+        let rate = now
+            .filter(|rate| rate.is_finite())
+            .fold(self.crossing_rate.max(self.probed_rate), f64::max);
+        let speeds = |share: f64| [0, 1, 2].map(|axis| share * rate * self.mesh.grid.width(axis));
+        Thresholds { negligible: speeds(NEGLIGIBLE_SPEED), rounded: speeds(ROUNDED_SPEED) }
     }
 
     pub(crate) fn thresholds(&self, t: f64) -> Thresholds {
@@ -133,7 +129,10 @@ impl Coefficients {
         let mesh = &self.mesh;
         let mut values =
             mesh.sample_cells("diffusion", field, cells, mesh.at_nodes(), self.start)?;
-        let rounding = ROUNDED_DIFFUSION * values.iter().copied().fold(0.0, f64::max);
+        let mut rounding = ROUNDED_DIFFUSION * values.iter().copied().fold(0.0, f64::max);
+        if values.iter().any(|&value| value < -rounding) {
+            rounding = ROUNDED_DIFFUSION * self.largest_in_box("diffusion", field)?;
+        }
         if let Some(bad) = values.iter().position(|&value| value < -rounding) {
             let node = cells.get(bad / mesh.cell_len()) * mesh.cell_len() + bad % mesh.cell_len();
             let place = mesh.place(mesh.sample_point(node, mesh.at_nodes()), self.start);
@@ -145,6 +144,17 @@ impl Coefficients {
         }
         values.iter_mut().for_each(|value| *value = value.max(0.0));
         Ok(Some(values))
+    }
+
+    /// A field's largest value at any node, also on other ranks, without a message to them.
+    fn largest_in_box(&self, role: &str, field: &Field) -> Result<f64> {
+        let whole = self.mesh.whole();
+        let (count, piece) = (whole.cell_count(), field.batch_len().div_ceil(whole.cell_len()));
+        (0..count).step_by(piece).try_fold(0.0, |most, first| {
+            let cells = Cells::Range(first..count.min(first + piece));
+            let values = whole.sample_cells(role, field, &cells, whole.at_nodes(), self.start)?;
+            Ok(values.into_iter().fold(most, f64::max))
+        })
     }
 
     pub(crate) fn reaction_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {

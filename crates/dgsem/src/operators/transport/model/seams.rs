@@ -1,5 +1,6 @@
 //! The flow through the *seam* of a periodic axis, where its two ends meet.
 
+use super::velocity::ROUNDED_PLACE;
 use super::{Coefficients, Speeds};
 use crate::mesh::{Cells, Mesh, Side, show_number};
 use crate::parallel::Pool;
@@ -58,8 +59,12 @@ impl Seams {
     /// Fails if the flow runs into a seam from both sides, since the solution would pile up there
     /// without bound.
     pub(crate) fn check(&self, coefficients: &Coefficients, t: f64) -> Result<()> {
-        let negligible = coefficients.thresholds(t).negligible_on;
-        let meets = |axis: usize, lower: f64, upper: f64| lower.max(-upper) < -negligible[axis];
+        let negligible = coefficients.thresholds(t).negligible;
+        let meets = |axis: usize, lower: f64, upper: f64| {
+            // Far from the origin, the samples miss a zero on the seam by the rounding of their places.
+            let missed = ROUNDED_PLACE * self.whole.grid.inset(axis) * coefficients.crossing_rate;
+            lower.max(-upper) < -negligible[axis].max(missed)
+        };
         let Some((axis, speeds)) = self.find(coefficients, t, meets)? else { return Ok(()) };
         let (name, [lower, upper]) = (["x", "y", "z"][axis], speeds.map(show_number));
         Err(Error::invalid(

@@ -5,10 +5,11 @@ use std::ops::Range;
 use super::ROUNDED_SPEED;
 use crate::kernels::{MOST_NODES, Tensor};
 use crate::mesh::{Cells, Kept, Mesh, Side, with_batch};
-use crate::{Field, InstructionSet, Result};
+use crate::{Field, InstructionSet, Point, Result};
 
 /// A sample on a wall lies within so many [insets](crate::Grid::inset) of where a formula has that wall.
-const ROUNDED_PLACE: f64 = 4.0;
+/// This leaves room for a coarse grid, on which the next node shows only a part of the slope there.
+pub(super) const ROUNDED_PLACE: f64 = 32.0;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Velocity {
@@ -77,6 +78,21 @@ impl Velocity {
 
     pub(crate) fn may_move_along(&self, axis: usize) -> bool {
         !matches!(self, Self::Components(fields) if fields[axis].as_constant() == Some(0.0))
+    }
+
+    /// A [crossing rate](Speeds::crossing_rate) that the values at `places` show the flow to reach.
+    pub(crate) fn rate_at(&self, mesh: &Mesh, places: &[Point], t: f64) -> f64 {
+        let (grid, mut values) = (&mesh.grid, vec![0.0; places.len()]);
+        let rate = |(index, field): (usize, &Field)| {
+            field.evaluate(places, t, &mut values);
+            let Self::Stream(potential) = self else { return fastest(&values) / grid.width(index) };
+            // A difference of the potential is the flow through a path between the two places.
+            let [a, b] = [1, 2].map(|turn| (3 - potential.len() + index + turn) % 3);
+            let area = grid.width(a) * grid.width(b) * (grid.cells[a] + grid.cells[b]) as f64;
+            values.iter().map(|value| (value - values[0]).abs()).fold(0.0, f64::max) / area
+        };
+        let rates = self.fields().iter().enumerate().map(rate);
+        rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max)
     }
 
     /// The cells that are sampled in one call of a field.

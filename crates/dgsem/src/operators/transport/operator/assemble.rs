@@ -10,7 +10,6 @@ use crate::operators::transport::model::backflow::Backflows;
 
 pub(crate) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64>; 2]> {
     let Coefficients { mesh, velocity, conservative: share, walls, .. } = coefficients;
-    let negligible_speed = coefficients.thresholds(t).negligible;
     let (n, len) = (mesh.axis_nodes(), mesh.cell_len());
     let per_line = if coefficients.diffusion.is_some() { 4 * n + 12 } else { n + 2 };
     check_memory(64.0 * mesh.size() as f64 * (mesh.dim() * per_line) as f64)?;
@@ -32,6 +31,7 @@ pub(crate) fn matrices(coefficients: &Coefficients, t: f64) -> Result<[CsMat<f64
 
     let (derivative, weights) = (mesh.element.derivative(), mesh.element.weights());
     for axis in 0..mesh.dim() {
+        let negligible_speed = coefficients.thresholds(t).negligible[axis];
         let (width, stride, starts) =
             (mesh.grid.width(axis), mesh.node_stride(axis), mesh.face_nodes(axis, Side::Lower));
         let mass = |i: usize| weights[i] * width / 2.0;

@@ -40,8 +40,8 @@ pub(crate) struct Flow {
     pub damped: Vec<(usize, f64)>,
     /// The largest of those rates on any rank.
     pub largest_damping: f64,
-    /// The speed below which it does not enter through a wall.
-    pub negligible_speed: f64,
+    /// For each axis, the speed below which it does not enter through a wall.
+    pub negligible_speeds: [f64; 3],
     /// The time that it was sampled at.
     pub time: Option<f64>,
 }
@@ -167,10 +167,35 @@ impl Flow {
             + by_axis.map(|(rate, factor)| rate * factor.abs()).sum::<f64>())
     }
 
+    /// The total crossing rate of a sum of `flows`, each times its weight. Unless they share a sample, it
+    /// is the mean over the nodes, in which a moving edge counts for little. All ranks must call it.
+    pub(crate) fn rate_of_sum<const N: usize>(
+        batches: &Batches,
+        flows: &[Self; N],
+        weights: [f64; N],
+    ) -> f64 {
+        let (mesh, first) = (&batches.mesh, &flows[0].sample);
+        if flows.iter().all(|flow| Arc::ptr_eq(&flow.sample, first)) {
+            let factor = |axis: usize| -> f64 {
+                flows.iter().zip(weights).map(|(flow, weight)| weight * flow.factors[axis]).sum()
+            };
+            return (0..3).map(|axis| factor(axis).abs() * first.rates[axis]).sum();
+        }
+        let len = batches.lanes * mesh.cell_len();
+        let on_axis = |run: usize| {
+            let speeds = flows.each_ref().map(|flow| &flow.sample.nodes[run * len..][..len]);
+            let sum = |at: usize| (0..N).map(|flow| weights[flow] * speeds[flow][at]).sum::<f64>();
+            (0..len).map(|at| sum(at).abs()).sum::<f64>() / mesh.grid.width(run % mesh.dim())
+        };
+        let own = (0..first.nodes.len() / len).map(on_axis).sum();
+        let nodes = mesh.layer_count() * mesh.layer_cells() * mesh.cell_len();
+        batches.team.ranks.sum(own) / nodes as f64
+    }
+
     /// Makes a mean zero, and keeps its memory.
     pub(crate) fn clear(&mut self) {
         self.damped.clear();
-        (self.factors, self.negligible_speed) = Default::default();
+        (self.factors, self.negligible_speeds) = Default::default();
         if let Some(Sample { nodes, own, across, rates, .. }) = Arc::get_mut(&mut self.sample) {
             [&mut **nodes, own, across, rates].into_iter().for_each(|values| values.fill(0.0));
         }
@@ -185,7 +210,9 @@ impl Flow {
         shares_sample: bool,
     ) -> Result<()> {
         self.damped.extend(other.damped.iter().map(|&(cell, rate)| (cell, weight * rate)));
-        self.negligible_speed += weight * other.negligible_speed;
+        for (mean, speed) in self.negligible_speeds.iter_mut().zip(other.negligible_speeds) {
+            *mean += weight * speed;
+        }
         self.damped.sort_unstable_by_key(|&(cell, _)| cell);
         self.damped.dedup_by(|later, first| {
             first.1 += if later.0 == first.0 { later.1 } else { 0.0 };

@@ -155,7 +155,7 @@ impl Medium {
             return Ok(());
         }
         flow.factors = if self.shape.is_some() { self.coefficients.factors(t) } else { [1.0; 3] };
-        flow.negligible_speed = self.coefficients.thresholds_for(flow.factors).negligible;
+        flow.negligible_speeds = self.coefficients.thresholds_for(flow.factors).negligible;
         if let Some(shape) = &self.shape {
             flow.sample = shape.clone();
             if !flow.factors.iter().all(|factor| factor.is_finite()) {

@@ -142,7 +142,7 @@ impl Operator {
             diffusion: from(&self.diffusion, cell * self.cell_len()),
             conductances: from(&self.conductances, cell * on_faces),
             walls: self.walls.0,
-            negligible_speed: flow.negligible_speed,
+            negligible_speeds: flow.negligible_speeds,
             reaction: from(&self.reaction, cell * shape.unknowns * self.cell_len()),
             traces: traces.map(|traces| &traces.values[traces.time * len * lanes..]),
             trace_stride: traces.map_or(0, |traces| traces.times * len),

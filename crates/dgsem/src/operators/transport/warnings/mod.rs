@@ -17,7 +17,7 @@ const SEARCHED_SLABS: usize = 256;
 const NOTICEABLE: f64 = 1e-3;
 /// A speed below this share of the fastest is too close to round-off for a warning.
 const SLOWEST: f64 = 1e-6;
-/// At the time nodes, a flow stands still if it is below this share of its fastest at other times.
+/// At the nodes, a flow stands still if it is below this share of its fastest between them.
 const AT_REST: f64 = 1e-12;
 
 /// The first warning of each kind about the flow, over the times at which it is inspected.
@@ -124,13 +124,14 @@ pub(super) fn of_coefficients(
 }
 
 fn stands_still(coefficients: &Coefficients, time: &TimeGrid) -> Result<bool> {
-    let &Coefficients { ref mesh, ref velocity, unsteady, crossing_rate, .. } = coefficients;
+    let &Coefficients { ref mesh, ref velocity, unsteady, crossing_rate, probed_rate, .. } =
+        coefficients;
     if !unsteady || time.slabs() > SEARCHED_SLABS {
-        return Ok(!unsteady && crossing_rate == 0.0);
+        return Ok(!unsteady && crossing_rate <= AT_REST * probed_rate);
     }
     for t in flow_times(coefficients, time) {
         let speeds = mesh.ranks.agree(velocity.sample(mesh, &mesh.all_cells(), t))?;
-        if mesh.ranks.max(speeds.crossing_rate(mesh)) > AT_REST * crossing_rate {
+        if mesh.ranks.max(speeds.crossing_rate(mesh)) > AT_REST * crossing_rate.max(probed_rate) {
             return Ok(false);
         }
     }

@@ -39,7 +39,7 @@ impl<'a> WallReach<'a> {
         let &Self { coefficients: Coefficients { mesh, velocity, walls, .. }, axis, side, .. } =
             self;
         for t in flow_times(self.coefficients, time) {
-            let negligible_speed = self.coefficients.thresholds(t).negligible;
+            let negligible_speed = self.coefficients.thresholds(t).negligible[axis];
             let speeds = mesh.ranks.agree(velocity.sample(mesh, &self.cells, t))?;
             let enters = |(at, &[diffusion, _]): (usize, &[f64; 2])| {
                 let outward = speeds.outward(axis, side, at);
