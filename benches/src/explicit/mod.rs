@@ -24,7 +24,7 @@ fn rows(name: &str, problem: Problem, errors: &[f64], effort: &Effort) -> Result
         let [explicit, marching] =
             starts.map(|start| fastest(problem, error, start, effort.seconds));
         let sides = [explicit?, marching?];
-        starts = sides.each_ref().map(|(run, _)| run.candidate);
+        starts = sides.each_ref().map(|(run, _)| run.candidate.stricter());
         // The search's own times are left out, since it has picked the lucky ones.
         let mut seconds = [f64::INFINITY; 2];
         for _ in 0..REPEATS {

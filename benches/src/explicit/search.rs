@@ -45,6 +45,15 @@ impl Candidate {
     pub(super) const EXPLICIT: Self = Self { is_explicit: true, place: [3, 4, 1, 0] };
     pub(super) const MARCHING: Self = Self { is_explicit: false, place: [3, 6, 2, 2] };
 
+    /// A start for a smaller error. The best candidate has no slabs and no tolerance to spare, and more
+    /// cells would make up for those only at great cost.
+    pub(super) fn stricter(mut self) -> Self {
+        for list in [1, 3] {
+            self.place[list] = (self.place[list] + 2).min(LENGTHS[list] - 1);
+        }
+        self
+    }
+
     fn nodes_per_cell(self) -> usize {
         SPACE_DEGREES[self.place[0]] + 1
     }

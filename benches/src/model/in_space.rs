@@ -15,8 +15,9 @@ use super::{Case, Network, Times};
 /// The slabs of the short run, which holds whatever is done only once.
 const FEW_SLABS: usize = 2;
 /// The longer run takes so many more slabs when marching, or else about so many more steps.
+/// With fewer, a disturbance of the short run can wipe out most of the difference.
 const MORE_SLABS: usize = 4;
-const MORE_STEPS: f64 = 32.0;
+const MORE_STEPS: f64 = 128.0;
 
 /// The seconds of the set-up and of the solve, each on the slowest rank.
 fn simulate(
