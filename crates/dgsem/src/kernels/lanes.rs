@@ -10,7 +10,7 @@ use super::InstructionSet;
 pub(crate) const MOST_NODES: usize = *crate::limits::DEGREE.end() + 1;
 /// The most cells in a vector.
 pub(crate) const MOST_LANES: usize = 8;
-/// The number of nodes of a kernel that is compiled for all that have none of their own.
+/// Stands for the number of nodes in a kernel that learns it only at run time.
 pub(super) const ANY: usize = 0;
 
 #[derive(Clone, Copy)]
@@ -101,17 +101,18 @@ impl InstructionSet {
         self.run(Count)
     }
 
-    /// Runs the form of `kernel` that is unrolled for lines of so many `nodes`, if there is one.
+    /// Runs the form of `kernel` that is unrolled for lines of so many `nodes`.
     pub(super) fn on_lines<K: OnLines>(self, nodes: usize, kernel: K) {
         macro_rules! sizes {
             ($($nodes:literal)+) => {
                 match nodes {
                     $($nodes => self.run(Sized::<K, $nodes>(kernel)),)+
-                    _ => self.run(Sized::<K, ANY>(kernel)),
+                    _ => self.run(Sized::<K, MOST_NODES>(kernel)),
                 }
             };
         }
-        sizes!(2 3 4 5 6 7 8 9 10);
+        const { assert!(MOST_NODES == 13, "each smaller size must be listed") };
+        sizes!(1 2 3 4 5 6 7 8 9 10 11 12);
     }
 }
 

@@ -307,10 +307,10 @@ impl OnLines for LineOperator<'_> {
                     ([batch, unknown, axis], if axis == 0 { self.keep } else { 1.0 });
                 // A copy for each stride saves a twentieth of the time. The largest are not worth their build.
                 match diffuses {
-                    false if NODES == ANY => {
+                    false if NODES <= 1 || NODES > 10 => {
                         self.add_axis::<S, false>(simd, [n, stride], place, keep, out)
                     }
-                    true if NODES == ANY || NODES > 5 => {
+                    true if NODES <= 1 || NODES > 5 => {
                         self.add_axis::<S, true>(simd, [n, stride], place, keep, out)
                     }
                     false => {
