@@ -10,7 +10,7 @@ use dgsem::{Error, TimeGrid};
 
 use crate::parallel::{Interrupt, Partition, agree};
 use crate::settings::STEPS;
-use crate::window::{LevelSize, Outcome, Setup, Storage, Window, WindowSolver};
+use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Explicit, Result, Stop};
 
 /// The share of the stable step that is tried. A flow that speeds up would otherwise refuse each.
@@ -253,16 +253,12 @@ impl WindowSolver for ExplicitSolver {
         0
     }
 
-    fn copy_slab(&mut self, _: usize, _: &mut [f64]) -> Result<()> {
-        unreachable!("it makes its frames itself")
+    fn frame(&mut self, frame: WantedFrame) -> Result<()> {
+        self.advance(frame.time, frame.state, frame.out)
     }
 
-    fn makes_frames(&self) -> bool {
+    fn gives_frames_first(&self) -> bool {
         true
-    }
-
-    fn make_frame(&mut self, time: f64, state: &[f64], out: &mut [f64]) -> Result<()> {
-        self.advance(time, state, out)
     }
 
     fn all_slabs(&mut self) -> (Partition, &mut Buffer) {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use dgsem::System;
-use dgsem::internal::{Budget, Buffer, Limited, SlabOperator, Usage};
+use dgsem::internal::{Budget, Buffer, Limited, SlabOperator, Usage, combine};
+use dgsem::{InstructionSet, System};
 
 use crate::parallel::{Interrupt, Partition};
 use crate::settings::Rules;
@@ -100,6 +100,35 @@ pub(crate) struct Window<'a> {
     pub start: Option<f64>,
 }
 
+/// The solution at one time within a slab, which is to be written to `out`.
+pub(crate) struct WantedFrame<'a> {
+    pub time: f64,
+    pub slab: usize,
+    /// The weight of each of the slab's time nodes.
+    pub weights: &'a [f64],
+    /// On rank 0, the trace that ends the solved slabs.
+    pub state: &'a [f64],
+    /// The number and the values of the slab in which the latest frame was interpolated.
+    pub latest: &'a mut (Option<usize>, Buffer),
+    pub set: InstructionSet,
+    pub out: &'a mut [f64],
+}
+
+impl WantedFrame<'_> {
+    /// Interpolates between the time nodes, which `copy_slab` writes unless they are the latest.
+    pub(crate) fn interpolate(
+        self,
+        copy_slab: impl FnOnce(usize, &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { slab, weights, latest: (latest, values), set, out, .. } = self;
+        if latest.replace(slab) != Some(slab) {
+            copy_slab(slab, values)?;
+        }
+        combine(set, out, 0.0, weights.iter().copied().zip(values.chunks(out.len())));
+        Ok(())
+    }
+}
+
 /// How a window ended. Unless stated, it is the same on every rank.
 #[derive(Debug, Clone)]
 pub(crate) struct Outcome {
@@ -148,17 +177,12 @@ pub(crate) trait WindowSolver: Send {
     /// The rank that holds a slab of the latest window.
     fn owner(&self, slab: usize) -> usize;
 
-    /// Writes such a slab, on its owner. It is quickest in ascending order.
-    fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()>;
+    /// Writes a frame in such a slab, on its owner. It is quickest in ascending order.
+    fn frame(&mut self, frame: WantedFrame) -> Result<()>;
 
-    /// Whether it makes the frames of a slab itself, before it is asked to solve that.
-    fn makes_frames(&self) -> bool {
+    /// Whether it gives the frames of a slab before it is asked to solve that, and not afterwards.
+    fn gives_frames_first(&self) -> bool {
         false
-    }
-
-    /// Writes such a frame, on rank 0. `state` ends the slabs that are solved.
-    fn make_frame(&mut self, _time: f64, _state: &[f64], _out: &mut [f64]) -> Result<()> {
-        Ok(())
     }
 
     /// With [`Storage::AllSlabs`]: which rank holds which slabs, and this rank's. They are the

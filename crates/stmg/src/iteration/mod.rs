@@ -11,7 +11,7 @@ use crate::parallel::{Parallel, Partition, Workers};
 use crate::settings::{DEFAULT_RESTART, Rules};
 use crate::stopping::thresholds::{GMRES_EXTRA_REDUCTION, PLATEAU_ITERATIONS, PLATEAU_RESTARTS};
 use crate::stopping::{EndState, Monitor};
-use crate::window::{LevelSize, Outcome, Setup, Storage, Window, WindowSolver};
+use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Result};
 pub(crate) use interface::{ExactSlabs, Iteration};
 use krylov::Gmres;
@@ -192,9 +192,11 @@ impl<I: Iteration> WindowSolver for IterativeSolver<I> {
         self.method.slabs().owner(slab - self.first)
     }
 
-    fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()> {
-        self.method.copy_slab(&mut self.workers, slab - self.first, out);
-        self.workers.outcome()
+    fn frame(&mut self, frame: WantedFrame) -> Result<()> {
+        frame.interpolate(|slab, out| {
+            self.method.copy_slab(&mut self.workers, slab - self.first, out);
+            self.workers.outcome()
+        })
     }
 
     fn all_slabs(&mut self) -> (Partition, &mut Buffer) {

@@ -15,7 +15,7 @@ use crate::parallel::{Memory, Parallel, Partition, Worker, Workers};
 use crate::settings::Rules;
 use crate::stopping::MarchCheck;
 use crate::stopping::thresholds::SLAB_TOLERANCE_SHARE;
-use crate::window::{LevelSize, Outcome, Setup, Storage, Window, WindowSolver};
+use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Result, Stop};
 use wavefront::Schedule;
 
@@ -238,10 +238,12 @@ impl WindowSolver for March {
         self.schedule.owner(slab)
     }
 
-    fn copy_slab(&mut self, slab: usize, out: &mut [f64]) -> Result<()> {
-        let index = self.kept_slabs.partition_point(|&kept| kept < slab);
-        out.copy_from_slice(&self.kept[index * out.len()..][..out.len()]);
-        Ok(())
+    fn frame(&mut self, frame: WantedFrame) -> Result<()> {
+        frame.interpolate(|slab, out| {
+            let index = self.kept_slabs.partition_point(|&kept| kept < slab);
+            out.copy_from_slice(&self.kept[index * out.len()..][..out.len()]);
+            Ok(())
+        })
     }
 
     fn all_slabs(&mut self) -> (Partition, &mut Buffer) {

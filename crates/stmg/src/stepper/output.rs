@@ -3,24 +3,22 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use dgsem::internal::combine;
-
 use super::Stepper;
 use crate::frames::{Frame, FrameTime, Sink};
 use crate::parallel::{agree, move_values};
-use crate::window::Storage;
+use crate::window::{Storage, WantedFrame};
 use crate::{Communicator, Result};
 
 impl<C: Communicator> Stepper<C> {
-    fn makes_frames(&self) -> bool {
+    fn gives_frames_first(&self) -> bool {
         self.storage == Storage::OutputSlabs
-            && self.method.as_ref().is_some_and(|(method, _)| method.makes_frames())
+            && self.method.as_ref().is_some_and(|(method, _)| method.gives_frames_first())
     }
 
-    /// The next frame, if its slab is solved, or comes next for a method that makes its frames.
+    /// The next frame, if its slab is solved, or comes next for a method that gives its frames first.
     pub(super) fn next_frame(&self) -> Option<FrameTime> {
         let due = self.stream.times.frame_time(self.system.time_grid(), self.frames_done);
-        due.filter(|due| due.slab < self.report.slabs + usize::from(self.makes_frames()))
+        due.filter(|due| due.slab < self.report.slabs + usize::from(self.gives_frames_first()))
     }
 
     /// The end of the next window, and the slabs in it that have frames.
@@ -72,7 +70,7 @@ impl<C: Communicator> Stepper<C> {
         due: FrameTime,
         sink: &mut impl Sink,
     ) -> Result<ControlFlow<()>> {
-        let Self { ranks, system, state, slab: (cached, slab), frame, .. } = self;
+        let Self { ranks, system, state, slab: latest, frame, .. } = self;
         let (chain, mut values) = (system.chain(), &mut **state);
         if let Some((method, _)) =
             self.method.as_mut().filter(|_| self.storage == Storage::OutputSlabs)
@@ -80,15 +78,15 @@ impl<C: Communicator> Stepper<C> {
             let (owner, clock, mut made) = (method.owner(due.slab), Instant::now(), Ok(()));
             // The initial values are there from the set-up.
             if let Some(weights) = due.weights.as_ref().filter(|_| owner == ranks.rank()) {
-                if method.makes_frames() {
-                    made = method.make_frame(due.time, values, frame);
-                } else {
-                    if cached.replace(due.slab) != Some(due.slab) {
-                        made = method.copy_slab(due.slab, slab);
-                    }
-                    let nodes = weights.iter().copied().zip(slab.chunks(frame.len()));
-                    combine(chain.operator().instruction_set(), frame, 0.0, nodes);
-                }
+                made = method.frame(WantedFrame {
+                    time: due.time,
+                    slab: due.slab,
+                    weights,
+                    state: values,
+                    latest,
+                    set: chain.operator().instruction_set(),
+                    out: frame,
+                });
             }
             agree(ranks, made)?;
             if let Some(limiter) = chain.limiter() {
