@@ -196,6 +196,49 @@ fn an_error_in_the_cells_of_one_rank_ends_all_with_one_message() {
     }
 }
 
+/// What the `mpi` feature gave to Rust programs in the second release. It must pass unchanged.
+#[test]
+#[ignore = "the next test starts it on each of three ranks"]
+fn a_program_of_the_second_release() {
+    use stmg::dgsem::SineProblem;
+    use stmg::mpi::{self, Threading};
+    use stmg::{Communicator, Method, Mgrit, MpiCommunicator, Solver};
+
+    let (universe, _) = mpi::initialize_with_threading(Threading::Funneled).unwrap();
+    let ranks: MpiCommunicator = MpiCommunicator::new(&universe.world());
+    let (rank, size) = (ranks.rank(), ranks.size());
+    assert_eq!(ranks.ranks_on_machine(), size, "{ranks:?}");
+    let (own, mut from_below) = ([rank as f64], [f64::NAN]);
+    let (above, below) = ((rank + 1) % size, (rank + size - 1) % size);
+    ranks.exchange(Some((above, &own)), Some((below, &mut from_below)));
+    assert_eq!(from_below, [below as f64]);
+
+    let system = SineProblem::new(1, 16, 64, 10.0).discretize().unwrap();
+    let solver = Solver::new(Mgrit::new()).tolerance(1e-13).communicator(&ranks);
+    let solution = solver.solve(&system).unwrap();
+    let mut slabs = [solution.local_slabs().len() as f64];
+    ranks.sum(&mut slabs);
+    assert!(solution.converged() && slabs == [64.0]);
+    if let Some(values) = solution.gather(&ranks, 63, 0) {
+        let serial = Solver::new(Method::March).solve(&system).unwrap();
+        assert_close(&values, &serial.values(63, 0).unwrap(), "the last slab");
+        println!("gathered on rank {rank} of {size}");
+    }
+}
+
+#[test]
+fn a_program_of_the_second_release_runs_on_three_ranks() {
+    let mut command = local("mpirun");
+    command.args(["--oversubscribe", "--bind-to", "none", "-n", "3"]);
+    command.arg(std::env::current_exe().unwrap());
+    let outcome = Folder::new()
+        .launch(&mut command, "--ignored --nocapture --exact a_program_of_the_second_release");
+    assert!(
+        outcome.status == Some(0) && outcome.out.contains("gathered on rank 0 of 3"),
+        "{outcome:?}"
+    );
+}
+
 #[test]
 fn a_foreign_launcher_is_noticed() {
     let outcome = Folder::new().launch(local(STMG).env("PMI_SIZE", "4"), "solve");
