@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use dgsem::{Field, Form, Grid, TimeGrid, Transport};
+use dgsem::{Boundary, Field, Form, Grid, TimeGrid, Transport, Wall};
 use stmg::{Explicit, Method, Solver};
 use stmg_tests::{distance, unit_box};
 
@@ -117,11 +117,15 @@ fn final_range(problem: Transport, method: Method) -> [f64; 2] {
 fn a_coarse_grid_opens_no_wall() {
     let on_zeros = Field::new(|[x, y, _], _| 0.2 * (PI * x).sin() * (TAU * y).sin());
     let far = Field::new(|[x, ..], _| (TAU * (x - 1e6)).sin() * (PI * (x - 1e6)).cos());
+    let on_far_zeros = Field::new(|[x, ..], _| (TAU * x).sin());
     let far_box = Grid::new(&[1e6], &[1e6 + 1.0], &[3]).unwrap();
     for (case, problem) in [
         Transport::new(unit_box(&[8, 2], false), 1).stream_function([on_zeros.clone()]),
         Transport::new(unit_box(&[8, 2], false), 1).velocity([0.0.into(), on_zeros]),
         Transport::new(far_box, 1).velocity([far]).form(Form::Advective),
+        Transport::new(Grid::new(&[1e9], &[1e9 + 1.0], &[2]).unwrap(), 1)
+            .velocity([on_far_zeros])
+            .form(Form::Advective),
     ]
     .into_iter()
     .enumerate()
@@ -129,6 +133,37 @@ fn a_coarse_grid_opens_no_wall() {
         let range = final_range(problem.diffusion(0.05).initial(1.0), Method::March);
         assert!(range.iter().all(|end| (end - 1.0).abs() < 1e-6), "case {case}: {range:?}");
     }
+}
+
+#[test]
+fn a_flow_that_vanishes_steeply_opens_no_wall() {
+    let shapes: [fn(f64) -> f64; 4] =
+        [f64::sqrt, f64::cbrt, |distance| distance.powf(0.2), |distance| (50.0 * distance).tanh()];
+    for (case, shape) in shapes.into_iter().enumerate() {
+        for (offset, cells, degree) in [(0.0, 32, 2), (0.0, 7, 0), (-3.0, 5, 1), (3e4, 5, 1)] {
+            // It would enter through each wall at some time, and is no product.
+            let velocity = Field::new(move |[x, ..], t| {
+                let x = x - offset;
+                shape(x * (1.0 - x)) * (3.0 * x - 2.0 * t).cos()
+            });
+            let grid = Grid::new(&[offset], &[offset + 1.0], &[cells]).unwrap();
+            let problem = Transport::new(grid, degree).velocity([velocity]).form(Form::Advective);
+            for method in [Method::March, Explicit::new().into()] {
+                let range = final_range(problem.clone().diffusion(0.05).initial(1.0), method);
+                assert!(distance(&range, &[1.0; 2]) < 1e-9, "{case}, {offset}, {cells}: {range:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn slow_inflow_beside_a_root_keeps_its_wall_open() {
+    let velocity = Field::new(|[x, ..], _| 1e-4 + x.sqrt());
+    let problem = Transport::new(unit_box(&[8], false), 2).velocity([velocity]);
+    let problem = problem.form(Form::Advective).diffusion(0.05).initial(0.0).inflow(1.0);
+    let [given, found] = [problem.clone().wall(Wall::XLower, Boundary::Value(1.0.into())), problem]
+        .map(|problem| final_range(problem, Method::March));
+    assert!(given[1] > 0.99 && distance(&found, &given) < 1e-12, "{found:?} against {given:?}");
 }
 
 #[test]

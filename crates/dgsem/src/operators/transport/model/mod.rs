@@ -1,6 +1,7 @@
 //! The equation as it is stated: its coefficients, its walls, and what they are at the nodes.
 
 pub(super) mod backflow;
+mod closed_walls;
 mod coefficients;
 mod form;
 mod seams;

@@ -1,6 +1,6 @@
 //! The flow through the *seam* of a periodic axis, where its two ends meet.
 
-use super::velocity::ROUNDED_PLACE;
+use super::closed_walls::ROUNDED_PLACE;
 use super::{Coefficients, Speeds};
 use crate::mesh::{Cells, Mesh, Side, show_number};
 use crate::parallel::Pool;

@@ -2,14 +2,10 @@
 
 use std::ops::Range;
 
-use super::ROUNDED_SPEED;
+use super::closed_walls::WallFace;
 use crate::kernels::{MOST_NODES, Tensor};
 use crate::mesh::{Cells, Kept, Mesh, Side, with_batch};
 use crate::{Field, InstructionSet, Point, Result};
-
-/// A sample on a wall lies within so many [insets](crate::Grid::inset) of where a formula has that wall.
-/// This leaves room for a coarse grid, on which the next node shows only a part of the slope there.
-pub(super) const ROUNDED_PLACE: f64 = 32.0;
 
 #[derive(Debug, Clone)]
 pub(crate) enum Velocity {
@@ -25,6 +21,8 @@ pub(crate) struct Speeds {
     pub nodes: Vec<Vec<f64>>,
     /// Per axis and side, the component across the face at each of its nodes, seen from inside.
     pub faces: Vec<[Vec<f64>; 2]>,
+    /// Room for listing the faces of a piece at which the flow seems to cross a wall.
+    pub crossed: Vec<WallFace>,
 }
 
 /// The cells to sample, and what is kept of them between calls, if anything.
@@ -57,7 +55,7 @@ impl Velocity {
         shapes.map(if self.has_own_factors() { Self::Components } else { Self::Stream })
     }
 
-    fn has_shape(&self) -> bool {
+    pub(super) fn has_shape(&self) -> bool {
         let fields = self.fields();
         fields.iter().all(Field::has_shape) && (self.has_own_factors() || fields.len() == 1)
     }
@@ -167,7 +165,7 @@ impl Velocity {
             }
         }
         if self.fields().iter().any(|field| field.as_constant().is_none()) {
-            out.close_walls(mesh, known / mesh.cell_len(), piece, self.has_shape());
+            self.close_walls(mesh, known / mesh.cell_len(), piece, t, out);
         }
         Ok(())
     }
@@ -240,7 +238,7 @@ fn push_curl(
 }
 
 /// The largest size. The bits of sizes are ordered as the sizes are, and integers compare in vectors.
-fn fastest(speeds: &[f64]) -> f64 {
+pub(super) fn fastest(speeds: &[f64]) -> f64 {
     f64::from_bits(speeds.iter().map(|v| v.abs().to_bits()).max().unwrap_or(0))
 }
 
@@ -249,50 +247,6 @@ impl Speeds {
         self.nodes.resize_with(mesh.dim(), Vec::new);
         self.faces.resize_with(mesh.dim(), Default::default);
         self.nodes.iter_mut().chain(self.faces.iter_mut().flatten()).for_each(Vec::clear);
-    }
-
-    /// Zeroes the round-off across the walls in a piece, whose cells are those from `first` on. That is a
-    /// speed which passes through zero within the rounding of the wall's place. Unless the flow `has_shape`,
-    /// nobody knows how fast it is at this time, so it is also one that is tiny beside the others of its cell.
-    fn close_walls(&mut self, mesh: &Mesh, first: usize, piece: Piece, has_shape: bool) {
-        let (len, face_len, n) = (mesh.cell_len(), mesh.face_len(), mesh.axis_nodes());
-        let (widths, next) = ([0, 1, 2].map(|axis| mesh.grid.width(axis)), 1.min(n - 1));
-        for (place, cell) in (first..).zip(piece.range.map(|at| piece.cells.get(at))) {
-            let neighbours = mesh.neighbours(cell);
-            let on_wall = |&(axis, side): &(usize, Side)| {
-                neighbours[axis][side as usize].is_none() && mesh.has_wall(axis, side)
-            };
-            for (axis, side) in mesh.faces().filter(on_wall) {
-                let rates = self
-                    .nodes
-                    .iter()
-                    .zip(widths)
-                    .map(|(nodes, width)| fastest(&nodes[place * len..][..len]) / width);
-                let tiny = if has_shape {
-                    0.0
-                } else {
-                    (n * n) as f64 * ROUNDED_SPEED * widths[axis] * rates.fold(0.0, f64::max)
-                };
-                let share = ROUNDED_PLACE * mesh.grid.inset(axis)
-                    / ((1.0 + mesh.element.nodes()[next]) / 2.0 * widths[axis]);
-                let (stride, inside) =
-                    (mesh.node_stride(axis), if side == Side::Lower { next } else { n - 1 - next });
-                let inside = self.nodes[axis][place * len..]
-                    .chunks(stride)
-                    .skip(inside)
-                    .step_by(n)
-                    .flatten();
-                for (speed, inside) in self.faces[axis][side as usize][place * face_len..]
-                    [..face_len]
-                    .iter_mut()
-                    .zip(inside)
-                {
-                    if speed.abs() <= tiny.max(share * (*speed - inside).abs()) {
-                        *speed = 0.0;
-                    }
-                }
-            }
-        }
     }
 
     /// These with each axis multiplied by its factor.

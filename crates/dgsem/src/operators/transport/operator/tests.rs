@@ -52,6 +52,7 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
             faces: (0..mesh.dim())
                 .map(|axis| Side::BOTH.map(|_| values(axis, mesh.face_len())))
                 .collect(),
+            ..Speeds::default()
         });
         Ok(())
     });
