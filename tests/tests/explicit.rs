@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::ops::ControlFlow::Continue;
 
-use dgsem::{Field, SemiDiscrete, System, TimeGrid, Transport};
+use dgsem::{Boundary, Field, SemiDiscrete, System, TimeGrid, Transport, Wall};
 use stmg::{Explicit, Frame, Solution, Solver, Stream, Times};
 use stmg_tests::{distance, march, mixture, norm, unit_box};
 
@@ -158,4 +158,40 @@ fn a_jump_in_time_takes_few_more_steps_and_does_not_refuse_fixed_ones() {
         assert!(own.report().steps < 80 && own.l2_error().unwrap() < 1e-3, "{:?}", own.report());
         assert!(step(&system, Explicit::new().steps(400)).l2_error().unwrap() < 0.03);
     }
+}
+
+#[test]
+fn its_own_steps_see_a_source_as_finely_as_the_slabs_do() {
+    let source = Field::new(|_, t| (8.0 * TAU * t).sin());
+    let problem = Transport::new(unit_box(&[2], false), 1).initial(0.0).source(source);
+    let system = problem.discretize(TimeGrid::new(1.0, 2, 12).unwrap()).unwrap();
+    let solution = step(&system, Explicit::new());
+    assert!(norm(&solution.final_values().unwrap()) < 1e-12);
+    assert_eq!(solution.report().warnings, [] as [&str; 0]);
+}
+
+/// 256 slabs resolve the pulse. The nodes of 4 slabs get the wave's integral right, by symmetry.
+#[test]
+fn data_are_judged_by_the_stages_and_not_by_the_slabs() {
+    let pulse = || Field::new(|_, t| 1.0 + 1e3 * (-((t - 0.41) / 0.003).powi(2)).exp());
+    let line = |periodic| Transport::new(unit_box(&[2], periodic), 1).initial(0.0);
+    let misses = |problem: &Transport, slabs, settings, name: &str| {
+        let solution = step(&discretize(problem, 1.0, slabs), settings);
+        let warnings = solution.report().warnings.iter();
+        warnings
+            .filter(|warning| warning.contains("miss the integral") && warning.contains(name))
+            .count()
+    };
+    let walled = line(false).diffusion(1e-3).wall(Wall::XLower, Boundary::Flux(pulse()));
+    for (problem, name) in [
+        (line(false).source(pulse()), "source"),
+        (walled, "x_lower"),
+        (line(true).velocity([pulse()]), "velocity"),
+    ] {
+        assert_eq!(misses(&problem, 256, Explicit::new().steps(8), name), 1, "{name}");
+        assert_eq!(misses(&problem, 256, Explicit::new(), name), 0, "{name}");
+    }
+    assert_eq!(misses(&line(false).source(pulse()), 1, Explicit::new().steps(512), "source"), 0);
+    let wave = line(false).source(Field::new(|_, t| (8.0 * TAU * t).sin()));
+    assert_eq!(misses(&wave, 4, Explicit::new(), "source"), 1);
 }

@@ -48,7 +48,7 @@ impl Element {
         limits::check("degree", degree, limits::DEGREE).map(Self::lobatto)
     }
 
-    fn lobatto(degree: usize) -> Self {
+    pub(crate) fn lobatto(degree: usize) -> Self {
         if degree == 0 {
             return Self { nodes: vec![0.0], weights: vec![2.0] };
         }

@@ -108,6 +108,12 @@ impl TimeGrid {
         }
     }
 
+    /// The same interval, cut into so many explicit steps. Their stages are about as exact as the
+    /// nodes of degree 2.
+    pub(crate) fn in_steps(&self, steps: usize) -> Self {
+        Self { slabs: steps, element: Element::lobatto(2), ..*self }
+    }
+
     /// Where data are sampled for an `element` that covers `len` slabs from `slab` on: at its
     /// nodes, but just inside its ends, so that it sees its own side of a jump.
     pub(crate) fn sample_times<'a>(

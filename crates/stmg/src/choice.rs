@@ -14,7 +14,7 @@
 use dgsem::System;
 use dgsem::internal::Outline;
 
-use crate::explicit::STEPS_PER_SLAB;
+use crate::explicit::fewest_steps;
 use crate::multigrid::DAMPED_CYCLES;
 use crate::settings::DEFAULT_TOLERANCE;
 use crate::{Circulant, Method, Mgrit, Result};
@@ -247,7 +247,7 @@ pub fn explicit_speed_up(system: &System, iterations: Option<f64>) -> f64 {
         None => SLAB_WORK[2] * SLAB_ITERATIONS,
     };
     work * slabs * operator.time_nodes() as f64
-        / (STAGES * system.explicit_steps().max(STEPS_PER_SLAB * slabs))
+        / (STAGES * system.explicit_steps().max(fewest_steps(system.time_grid()) * slabs))
 }
 
 /// About how many times as fast as `method` marching is, with the same arguments. It counts slab

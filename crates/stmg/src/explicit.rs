@@ -15,12 +15,15 @@ use crate::{Communicator, Explicit, Result, Stop};
 
 /// The share of the stable step that is tried. A flow that speeds up would otherwise refuse each.
 const SAFETY: f64 = 0.98;
-/// The fewest steps in a slab. Their stages then see the data about as finely as its nodes do.
-pub(crate) const STEPS_PER_SLAB: f64 = 2.0;
 /// Fixed steps may be too long to follow the flow so often, and in this share more, as where it jumps.
 const UNFOLLOWED: (f64, f64) = (8.0, 0.1);
 /// The values that are stepped in one window, which take about a tenth of a second.
 const WINDOW_VALUES: f64 = 1e7;
+
+/// The fewest steps in a slab. Their stages then see the data about as finely as its nodes do.
+pub(crate) fn fewest_steps(grid: &TimeGrid) -> f64 {
+    grid.element().degree().div_ceil(2).max(2) as f64
+}
 
 pub(crate) struct ExplicitSolver {
     chain: Chain,
@@ -36,6 +39,8 @@ pub(crate) struct ExplicitSolver {
     limit: f64,
     /// The steps so far, and those of them that were reported.
     steps: [usize; 2],
+    /// The longest of them.
+    longest: f64,
     /// The fixed steps that were over twice too long to follow the flow.
     unfollowed: usize,
     limited: Limited,
@@ -86,7 +91,8 @@ impl ExplicitSolver {
         };
         let per_slab = settings.steps.map_or(expected_steps, |steps| steps as f64)
             / chain.time().slabs() as f64;
-        let window = WINDOW_VALUES / (per_slab.max(STEPS_PER_SLAB) * operator.whole_size() as f64);
+        let window = WINDOW_VALUES
+            / (per_slab.max(fewest_steps(chain.time())) * operator.whole_size() as f64);
         Ok(Self {
             method: chain.explicit(setup.budget)?.ok_or_else(no_box)?,
             window: if setup.storage == Storage::AllSlabs {
@@ -102,6 +108,7 @@ impl ExplicitSolver {
             slabs_done: 0,
             limit: f64::INFINITY,
             steps: [0; 2],
+            longest: 0.0,
             unfollowed: 0,
             limited: Limited::default(),
             expected_steps,
@@ -130,7 +137,7 @@ impl ExplicitSolver {
         let (slab_end, mut limit) = (self.grid().at((self.slabs_done + 1) as f64), self.limit);
         loop {
             // The margin keeps rounding from adding a step.
-            let longest = (SAFETY * limit).min(slab_len / STEPS_PER_SLAB / SAFETY);
+            let longest = (SAFETY * limit).min(slab_len / fewest_steps(self.grid()) / SAFETY);
             let count = ((slab_end - time) / longest).ceil();
             let end = if count > 1.0 { time + (slab_end - time) / count } else { slab_end };
             if count > *STEPS.end() as f64 || end - time <= self.grid().inset(time) {
@@ -162,6 +169,7 @@ impl ExplicitSolver {
                 return Err(crate::Error::Interrupted);
             }
             self.method.step()?;
+            self.longest = self.longest.max(end - time);
             self.unfollowed += usize::from(end - time > 2.0 * limits.following);
             (time, self.limit, self.steps[0]) = (end, limits.both(), self.steps[0] + 1);
             self.pass_slabs(time)?;
@@ -238,12 +246,15 @@ impl WindowSolver for ExplicitSolver {
     ) -> Result<Outcome> {
         agree(ranks, if ranks.rank() == 0 { self.solve_here(window) } else { Ok(()) })?;
         progress(1, 0.0);
-        let mut steps = [(self.steps[0] - self.steps[1]) as f64];
+        let mut shared = [(self.steps[0] - self.steps[1]) as f64, self.longest];
         self.steps[1] = self.steps[0];
-        ranks.sum(&mut steps);
+        ranks.sum(&mut shared);
+        let [steps, longest] = shared;
+        let in_slab = (self.grid().step() / longest).round().clamp(1.0, *STEPS.end() as f64);
         let limited = std::mem::take(&mut self.limited);
         Ok(Outcome {
-            steps: steps[0] as usize,
+            steps: steps as usize,
+            equal_steps: self.fixed_steps.or(Some(in_slab as usize * self.grid().slabs())),
             limited,
             ..Outcome::new(Stop::Converged, vec![0.0])
         })

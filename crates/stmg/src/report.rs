@@ -129,11 +129,12 @@ impl Report {
     }
 
     /// Adds what the end state and the sampled data tell. All ranks must call it, and rank 0
-    /// has the state, in the order of storage.
+    /// has the state, in the order of storage. See [`Outcome::equal_steps`].
     pub(crate) fn finish(
         &mut self,
         system: &System,
         state: &[f64],
+        equal_steps: Option<usize>,
         ranks: &dyn Communicator,
     ) -> Result<()> {
         if self.slabs == system.time_grid().slabs() {
@@ -143,7 +144,7 @@ impl Report {
             self.last = Some(measure(system, state, ranks)?);
         }
         // Each rank has sampled its own slabs, and the one with the largest sample knows best.
-        for (size, warning) in agree(ranks, system.chain().peak_warnings())? {
+        for (size, warning) in agree(ranks, system.chain().peak_warnings(equal_steps))? {
             let mut sizes = vec![0.0; ranks.size()];
             sizes[ranks.rank()] = size;
             ranks.sum(&mut sizes);

@@ -146,6 +146,8 @@ pub(crate) struct Outcome {
     pub slab_iterations: usize,
     /// The steps of the explicit method.
     pub steps: usize,
+    /// The number of steps in the whole run, if all were as long as the longest so far.
+    pub equal_steps: Option<usize>,
 }
 
 impl Outcome {
@@ -160,6 +162,7 @@ impl Outcome {
             limited: Limited::default(),
             slab_iterations: 0,
             steps: 0,
+            equal_steps: None,
         }
     }
 }

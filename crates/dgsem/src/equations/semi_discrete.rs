@@ -196,7 +196,7 @@ impl Data for Vectors {
         Ok([Some(square.abs().sqrt()), None])
     }
 
-    fn peak_warnings(&self) -> Result<Vec<(f64, Option<String>)>> {
+    fn peak_warnings(&self, _: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
         let ScaledData { problem, time, peaks, .. } = &*self.0;
         let peak_warning = |((name, load), peak): (&(String, VectorOfTime), &Peak<usize>)| {
             let Some((size, entry, t)) = peak.get() else { return (-1.0, None) };

@@ -41,8 +41,8 @@ pub(crate) trait Data: Send + Sync {
     /// the nodes, and by Gauss points if there is a mesh.
     fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]>;
 
-    /// See [`Chain::survey`].
-    fn peak_warnings(&self) -> Result<Vec<(f64, Option<String>)>>;
+    /// See [`Chain::peak_warnings`].
+    fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>>;
 
     /// See [`Chain::sampled_ranges`].
     fn sampled_ranges(&self) -> [[f64; 2]; 2] {
@@ -136,8 +136,9 @@ impl Chain {
 
     /// For each given datum, its largest absolute value among the samples so far, and a warning if
     /// that is zero or a spike. The warning holds only if no other process has seen a larger value.
-    pub fn peak_warnings(&self) -> Result<Vec<(f64, Option<String>)>> {
-        self.data.peak_warnings()
+    /// With `steps`, the samples were the stages of about so many equal explicit steps.
+    pub fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
+        self.data.peak_warnings(steps)
     }
 
     /// The range of the values sampled so far on walls, and that of sources and fluxes.

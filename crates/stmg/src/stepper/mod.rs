@@ -344,9 +344,10 @@ impl<C: Communicator> Stepper<C> {
 
     pub(crate) fn close_window(&mut self, slabs: usize, outcome: Outcome) -> Result<()> {
         self.range_check.limited = self.range_check.limited.and(outcome.limited);
+        let equal_steps = outcome.equal_steps;
         self.report.add_window(slabs, outcome);
         if self.report.slabs == self.system.time_grid().slabs() || !self.report.converged() {
-            self.report.finish(&self.system, &self.state, &self.ranks)?;
+            self.report.finish(&self.system, &self.state, equal_steps, &self.ranks)?;
         }
         self.check_range()
     }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use crate::mesh::{Kept, Mesh, show_number};
 use crate::operators::peak::{self, Peak};
-use crate::operators::transport::warnings::integral::{self, Scale};
+use crate::operators::transport::warnings::integral::{self, Sampling, Scale};
 use crate::{Error, Field, Point, Result, TimeGrid};
 
 /// A value may lie outside its bounds by this share of the largest, which is round-off.
@@ -88,13 +88,14 @@ impl Datum {
         )
     }
 
-    /// The largest size sampled, or −1, and what is suspect about it. `time` is left out for
-    /// initial values.
+    /// The largest size sampled, or −1, and what is suspect about it. `time` has the slabs and what
+    /// the method has sampled of them, and is left out for initial values.
     pub(super) fn peak_warning(
         &self,
         mesh: &Mesh,
-        time: Option<&TimeGrid>,
+        time: Option<(&TimeGrid, Sampling)>,
     ) -> Result<(f64, Option<String>)> {
+        let (time, sampling) = time.unzip();
         // All ranks of a slab judge the largest sample that any of them has.
         let (ranks, own) = (&mesh.ranks, self.peak.get());
         let size = ranks.max(own.map_or(-1.0, |(size, ..)| size));
@@ -134,7 +135,7 @@ impl Datum {
         };
         let in_time = |time| peak::is_spike_in_time(size, t, time, |t| self.field.at(point, t));
         if !((0..mesh.dim()).any(in_space) || time.is_some_and(in_time)) {
-            return Ok((size, self.missed_integral(mesh, &name, (point, t), time)));
+            return Ok((size, self.missed_integral(mesh, &name, (point, t), sampling)));
         }
         // Only the step off the face may have kept the value finite.
         mesh.sample(&self.role, &self.field, &[mesh.rounded(point)], t, &mut Vec::new())?;
@@ -148,12 +149,12 @@ impl Datum {
         mesh: &Mesh,
         name: &str,
         (point, t): (Point, f64),
-        time: Option<&TimeGrid>,
+        sampling: Option<Sampling>,
     ) -> Option<String> {
         if self.field.is_smooth {
             return None;
         }
-        let shown = time.map_or(t, |time| time.rounded(t));
+        let shown = sampling.map_or(t, |sampling| sampling.grid().rounded(t));
         let in_space = self
             .fills_the_box
             .then(|| integral::warning_in_space(mesh, name, &self.field, [t, shown]));
@@ -170,7 +171,7 @@ impl Datum {
                 scale,
                 &[&[point], &others[..]].concat(),
                 t,
-                time?,
+                sampling?,
             )
         })
     }

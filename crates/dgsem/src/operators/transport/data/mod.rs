@@ -9,8 +9,9 @@ use rayon::prelude::*;
 
 use super::bounds::principle;
 use super::model::{Boundary, Coefficients, Speeds, Wall};
-use super::warnings::divergence;
+use super::warnings::integral::Sampling;
 use super::warnings::walls::WallReach;
+use super::warnings::{divergence, time_warning};
 use crate::basis::gauss_rule;
 use crate::kernels::{combine, norm};
 use crate::mesh::{Cells, Kept, Mesh, with_batch};
@@ -336,16 +337,20 @@ impl Data for TransportData {
         divergence::warning_with_offset(&self.coefficients, &self.time, share)
     }
 
-    fn peak_warnings(&self) -> Result<Vec<(f64, Option<String>)>> {
+    fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
         let mut in_time: Vec<&Arc<Datum>> = self.source.iter().collect();
         for datum in self.walls.iter().flat_map(|wall| wall.flux.iter().chain([&wall.value])) {
             if !in_time.iter().any(|known| Arc::ptr_eq(known, datum)) {
                 in_time.push(datum);
             }
         }
-        let mesh = &self.coefficients.mesh;
-        let in_time = in_time.into_iter().map(|datum| datum.peak_warning(mesh, Some(&self.time)));
-        [self.initial.peak_warning(mesh, None)].into_iter().chain(in_time).collect()
+        let (mesh, steps) = (&self.coefficients.mesh, steps.map(|steps| self.time.in_steps(steps)));
+        let sampling = steps.as_ref().map_or(Sampling::Nodes(&self.time), Sampling::Stages);
+        let in_time =
+            in_time.into_iter().map(|datum| datum.peak_warning(mesh, Some((&self.time, sampling))));
+        // The set-up has judged the flow by the slabs alone.
+        let flow = steps.as_ref().map(|_| Ok((0.0, time_warning(&self.coefficients, sampling))));
+        [self.initial.peak_warning(mesh, None)].into_iter().chain(in_time).chain(flow).collect()
     }
 }
 

@@ -46,6 +46,15 @@ const STAGES: [[f64; 3]; 5] = [
     ],
 ];
 
+/// Each stage's `cᵢ`, with its weight in the integral of a source over a step of length 1.
+pub(super) fn quadrature() -> [[f64; 2]; STAGES.len()] {
+    std::array::from_fn(|stage| {
+        let later = STAGES[stage + 1..].iter().rev();
+        let later = later.fold(0.0, |sum, [keep, gain, _]| keep * (gain + sum));
+        [STAGES[stage][2], STAGES[stage][1] + later]
+    })
+}
+
 /// About the nanoseconds that a stage takes for each value.
 const COST: usize = 2;
 

@@ -118,6 +118,14 @@ mod tests {
     }
 
     #[test]
+    fn the_stages_integrate_cubics_exactly() {
+        for power in 0..4 {
+            let terms = super::super::quadrature().map(|[at, weight]| weight * at.powi(power));
+            assert!((terms.iter().sum::<f64>() - 1.0 / f64::from(power + 1)).abs() < 1e-14);
+        }
+    }
+
+    #[test]
     fn advection_and_diffusion_are_stable_together() {
         for degree in 0..MOST_NODES {
             for ratio in [0.01, 0.3, 1.0, 2.0, 4.0, 10.0, 30.0, 100.0, 1000.0] {

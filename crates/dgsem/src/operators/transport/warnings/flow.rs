@@ -1,6 +1,6 @@
 //! What a flow does at the faces of the cells, and between the time nodes.
 
-use super::integral::{self, Scale};
+use super::integral::{self, Sampling, Scale};
 use super::{NOTICEABLE, SLOWEST, duration};
 use crate::mesh::{Side, show_number};
 use crate::operators::transport::model::backflow::{Backflow, Backflows};
@@ -137,8 +137,9 @@ pub(super) fn seam_warning(
     }))
 }
 
-/// A flow whose time nodes misplace what it carries by over half a cell.
-pub(super) fn time_warning(coefficients: &Coefficients, time: &TimeGrid) -> Option<String> {
+/// A flow whose samples in time misplace what it carries by over half a cell.
+pub(crate) fn time_warning(coefficients: &Coefficients, sampling: Sampling) -> Option<String> {
+    let time = sampling.grid();
     let Coefficients { mesh, velocity, .. } = coefficients;
     let axis =
         (0..mesh.dim()).min_by(|&a, &b| mesh.grid.width(a).total_cmp(&mesh.grid.width(b)))?;
@@ -157,7 +158,7 @@ pub(super) fn time_warning(coefficients: &Coefficients, time: &TimeGrid) -> Opti
             scale,
             &places,
             time.start_time(),
-            time,
+            sampling,
         )
     })
 }

@@ -10,6 +10,7 @@ use crate::basis::gauss_rule;
 use crate::kernels::noise;
 use crate::mesh::{Mesh, show_number, with_batch};
 use crate::operators::peak::{EMPTY_RANGE, extended};
+use crate::operators::transport::explicit;
 use crate::{Field, Point, TimeGrid};
 
 /// The share of `∫ |f|` that gets a warning.
@@ -135,7 +136,8 @@ pub(crate) fn warning_in_space(
     let own = (difference == ranks.max(difference))
         .then(|| mesh.place(mesh.roughly(mesh.centre(worst[0])), shown));
     let place = ranks.first(own)?;
-    misses(&truth, MISSED).then(|| warning(&format!("of {name}"), integrals, &place, "cells"))
+    let words = ["nodes", "cells or a higher degree"];
+    misses(&truth, MISSED).then(|| warning(&format!("of {name}"), integrals, &place, words))
 }
 
 /// Irregular places all over the box.
@@ -155,6 +157,37 @@ pub(crate) enum Scale {
     Whole { least: f64 },
     /// The same without an offset.
     Varying,
+}
+
+/// The times at which a method sees the data.
+#[derive(Clone, Copy)]
+pub(crate) enum Sampling<'a> {
+    /// The nodes of these slabs.
+    Nodes(&'a TimeGrid),
+    /// The stages of these explicit steps.
+    Stages(&'a TimeGrid),
+}
+
+impl<'a> Sampling<'a> {
+    pub(crate) fn grid(self) -> &'a TimeGrid {
+        let (Self::Nodes(time) | Self::Stages(time)) = self;
+        time
+    }
+
+    /// Overwrites `out` with the times in one slab or step, and their weights, which sum to 2.
+    fn fill(self, slab: usize, out: &mut Vec<(f64, f64)>) {
+        out.clear();
+        match self {
+            Self::Nodes(time) => {
+                let weights = time.element().weights().iter().copied();
+                out.extend(time.sample_times(time.element(), slab, 1).zip(weights));
+            }
+            Self::Stages(time) => out.extend(explicit::quadrature().map(|[at, weight]| {
+                let start = time.at(slab as f64);
+                (start + (at * time.step()).max(time.inset(start)), 2.0 * weight)
+            })),
+        }
+    }
 }
 
 /// What is found at one place over time.
@@ -177,8 +210,9 @@ pub(crate) fn warning_in_time(
     scale: Scale,
     points: &[Point],
     near: f64,
-    time: &TimeGrid,
+    sampling: Sampling,
 ) -> Option<String> {
+    let time = sampling.grid();
     let (middle, _) = time.locate(near).filter(|_| field.changes() != Some(false))?;
     let (slabs, element) =
         (middle.saturating_sub(NEAR_SLABS)..time.slabs().min(middle + NEAR_SLABS), time.element());
@@ -191,9 +225,10 @@ pub(crate) fn warning_in_time(
         ];
     let (mut values, mut differences) = (vec![0.0; points.len()], vec![0.0_f64; points.len()]);
     let shape = field.shape().map(|shape| shape.steady_parts(points, near));
+    let mut samples = Vec::new();
     for slab in slabs.clone() {
-        let at_nodes =
-            time.sample_times(element, slab, 1).zip(element.weights()).map(|sample| (sample, true));
+        sampling.fill(slab, &mut samples);
+        let at_nodes = samples.iter().map(|(t, weight)| ((*t, weight), true));
         let between = within.iter().map(|x| time.at(slab as f64 + (x + 1.0) / 2.0)).zip(&weights);
         for ((t, weight), is_node) in at_nodes.chain(between.map(|sample| (sample, false))) {
             match &shape {
@@ -238,7 +273,11 @@ pub(crate) fn warning_in_time(
         points.iter().zip(group).max_by(|a, b| missed(a.1).total_cmp(&missed(b.1)))?;
     let what = format!("of {name} from t = {} to {}", show_number(from), show_number(to));
     let place = mesh.place(mesh.roughly(*point), time.at(history.worst.1 as f64 + 0.5));
-    Some(warning(&what, [history.seen, history.truth], &place, "slabs"))
+    let words = match sampling {
+        Sampling::Nodes(_) => ["nodes", "slabs or a higher degree"],
+        Sampling::Stages(_) => ["stages", "steps"],
+    };
+    Some(warning(&what, [history.seen, history.truth], &place, words))
 }
 
 /// The least size of values in this range, if that is so large that it would hide a feature on top.
@@ -246,14 +285,14 @@ fn offset([low, high]: [f64; 2]) -> f64 {
     Some(low.max(-high)).filter(|&least| least > high - low).unwrap_or(0.0)
 }
 
-fn warning(what: &str, integrals: [f64; 2], place: &str, parts: &str) -> String {
+fn warning(what: &str, integrals: [f64; 2], place: &str, [samples, remedy]: [&str; 2]) -> String {
     // Enough digits to tell the two apart.
     let digits =
         2 + (integrals[1] / (integrals[0] - integrals[1])).abs().log10().clamp(0.0, 9.0) as usize;
     let [seen, truth] =
         integrals.map(|value| show_number(format!("{value:.digits$e}").parse().unwrap_or(value)));
     format!(
-        "the nodes miss the integral {what}: they see {seen}, but it is about {truth}, with most of \
-         the difference near {place}; use more {parts} or a higher degree"
+        "the {samples} miss the integral {what}: they see {seen}, but it is about {truth}, with most \
+         of the difference near {place}; use more {remedy}"
     )
 }

@@ -6,6 +6,8 @@ pub(super) mod integral;
 mod jumps;
 pub(super) mod walls;
 
+pub(super) use flow::time_warning;
+
 use super::model::{Coefficients, Seams, Speeds};
 use crate::mesh::show_number;
 use crate::operators::peak::zero_warning;
@@ -94,7 +96,7 @@ pub(super) fn of_coefficients(
     if velocity.fields().iter().any(|field| varies(&field)) && stands_still(coefficients, time)? {
         warnings.push(zero_warning("the velocity"));
     } else {
-        warnings.extend(flow::time_warning(coefficients, time));
+        warnings.extend(time_warning(coefficients, integral::Sampling::Nodes(time)));
     }
     for (name, field, values) in
         [("diffusion", diffusion, sampled_diffusion), ("reaction", reaction, rates)]
