@@ -141,7 +141,7 @@ impl Limiter {
         if low < high {
             let (weights, workspace) = (mesh.quadrature(), Arc::default());
             return Ok(Self {
-                team: Team::new(set, mesh.ranks.clone()),
+                team: Team::new(set, &mesh.ranks, mesh.size()),
                 weights,
                 mesh,
                 bounds,

@@ -9,6 +9,9 @@ use crate::{InstructionSet, Result};
 
 /// The fewest values, each of which takes about a nanosecond, that a thread is woken for.
 const SMALLEST_SHARE: usize = 1 << 13;
+/// On a mesh with fewer nodes, few steps are long enough to share. Threads then fall asleep between them,
+/// and waking one takes tens of microseconds. So only work on so many values is shared there.
+const SMALL_MESH: (usize, usize) = (1 << 12, 1 << 18);
 /// A thread that is done takes shares from a slower one. It would otherwise fall asleep, and be late
 /// for the next step too.
 const SHARES_PER_THREAD: usize = 16;
@@ -23,15 +26,22 @@ pub struct Team {
     /// The ranks that share its cells.
     pub ranks: SpaceRanks,
     pub(crate) set: InstructionSet,
-    has_threads: bool,
+    /// The fewest values whose work is shared between threads, if any is.
+    least_shared: Option<usize>,
 }
 
 impl Team {
     pub(crate) const PIECE: usize = PIECE;
 
-    /// The threads of the current pool, on each of `ranks`.
-    pub(crate) fn new(set: InstructionSet, ranks: SpaceRanks) -> Self {
-        Self { ranks, set, has_threads: true }
+    /// The threads of the current pool.
+    pub(crate) fn of_threads(set: InstructionSet) -> Self {
+        Self { set, least_shared: Some(2 * SMALLEST_SHARE), ..Self::default() }
+    }
+
+    /// Those on each of `ranks`, for a mesh of which this rank has so many `nodes`.
+    pub(crate) fn new(set: InstructionSet, ranks: &SpaceRanks, nodes: usize) -> Self {
+        let least = if nodes < SMALL_MESH.0 { SMALL_MESH.1 } else { 2 * SMALLEST_SHARE };
+        Self { ranks: ranks.clone(), set, least_shared: Some(least) }
     }
 
     /// The calling thread.
@@ -41,12 +51,12 @@ impl Team {
 
     /// The values of a vector of `len` that are taken at a time.
     pub(crate) fn piece(&self, len: usize) -> usize {
-        if self.has_threads { PIECE } else { len.max(1) }
+        if self.least_shared.is_some() { PIECE } else { len.max(1) }
     }
 
     /// The shares that pay for work on so many values.
     fn shares(&self, values: usize) -> usize {
-        if !self.has_threads || values < 2 * SMALLEST_SHARE {
+        if self.least_shared.is_none_or(|least| values < least) {
             return 1;
         }
         match rayon::current_num_threads() {

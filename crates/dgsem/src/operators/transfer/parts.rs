@@ -50,7 +50,7 @@ impl GridTransfer {
         Ok(Self {
             restriction: fine.ranks.agree(gather(fine, coarse, pairs, true))?,
             prolongation: fine.ranks.agree(gather(coarse, fine, 2 * pairs, false))?,
-            team: Team::new(set, fine.ranks.clone()),
+            team: Team::new(set, &fine.ranks, fine.size()),
             fetched: Pool::default(),
         })
     }

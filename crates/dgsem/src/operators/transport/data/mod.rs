@@ -236,7 +236,7 @@ impl Data for TransportData {
             None if self.initial.is_zero() => Ok(()),
             None => {
                 let (team, at_start) = (
-                    Team::new(self.coefficients.set, mesh.ranks.clone()),
+                    Team::new(self.coefficients.set, &mesh.ranks, mesh.size()),
                     (self.time.start_time(), 1.0),
                 );
                 add_sampled(&team, mesh, &self.initial, (&mesh.all_cells(), &[]), at_start, out)
@@ -264,7 +264,7 @@ impl Data for TransportData {
             team: if strip.is_some() {
                 Team::alone(*set)
             } else {
-                Team::new(*set, mesh.ranks.clone())
+                Team::new(*set, &mesh.ranks, mesh.size())
             },
             cells,
             terms: Vec::new(),

@@ -43,7 +43,7 @@ impl Medium {
         let diffusion = ranks.agree(coefficients.diffusion_in(&cells))?;
         let seams =
             coefficients.unsteady.then(|| (Seams::new(&coefficients.mesh), Default::default()));
-        let team = Team::new(coefficients.set, ranks);
+        let team = Team::new(coefficients.set, &ranks, coefficients.mesh.size());
         Ok(Self { seams, ..Self::on(coefficients, cells, team, diffusion)? })
     }
 
@@ -248,7 +248,7 @@ impl Medium {
                 values.iter_mut().for_each(|value| *value = value.max(least));
             }
             let transfer = GridTransfer::new(fine, &coarse, self.team().set)?;
-            let team = Team::new(coefficients.set, coarse.ranks.clone());
+            let team = Team::new(coefficients.set, &coarse.ranks, coarse.size());
             Ok((Arc::new(Self::on(coefficients, cells, team, diffusion)?), Arc::new(transfer)))
         })
     }

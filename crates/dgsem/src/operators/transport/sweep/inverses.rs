@@ -69,8 +69,7 @@ pub(super) fn shifted(real: impl Iterator<Item = f64>, shift: Complex64, block: 
 impl BlockInverses {
     /// For a constant flow, whose cells have these `kinds`, numbered as they first appear.
     pub(super) fn new(tensor: Tensor, kinds: Vec<u32>, fill: &Fill) -> Result<Self> {
-        let (team, count) =
-            (Team::new(tensor.set, Default::default()), kinds.last().map_or(0, |last| last + 1));
+        let (team, count) = (Team::of_threads(tensor.set), kinds.last().map_or(0, |last| last + 1));
         let mut inverses = Self { kinds, ..Self::default() };
         inverses
             .invert(&team, tensor, [count as usize, 1], None, &Pool::default(), fill)
