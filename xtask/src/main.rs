@@ -33,14 +33,14 @@ enum Task {
     Ranks {
         /// Print this table alone
         only: Option<ranks::Split>,
-        /// Runs on each side [default: 7 in time, 1 in space]
+        /// Runs on each side [default: 7 in time, 5 in space]
         #[arg(long)]
         repeats: Option<NonZeroUsize>,
     },
     /// Compare 2 threads with 1 on the examples, and time those on ten times the cells
     Threads {
         /// Runs on each side
-        #[arg(long, default_value = "5")]
+        #[arg(long, default_value = "7")]
         repeats: NonZeroUsize,
     },
     /// Check instruction counts, iteration counts and peak memory against the baseline

@@ -5,7 +5,7 @@ use std::process::Command;
 use anyhow::Result;
 use clap::ValueEnum;
 
-use crate::run::{Binaries, Build, least, number, seconds, solve};
+use crate::run::{Binaries, Build, median, median_ratio, number, seconds, solve};
 
 const IN_TIME: [&str; 6] = [
     "--method march --dim 2 --p 1 --nx 128 --slabs 1024",
@@ -36,14 +36,14 @@ pub(crate) fn run(only: Option<Split>, repeats: Option<usize>) -> Result<()> {
     for split in Split::value_variants().iter().filter(|&&one| only.unwrap_or(one) == one) {
         match split {
             Split::Time => table(&binaries, &IN_TIME, 1, repeats.unwrap_or(7))?,
-            Split::Space => table(&binaries, &IN_SPACE, 2, repeats.unwrap_or(3))?,
+            Split::Space => table(&binaries, &IN_SPACE, 2, repeats.unwrap_or(5))?,
         }
     }
     Ok(())
 }
 
 fn table(binaries: &Binaries, runs: &[&str], space_ranks: usize, repeats: usize) -> Result<()> {
-    println!("With `--space-ranks {space_ranks}`; the best of {repeats} alternating runs.\n");
+    println!("With `--space-ranks {space_ranks}`; medians of {repeats} alternating runs.\n");
     println!(
         "| Flags | Speed-up | Peak memory per rank, against a serial run | Seconds: serial, 2 ranks | MB: serial, larger rank |\n|---|---|---|---|---|"
     );
@@ -60,10 +60,10 @@ fn table(binaries: &Binaries, runs: &[&str], space_ranks: usize, repeats: usize)
                 megabytes[side] = megabytes[side].max(number(result, "peak_memory_bytes")? / 1e6);
             }
         }
-        let ([one, two], [whole, part]) = (times.map(least), megabytes);
+        let ([one, two], [whole, part]) = (times.each_ref().map(|times| median(times)), megabytes);
         println!(
             "| `{run}` | {:.2}× | {:.0}% | {one:.2}, {two:.2} | {whole:.0}, {part:.0} |",
-            one / two,
+            median_ratio(&times[0], &times[1]),
             100.0 * part / whole
         );
     }

@@ -81,7 +81,14 @@ pub(crate) fn seconds(result: &Value) -> Result<f64> {
     Ok(number(result, "setup_seconds")? + number(result, "solve_seconds")?)
 }
 
-/// The least disturbed of some times, since other work on a shared machine only ever adds to them.
-pub(crate) fn least(times: Vec<f64>) -> f64 {
-    times.into_iter().fold(f64::INFINITY, f64::min)
+pub(crate) fn median(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[(sorted.len() - 1) / 2].midpoint(sorted[sorted.len() / 2])
+}
+
+/// The median ratio of runs that followed each other. A shared machine changes its speed within seconds, and
+/// its best time on one core would be held against a moment when two were undisturbed, which is rarer.
+pub(crate) fn median_ratio(over: &[f64], under: &[f64]) -> f64 {
+    median(&over.iter().zip(under).map(|(over, under)| over / under).collect::<Vec<_>>())
 }

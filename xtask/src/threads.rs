@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::run::{Binaries, Build, least, number, seconds, solve};
+use crate::run::{Binaries, Build, median, median_ratio, number, seconds, solve};
 
 /// Each with the factor on its cells per axis that gives the smaller grid in the table of growth.
 const EXAMPLES: [(&str, f64); 5] = [
@@ -72,8 +72,9 @@ impl<'a> Example<'a> {
             });
             times[2].push(first?.max(second?) / 2.0);
         }
-        let ([one, two, apart], Self { name, method, .. }) = (times.map(least), self);
-        let (sizes, speed_up, limit) = (sizes(factor), one / two, one / apart);
+        let (Self { name, method, .. }, sizes) = (self, sizes(factor));
+        let [speed_up, limit] = [1, 2].map(|side| median_ratio(&times[0], &times[side]));
+        let [one, two] = [0, 1].map(|side| median(&times[side]));
         println!(
             "| {name} | {method} | `{sizes}` | {speed_up:.2}× | {limit:.2}× | {one:.2}, {two:.2} |"
         );
@@ -92,8 +93,8 @@ impl<'a> Example<'a> {
             for side in [0, 1].into_iter().cycle().take(6 * repeats) {
                 times[side].push(seconds(&self.solve(&sizes, 1 + side)?)?);
             }
-            let [one, two] = times.map(least);
-            print!(" {:.2}× of {:.1} ms |", one / two, 1e3 * one);
+            let [one, two] = &times;
+            print!(" {:.2}× of {:.1} ms |", median_ratio(one, two), 1e3 * median(one));
         }
         println!();
         Ok(())
@@ -115,9 +116,9 @@ impl<'a> Example<'a> {
             let count = steps.or(result["slab_iterations"].as_f64());
             work[side] = count.map_or("exact".into(), |count| format!("{count:.0}"));
         }
-        let ([small, large], Self { name, method, .. }) = (times.map(least), self);
+        let ([small, large], Self { name, method, .. }) = (&times, self);
         let (grids, work) = (grids.map(|(nx, _)| nx.replace(',', "×")).join(", "), work.join(", "));
-        println!("| {name} | {method} | {grids} | {work} | {:.2}× |", large / small);
+        println!("| {name} | {method} | {grids} | {work} | {:.2}× |", median_ratio(large, small));
         Ok(())
     }
 }
@@ -129,7 +130,7 @@ fn cells(result: &Value) -> Result<Vec<f64>> {
 
 pub(crate) fn run(repeats: usize) -> Result<()> {
     let (binaries, mut examples) = (Binaries::build(Build::Dev)?, Vec::new());
-    println!("The best of {repeats} alternating runs.\n");
+    println!("Medians of {repeats} alternating runs.\n");
     println!(
         "| Example | Method | Size | 2 threads against 1 | Two separate runs | Seconds |\n|---|---|---|---|---|---|"
     );
