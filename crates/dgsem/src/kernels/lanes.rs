@@ -131,21 +131,39 @@ impl WithSimd for Transpose<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         let (Self { cell_len, input, out, into_lanes }, lanes) = (self, S::F64_LANES);
-        for (out, input) in out.chunks_mut(lanes * cell_len).zip(input.chunks(lanes * cell_len)) {
+        let batch = lanes * cell_len;
+        let whole = out.len().min(input.len()) / batch * batch;
+        let ((out, last_out), (input, last_input)) =
+            (out.split_at_mut(whole), input.split_at(whole));
+        // With all cells of a batch at hand, the loop over the lanes is unrolled, and checks no index.
+        for (mut out, input) in out.chunks_exact_mut(batch).zip(input.chunks_exact(batch)) {
             if into_lanes {
-                if input.len() < out.len() {
-                    out.fill(0.0);
-                }
-                for (lane, cell) in input.chunks_exact(cell_len).enumerate().take(lanes) {
-                    out.chunks_exact_mut(lanes).zip(cell).for_each(|(out, &x)| out[lane] = x);
+                let cells: [_; MOST_LANES] =
+                    std::array::from_fn(|lane| &input[lane % lanes * cell_len..][..cell_len]);
+                for (at, vector) in (0..cell_len).zip(out.chunks_exact_mut(lanes)) {
+                    vector.iter_mut().zip(cells).for_each(|(out, cell)| *out = cell[at]);
                 }
             } else {
-                for (lane, cell) in out.chunks_exact_mut(cell_len).enumerate().take(lanes) {
-                    cell.iter_mut()
-                        .zip(input.chunks_exact(lanes))
-                        .for_each(|(out, x)| *out = x[lane]);
+                let mut cells: [_; MOST_LANES] = std::array::from_fn(|lane| {
+                    let len = if lane < lanes { cell_len } else { 0 };
+                    let (cell, rest) = std::mem::take(&mut out).split_at_mut(len);
+                    out = rest;
+                    cell
+                });
+                for (at, vector) in (0..cell_len).zip(input.chunks_exact(lanes)) {
+                    vector.iter().zip(&mut cells).for_each(|(&value, cell)| cell[at] = value);
                 }
             }
+        }
+        if last_out.is_empty() || last_input.is_empty() {
+            return;
+        }
+        let in_lanes = |at: usize| at % cell_len * lanes + at / cell_len;
+        if into_lanes {
+            last_out[..batch].fill(0.0);
+            last_input.iter().enumerate().for_each(|(at, &value)| last_out[in_lanes(at)] = value);
+        } else {
+            last_out.iter_mut().enumerate().for_each(|(at, out)| *out = last_input[in_lanes(at)]);
         }
     }
 }
