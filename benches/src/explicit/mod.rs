@@ -5,7 +5,7 @@ mod search;
 use anyhow::Result;
 
 use crate::problems::{Flow, diffusing_pulse, swirl};
-use search::{Candidate, Problem, fastest};
+use search::{Candidate, Problem, fastest, least_seconds};
 
 const REPEATS: usize = 9;
 /// The pulse's diffusion and an error. More diffusion leaves a lower pulse, so the error falls too.
@@ -26,12 +26,7 @@ fn rows(name: &str, problem: Problem, errors: &[f64], effort: &Effort) -> Result
         let sides = [explicit?, marching?];
         starts = sides.each_ref().map(|(run, _)| run.candidate.stricter());
         // The search's own times are left out, since it has picked the lucky ones.
-        let mut seconds = [f64::INFINITY; 2];
-        for _ in 0..REPEATS {
-            for (least, (run, _)) in seconds.iter_mut().zip(&sides) {
-                *least = least.min(run.candidate.run(problem, run.cells)?.seconds);
-            }
-        }
+        let seconds = least_seconds(problem, sides.each_ref().map(|(run, _)| run), REPEATS)?;
         let [explicit, marching] = sides.each_ref().map(|(run, is_complete)| {
             let mark = if *is_complete { "" } else { " ‡" };
             format!("`{}`{mark}, error {:.1e}", run.flags(), run.error)

@@ -22,6 +22,9 @@ const LENGTHS: [usize; 4] =
 const FIRST_NODES: usize = 16;
 /// A candidate is given up rather than run for longer.
 const MOST_SECONDS: f64 = 10.0;
+/// A shared machine may slow one run down by this factor. Closer candidates are timed so often in turn.
+const NOISE: f64 = 2.5;
+const ROUNDS: usize = 3;
 
 pub(super) type Problem<'a> = &'a dyn Fn(Resolution) -> Result<System>;
 
@@ -92,7 +95,7 @@ impl Candidate {
         while run.error > error {
             // The error falls at about the order in space, but coarse grids do not show that yet.
             let finer = (run.error / error).powf(1.0 / self.nodes_per_cell() as f64).min(1.4);
-            if run.seconds * finer * finer > 1.5 * limit {
+            if run.seconds * finer * finer > NOISE * limit {
                 return Ok(None);
             }
             too_few = run.cells;
@@ -104,10 +107,6 @@ impl Candidate {
                 coarser if coarser.error <= error => run = coarser,
                 _ => break,
             }
-        }
-        // One disturbed run must not decide.
-        for _ in 0..if run.seconds < 2.0 * limit { 2 } else { 0 } {
-            run.seconds = run.seconds.min(self.run(problem, run.cells)?.seconds);
         }
         Ok(Some(run))
     }
@@ -124,6 +123,17 @@ impl Run {
             false => format!("{sizes} --tol {:e}", TOLERANCES[self.candidate.place[3]]),
         }
     }
+}
+
+/// The best times of two runs, which are repeated in turn.
+pub(super) fn least_seconds(problem: Problem, runs: [&Run; 2], rounds: usize) -> Result<[f64; 2]> {
+    let mut seconds = [f64::INFINITY; 2];
+    for _ in 0..rounds {
+        for (least, run) in seconds.iter_mut().zip(runs) {
+            *least = least.min(run.candidate.run(problem, run.cells)?.seconds);
+        }
+    }
+    Ok(seconds)
 }
 
 /// The fastest run found from `start` in about so many `seconds`, and whether all its neighbours
@@ -145,7 +155,10 @@ pub(super) fn fastest(
         // Starting a little below the best grid spares most of the coarse runs.
         let nodes = (4 * best.cells * best.candidate.nodes_per_cell()).div_ceil(5);
         let run = next.reach(problem, error, nodes, best.seconds)?;
-        best = run.filter(|run| run.seconds < best.seconds).unwrap_or(best);
+        if let Some(run) = run.filter(|run| run.seconds < NOISE * best.seconds) {
+            let [own, known] = least_seconds(problem, [&run, &best], ROUNDS)?;
+            best = if own < known { run } else { best };
+        }
     }
     Ok((best, true))
 }
