@@ -17,6 +17,7 @@ pub(crate) const FACE_INSET: f64 = 8.0 * f64::EPSILON;
 pub type Point = [f64; 3];
 
 type Batch = dyn Fn(&[Point], f64, &mut [f64]) + Send + Sync;
+type Explain = dyn Fn(Point, f64) -> Option<String> + Send + Sync;
 type Factor = dyn Fn(f64) -> f64 + Send + Sync;
 type Finish = dyn Fn(&[f64], f64, &mut [f64]) + Send + Sync;
 
@@ -37,6 +38,7 @@ pub struct Field {
     values: Values,
     stages: Option<Stages>,
     label: Option<String>,
+    explain: Option<Arc<Explain>>,
     uses_time: Option<bool>,
     batch_len: usize,
     /// Whether it is known to have no feature that nodes could miss.
@@ -123,6 +125,7 @@ impl Field {
             values,
             stages: None,
             label: None,
+            explain: None,
             uses_time: None,
             batch_len: Self::USUAL_BATCH,
             is_smooth: false,
@@ -133,6 +136,22 @@ impl Field {
     #[must_use]
     pub fn labelled(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
+    }
+
+    /// Lets `explain(point, t)` say why the field has no finite value there, for error messages.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn explained(
+        self,
+        explain: impl Fn(Point, f64) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        Self { explain: Some(Arc::new(explain)), ..self }
+    }
+
+    /// Why it has no finite value at a point, if it can tell.
+    #[doc(hidden)]
+    pub fn explanation(&self, point: Point, t: f64) -> Option<String> {
+        self.explain.as_ref()?(point, t)
     }
 
     /// Says whether the field changes with `t`. Otherwise a coefficient is probed to find out.
@@ -175,9 +194,11 @@ impl Field {
     pub(crate) fn shape(&self) -> Option<Field> {
         match &self.stages {
             _ if self.changes() == Some(false) => Some(self.clone()),
-            Some(Stages::Product(shape, _)) => {
-                Some(Self { label: self.label.clone(), ..Field::clone(shape) })
-            }
+            Some(Stages::Product(shape, _)) => Some(Self {
+                label: self.label.clone(),
+                explain: self.explain.clone(),
+                ..Field::clone(shape)
+            }),
             _ => None,
         }
     }

@@ -105,7 +105,10 @@ impl Mesh {
         match values.iter().position(|value| !value.is_finite()) {
             None => Ok(()),
             Some(bad) => {
-                Err(Error::non_finite(field.name(role), values[bad], self.place(points[bad], t)))
+                let cause =
+                    field.explanation(points[bad], t).map(|cause| format!(", since {cause}"));
+                let place = self.place(points[bad], t) + &cause.unwrap_or_default();
+                Err(Error::non_finite(field.name(role), values[bad], place))
             }
         }
     }
