@@ -49,6 +49,11 @@ pub(crate) fn system(chain: &Chain) -> Result<(CsMat<f64>, Vec<f64>)> {
             entries.extend(now.iter().map(|(entry, (i, j))| (at(i), at(j), entry * weight)));
         }
     }
+    if time.is_steady() {
+        let mut load = vec![0.0; size];
+        chain.add_load(0, &mut load)?;
+        return Ok((stiffness, load.iter().map(|value| value / time.step()).collect()));
+    }
     let matrix = &(&derivative + &sparse(slabs * len, entries)) + &coupling;
 
     let mut rhs = Vec::with_capacity(slabs * len);

@@ -89,6 +89,22 @@ pub enum Error {
         /// What happened, and what to try.
         reason: String,
     },
+    /// A steady problem has no solution, or many.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    NoSteadyState {
+        /// Why, and what to change.
+        reason: String,
+    },
+    /// No slab is short enough for the accuracy that was asked for.
+    #[error("the slabs have shrunk to nothing at t = {time}: {reason}")]
+    #[non_exhaustive]
+    SlabsVanished {
+        /// The time that was reached.
+        time: f64,
+        /// What happened, and what to try.
+        reason: String,
+    },
     /// Another rank that shares the slab met an error, so this one stops too.
     #[error("{message}")]
     #[non_exhaustive]
@@ -103,7 +119,12 @@ pub enum Error {
 impl Error {
     /// Whether the input is at fault, rather than the work on it.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::SlabFailed { .. } | Self::OtherRank { bad_input: false, .. })
+        !matches!(
+            self,
+            Self::SlabFailed { .. }
+                | Self::SlabsVanished { .. }
+                | Self::OtherRank { bad_input: false, .. }
+        )
     }
 
     /// An [`Error::InvalidSetting`].
@@ -125,6 +146,18 @@ impl Error {
     #[doc(hidden)]
     pub fn slab_failed(time: f64, reason: String) -> Self {
         Self::SlabFailed { time, reason }
+    }
+
+    /// An [`Error::NoSteadyState`].
+    #[doc(hidden)]
+    pub fn no_steady_state(reason: String) -> Self {
+        Self::NoSteadyState { reason }
+    }
+
+    /// An [`Error::SlabsVanished`].
+    #[doc(hidden)]
+    pub fn slabs_vanished(time: f64, reason: String) -> Self {
+        Self::SlabsVanished { time, reason }
     }
 
     /// An [`Error::Singular`].

@@ -132,6 +132,45 @@ impl Field {
         }
     }
 
+    /// This field times a function of position. A product stays one.
+    pub(crate) fn scaled(&self, scale: impl Fn(Point) -> f64 + Send + Sync + 'static) -> Self {
+        let scaled = match &self.stages {
+            _ if self.as_constant() == Some(0.0) => return self.clone(),
+            Some(Stages::Product(shape, factor)) => {
+                let factor = factor.clone();
+                Self::product(shape.scaled(scale), move |t| factor(t))
+            }
+            _ => {
+                let own = self.clone();
+                Self::batched(move |points, t, values| {
+                    own.evaluate(points, t, values);
+                    values
+                        .iter_mut()
+                        .zip(points)
+                        .for_each(|(value, &point)| *value *= scale(point));
+                })
+            }
+        };
+        Self {
+            values: scaled.values,
+            stages: scaled.stages,
+            uses_time: self.changes(),
+            ..self.clone()
+        }
+    }
+
+    /// Its values at the time 0, for all times.
+    pub(crate) fn at_rest(&self) -> Self {
+        if self.changes() == Some(false) {
+            return self.clone();
+        }
+        let (own, explained) = (self.clone(), self.clone());
+        let values =
+            Values::Batched(Arc::new(move |points, _, values| own.evaluate(points, 0.0, values)));
+        Self { values, stages: None, uses_time: Some(false), ..self.clone() }
+            .explained(move |point, _| explained.explanation(point, 0.0))
+    }
+
     /// Names the field in error messages, for example by its formula.
     #[must_use]
     pub fn labelled(self, label: impl Into<String>) -> Self {

@@ -56,7 +56,7 @@ pub use equations::{Advection, SemiDiscrete, SineProblem, Transport};
 pub use error::{Error, Result};
 pub use field::{Field, Point};
 pub use kernels::InstructionSet;
-pub use mesh::Grid;
+pub use mesh::{Coordinates, Grid};
 pub use num_complex::Complex64;
 pub use operators::transport::{Boundary, Form, Wall};
 pub use parallel::{Communicator, Serial, SpaceRanks};
@@ -64,7 +64,7 @@ pub use scheme::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use space::{CoarseSpace, ShiftedSolver, SpaceTransfer, SpatialOperator};
 pub use sprs;
 pub use system::{Measures, System};
-pub use time::TimeGrid;
+pub use time::{Accuracy, TimeGrid};
 
 /// The chain of slabs that `stmg` solves, and the tools that its loops share with this crate.
 /// This exposes the memory layout, and may change in any release.
@@ -75,7 +75,7 @@ pub mod internal {
     pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
     pub use crate::limiter::{Limited, Limiter};
-    pub use crate::memory::{Budget, Buffer, check_memory};
+    pub use crate::memory::{Budget, Buffer, Frames, check_memory};
     pub use crate::mesh::show_number;
     pub use crate::operators::peak::{EMPTY_RANGE, range_of};
     pub use crate::parallel::{Fault, Subgroup, Team, first_fault};

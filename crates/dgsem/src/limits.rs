@@ -27,6 +27,10 @@ pub const LENGTH: RangeInclusive<f64> = 1e-50..=1e50;
 pub const DIFFUSION: RangeInclusive<f64> = 0.0..=1e9;
 /// The start time.
 pub const TIME: RangeInclusive<f64> = -1e50..=1e50;
+/// The relative error in time for which slabs are chosen.
+pub const RTOL: RangeInclusive<f64> = 1e-12..=0.1;
+/// The absolute one.
+pub const ATOL: RangeInclusive<f64> = 0.0..=1e100;
 /// Smoothing steps before or after a coarse correction.
 pub const SMOOTHING_STEPS: RangeInclusive<usize> = 0..=100;
 

@@ -42,6 +42,28 @@ impl Buffer {
     }
 }
 
+/// Vectors that are kept one after the other, where their number is not known beforehand.
+#[derive(Debug, Default)]
+pub struct Frames(Vec<f64>);
+
+impl Frames {
+    /// Appends one, if there is memory for it and for the copy that ends the list.
+    pub fn push(&mut self, values: &[f64]) -> Result<()> {
+        if self.0.len() + values.len() > self.0.capacity() {
+            check_memory(32.0 * (self.0.len() + values.len()) as f64)?;
+        }
+        self.0.extend_from_slice(values);
+        Ok(())
+    }
+
+    /// All of them.
+    pub fn into_buffer(self) -> Result<Buffer> {
+        let mut buffer = Buffer::zeros(self.0.len())?;
+        buffer.copy_from_slice(&self.0);
+        Ok(buffer)
+    }
+}
+
 impl Deref for Buffer {
     type Target = [f64];
 

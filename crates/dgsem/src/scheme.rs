@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::Error;
+use crate::{Coordinates, Error};
 
 /// Which axes a coarser level halves.
 ///
@@ -110,3 +110,12 @@ names!(Coarsening, "coarsening", "semi or full", Semi = "semi", Full = "full");
 names!(Cycle, "cycle", "v, w or f", V = "v", W = "w", F = "f");
 names!(TimeTransfer, "time_transfer", "l2 or lumped", L2 = "l2", Lumped = "lumped");
 names!(Relaxation, "relaxation", "f or fcf", F = "f", Fcf = "fcf");
+names!(
+    Coordinates,
+    "coordinates",
+    "cartesian, polar, cylindrical or spherical",
+    Cartesian = "cartesian",
+    Polar = "polar",
+    Cylindrical = "cylindrical",
+    Spherical = "spherical"
+);

@@ -52,6 +52,8 @@ pub(crate) struct Rates {
     pub growth: f64,
     /// About the explicit steps that are needed.
     pub explicit: f64,
+    /// Whether there is any diffusion.
+    pub diffuses: bool,
 }
 
 /// What the cost model needs to know of a problem.
@@ -96,7 +98,7 @@ pub struct Outline {
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub struct Measures {
-    /// By quadrature at the nodes, if there is a grid.
+    /// Over the true volume, by quadrature at the nodes, if there is a grid.
     pub integral: Option<f64>,
     /// The smallest value.
     pub minimum: f64,
@@ -172,7 +174,9 @@ impl System {
 
     /// The largest `|velocity| Δt / Δx` on any axis of a problem on a grid.
     pub fn cfl(&self) -> Option<f64> {
-        self.mesh().map(|_| self.rates.crossing * self.time_grid().step())
+        self.mesh()
+            .filter(|_| !self.time_grid().is_steady())
+            .map(|_| self.rates.crossing * self.time_grid().step())
     }
 
     /// About how many slabs an error lasts in a problem on a grid, until it has left the box or
@@ -213,12 +217,12 @@ impl System {
         let ranks = self.space_ranks();
         ranks.agree(check_len(values, self.space_dofs()))?;
         let integral = self.mesh().map(|mesh| {
-            let weights = mesh.quadrature();
+            let (weights, count) = (mesh.volumes(), mesh.cell_count().isqrt());
             // Summing in two stages keeps the rounding of a long sum out of a mass balance.
-            let cells = |cells: &[f64]| {
-                cells.iter().zip(weights.iter().cycle()).map(|(u, w)| u * w).sum::<f64>()
+            let cells = |(run, values): (usize, &[f64])| {
+                values.iter().zip(weights.starting_at(run * count)).map(|(u, w)| u * w).sum::<f64>()
             };
-            ranks.sum(values.chunks(weights.len() * mesh.cell_count().isqrt()).map(cells).sum())
+            ranks.sum(values.chunks(mesh.cell_len() * count).enumerate().map(cells).sum())
         });
         let range = |(low, high): (f64, f64), &value: &f64| (low.min(value), high.max(value));
         let (minimum, maximum) = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), range);
@@ -261,12 +265,15 @@ impl System {
         let at = |point: &Point| {
             let (mut cell, mut within) = (0_usize, [0.0; 3]);
             for (axis, &count) in grid.cells().iter().enumerate().rev() {
-                let position = (point[axis] - grid.lower[axis]) / grid.width(axis);
-                if !(-WALL_TOLERANCE..=count as f64 + WALL_TOLERANCE).contains(&position) {
+                let position = grid.cells_up_to(axis, point[axis]);
+                let tolerance =
+                    WALL_TOLERANCE * grid.width(axis) / grid.width_at(axis, point[axis]);
+                if !(-tolerance..=count as f64 + tolerance).contains(&position) {
                     let expected = format!("from {} to {}", grid.lower[axis], grid.upper[axis]);
                     return Err(Error::invalid(["x", "y", "z"][axis], point[axis], expected));
                 }
-                let reach = 0.5 * their_grid.unwrap_or(grid).inset(axis) / grid.width(axis);
+                let reach =
+                    0.5 * their_grid.unwrap_or(grid).inset(axis) / grid.width_at(axis, point[axis]);
                 let index = ((position + reach) as usize).min(count - 1);
                 (cell, within[axis]) =
                     (cell * count + index, 2.0 * (position - index as f64) - 1.0);
@@ -288,6 +295,32 @@ impl System {
         &self.warnings
     }
 
+    /// The same problem on other slabs, which need not span its time. It shares all that was set up.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on_slabs(&self, time: TimeGrid) -> Self {
+        Self { chain: self.chain.on_slabs(time), ..self.clone() }
+    }
+
+    /// The same without its bounds.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_bounds(mut self) -> Self {
+        self.chain.limiter = None;
+        self
+    }
+
+    /// The share of each of this rank's nodes in the volume of the box, if there is one.
+    #[doc(hidden)]
+    pub fn volume_shares(&self) -> Option<Vec<f64>> {
+        let mesh = self.mesh()?;
+        let mut shares: Vec<f64> =
+            mesh.volumes().starting_at(0).take(mesh.size()).copied().collect();
+        let total = mesh.ranks.sum(shares.iter().sum());
+        shares.iter_mut().for_each(|share| *share /= total);
+        Some(shares)
+    }
+
     /// The problem as its solvers see it.
     #[doc(hidden)]
     pub fn chain(&self) -> &Chain {
@@ -307,7 +340,7 @@ impl System {
         Ok(Outline {
             layers: cells.and_then(<[usize]>::last).copied().unwrap_or(1),
             slab_values: operator.whole_size() as f64 * operator.time_nodes() as f64,
-            strips: Strips::count_for(&self.chain)?,
+            strips: if self.time_grid().is_fixed() { Strips::count_for(&self.chain)? } else { 1 },
             is_constant_flow: cells.is_some() && operator.is_dissipative(),
             is_steady: operator.is_steady(),
             has_bounds: self.chain.limiter().is_some(),
@@ -316,6 +349,12 @@ impl System {
             lifetime: self.lifetime(),
             growth: self.growth(),
         })
+    }
+
+    /// Whether it is a problem on a grid that has diffusion.
+    #[doc(hidden)]
+    pub fn diffuses(&self) -> bool {
+        self.rates.diffuses
     }
 
     /// About the steps that the explicit method needs to be stable.

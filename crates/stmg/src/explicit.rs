@@ -207,8 +207,11 @@ impl ExplicitSolver {
             .map_or(first, |(slab, within)| slab + usize::from(within == 1.0));
         if let Some(limiter) = self.chain.limiter().filter(|_| self.slabs_done > first) {
             self.method.get(&mut self.state);
-            self.limited =
-                self.limited.and(limiter.apply(&mut self.state, first..self.slabs_done)?);
+            self.limited = self.limited.and(limiter.apply(
+                &mut self.state,
+                self.chain.time(),
+                first..self.slabs_done,
+            )?);
             self.method.set(&self.state);
         }
         Ok(())
@@ -231,7 +234,7 @@ impl ExplicitSolver {
         // A fixed step may reach past the end of the slab.
         let limiter = self.chain.limiter().filter(|_| self.slabs_done < window.slabs.end);
         limiter
-            .map(|limiter| limiter.apply(window.state, self.slabs_done..window.slabs.end))
+            .map(|limiter| limiter.apply(window.state, &grid, self.slabs_done..window.slabs.end))
             .transpose()?;
         Ok(())
     }

@@ -103,6 +103,9 @@ pub trait Sink {
 
     /// Hears how many slabs are solved, after each window.
     fn progress(&mut self, _slabs: usize) {}
+
+    /// Hears up to which time that is, just before. Where slabs are chosen, only this tells how much is left.
+    fn reached(&mut self, _time: f64) {}
 }
 
 impl<F: FnMut(Frame) -> ControlFlow<()>> Sink for F {
@@ -123,6 +126,10 @@ impl Times {
     /// Fails unless the times suit these slabs.
     pub fn check(&self, grid: &TimeGrid) -> dgsem::Result<()> {
         match self {
+            Self::Frames(_) | Self::At(_) if grid.is_steady() => {
+                let name = if let Self::At(_) = self { "times" } else { "frames" };
+                Err(Error::invalid(name, "given", "left out for a steady state, which has no time"))
+            }
             Self::Frames(count) => {
                 limits::check("frames", *count, 2..=*limits::SLABS.end()).map(drop)
             }
@@ -145,6 +152,12 @@ impl Times {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Whether they are the time nodes of slabs that are yet to be chosen. Their [`count`](Self::count) is then
+    /// not known.
+    pub fn are_open(&self, grid: &TimeGrid) -> bool {
+        grid.accuracy().is_some() && matches!(self, Self::All | Self::Distinct)
     }
 
     /// The number of frames.

@@ -28,6 +28,7 @@
 //! # Ok::<(), stmg::Error>(())
 //! ```
 
+mod adaptive;
 mod choice;
 mod circulant;
 mod error;
@@ -48,6 +49,7 @@ mod report;
 mod settings;
 mod solution;
 mod solver;
+mod steady;
 mod stepper;
 mod stopping;
 mod traces;

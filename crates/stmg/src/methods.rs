@@ -6,6 +6,7 @@ use crate::explicit::ExplicitSolver;
 use crate::iteration::IterativeSolver;
 use crate::march::March;
 use crate::multigrid::Hierarchy;
+use crate::steady::Steady;
 use crate::window::{Setup, WindowSolver};
 use crate::{CoarseSolver, Method, circulant, mgrit};
 
@@ -22,6 +23,7 @@ pub(crate) fn set_up(setup: &mut Setup, full: usize) -> dgsem::Result<Box<dyn Wi
             }
         };
     match &setup.rules.method {
+        _ if setup.system.time_grid().is_steady() => Ok(Box::new(Steady::new(setup)?)),
         Method::March => coarsest_alone(CoarseSolver::March, setup),
         Method::Explicit(settings) => Ok(Box::new(ExplicitSolver::new(setup, *settings)?)),
         Method::Circulant(settings) => coarsest_alone(CoarseSolver::Circulant(*settings), setup),

@@ -1,6 +1,6 @@
 //! The report of a solve, which gathers the outcomes of its windows.
 
-use dgsem::{Measures, System};
+use dgsem::{Measures, System, TimeGrid};
 
 use crate::parallel::{Fault, agree, first_fault};
 use crate::window::{LevelSize, Outcome};
@@ -41,6 +41,10 @@ pub struct Report {
     pub exhausted: bool,
     /// The slabs solved so far.
     pub slabs: usize,
+    /// Where slabs are [chosen by their error](TimeGrid::adaptive), those that were solved in vain.
+    pub rejected_slabs: usize,
+    /// And how often a solver was set up for a new length. Each window needs two, or reuses them.
+    pub set_ups: usize,
     /// The levels of a full window, finest first.
     pub hierarchy: Vec<LevelSize>,
     /// The damping of the last cycle, if there was a smoother.
@@ -75,6 +79,8 @@ impl Report {
             residuals: vec![0.0],
             exhausted: false,
             slabs: 0,
+            rejected_slabs: 0,
+            set_ups: 0,
             hierarchy,
             omega: None,
             slab_iterations: 0,
@@ -122,6 +128,8 @@ impl Report {
         self.slabs += slabs;
         self.slab_iterations += outcome.slab_iterations;
         self.steps += outcome.steps;
+        self.rejected_slabs += outcome.rejected_slabs;
+        self.set_ups += outcome.set_ups;
         if outcome.unresolved {
             self.warn(UNRESOLVED);
         }
@@ -132,19 +140,19 @@ impl Report {
     /// has the state, in the order of storage. See [`Outcome::equal_steps`].
     pub(crate) fn finish(
         &mut self,
-        system: &System,
+        (system, grid): (&System, &TimeGrid),
         state: &[f64],
         equal_steps: Option<usize>,
         ranks: &dyn Communicator,
     ) -> Result<()> {
-        if self.slabs == system.time_grid().slabs() {
+        if self.slabs == grid.slabs() {
             let errors =
                 agree(ranks, if ranks.rank() == 0 { system.errors(state) } else { Ok([None; 2]) })?;
             [self.l2_error, self.l2_error_gauss] = from_first_rank(ranks, errors);
             self.last = Some(measure(system, state, ranks)?);
         }
         // Each rank has sampled its own slabs, and the one with the largest sample knows best.
-        for (size, warning) in agree(ranks, system.chain().peak_warnings(equal_steps))? {
+        for (size, warning) in agree(ranks, system.chain().peak_warnings(grid, equal_steps))? {
             let mut sizes = vec![0.0; ranks.size()];
             sizes[ranks.rank()] = size;
             ranks.sum(&mut sizes);

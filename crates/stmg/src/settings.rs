@@ -387,6 +387,8 @@ impl Default for Mgrit {
 pub(crate) struct Rules {
     pub method: Method,
     pub tolerance: Option<f64>,
+    /// Where slabs are chosen by their error, what a marched one may leave of its change.
+    pub slab_tolerance: Option<f64>,
     pub max_iterations: usize,
     pub nested: bool,
     pub restart: Option<usize>,
@@ -398,6 +400,7 @@ impl Rules {
         Self {
             method,
             tolerance: None,
+            slab_tolerance: None,
             max_iterations: DEFAULT_MAX_ITERATIONS,
             nested: false,
             restart: None,

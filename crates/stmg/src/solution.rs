@@ -58,6 +58,11 @@ impl Solution {
         &self.report
     }
 
+    /// The slabs, which the solver may have chosen.
+    pub fn time_grid(&self) -> &dgsem::TimeGrid {
+        self.system.time_grid()
+    }
+
     /// Why the iteration stopped.
     pub fn stop(&self) -> Stop {
         self.report.stop

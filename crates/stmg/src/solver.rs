@@ -1,12 +1,17 @@
 //! The entry point: a method with its initial guess and its stopping rule.
 
+use std::ops::ControlFlow;
+
 use dgsem::System;
+use dgsem::internal::Frames;
 
 use crate::initial_guess::InitialGuess;
-use crate::parallel::{agree, check_rank, in_time, move_values};
+use crate::parallel::{Partition, agree, check_rank, in_time, move_values};
 use crate::settings::Rules;
 use crate::window::Outcome;
-use crate::{Communicator, Fallback, Method, Result, Serial, Solution, Stepper, Stop, Stream};
+use crate::{
+    Communicator, Fallback, Frame, Method, Result, Serial, Solution, Stepper, Stop, Stream, Times,
+};
 
 /// A method, with its start and its stopping rule.
 ///
@@ -151,12 +156,25 @@ impl<'a> Solver<'a> {
     /// to converge is not: ask [`Solution::stop`].
     pub fn solve(&self, system: &System) -> Result<Solution> {
         let ranks = &in_time(system, self.ranks)?;
+        let grid = system.time_grid();
+        if self.start.is_some() && !grid.is_fixed() {
+            return Err(dgsem::Error::invalid(
+                "the start",
+                "given",
+                "left out unless the slabs are given",
+            )
+            .into());
+        }
+        if grid.accuracy().is_some() {
+            return self.solve_on_chosen_slabs(system, ranks);
+        }
         let mut stepper = Stepper::new(system, &self.rules, Stream::new(), true, self.ranks)?;
         let (slabs, values, state) = stepper.all_slabs();
         let last = slabs.total() - 1;
         let mut first = None;
         if (self.start.is_some() || self.rules.max_iterations == 0)
             && !matches!(self.rules.method, Method::Explicit(_))
+            && grid.is_fixed()
         {
             agree(ranks, self.start.map_or(Ok(()), |start| start.fill(system, &slabs, values)))?;
             first =
@@ -191,9 +209,28 @@ impl<'a> Solver<'a> {
                 .rchunks_mut(system.space_dofs())
                 .next()
                 .filter(|_| slabs.local().contains(&last));
-            agree(ranks, end.map(|end| limiter.apply(end, 0..slabs.total())).transpose())?;
+            agree(
+                ranks,
+                end.map(|end| limiter.apply(end, system.time_grid(), 0..slabs.total())).transpose(),
+            )?;
         }
         Ok(Solution { system: system.clone(), slabs, values, report: stepper.report().clone() })
+    }
+
+    /// Their number is not known beforehand, so they are gathered as frames, on the first rank.
+    fn solve_on_chosen_slabs(&self, system: &System, ranks: &dyn Communicator) -> Result<Solution> {
+        let mut stepper =
+            Stepper::new(system, &self.rules, Stream::new().times(Times::All), false, self.ranks)?;
+        let (mut frames, mut room) = (Frames::default(), Ok(()));
+        stepper.run(&mut |frame: Frame| {
+            room = frames.push(frame.values);
+            if room.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        let (mut values, report) =
+            (agree(ranks, room.and_then(|()| frames.into_buffer()))?, stepper.report().clone());
+        system.chain().reorder(&mut values);
+        let slabs = Partition::on_first(stepper.time_grid().slabs(), ranks.size(), ranks.rank());
+        Ok(Solution { system: system.on_slabs(stepper.time_grid().clone()), slabs, values, report })
     }
 
     /// Sets the method up to go through time window by window, in one process. A start, a

@@ -148,6 +148,10 @@ pub(crate) struct Outcome {
     pub steps: usize,
     /// The number of steps in the whole run, if all were as long as the longest so far.
     pub equal_steps: Option<usize>,
+    /// Where the method has chosen the slabs: their ends, those that it has rejected, and its new solvers.
+    pub slab_ends: Vec<f64>,
+    pub rejected_slabs: usize,
+    pub set_ups: usize,
 }
 
 impl Outcome {
@@ -163,6 +167,9 @@ impl Outcome {
             slab_iterations: 0,
             steps: 0,
             equal_steps: None,
+            slab_ends: Vec::new(),
+            rejected_slabs: 0,
+            set_ups: 0,
         }
     }
 }

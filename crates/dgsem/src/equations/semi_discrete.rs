@@ -98,7 +98,8 @@ impl SemiDiscrete {
         Self { exact: Some(Arc::new(exact)), ..self }
     }
 
-    /// The space-time system on these slabs.
+    /// The space-time system on these slabs. A [steady](TimeGrid::steady) one is `K u = f(0)`, and asks its
+    /// operator for the shift 0.
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
         let size = self.space.size();
         check_size(size as f64, &time, 0.0)?;
@@ -158,6 +159,7 @@ impl Load for ScaledData {
     }
 
     fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
+        let t = if self.time.is_steady() { 0.0 } else { t };
         self.problem.loads.iter().zip(&self.peaks).try_for_each(|((name, load), peak)| {
             with_batch(|_, values| {
                 self.problem.sample(name, load, t, values)?;
@@ -196,8 +198,12 @@ impl Data for Vectors {
         Ok([Some(square.abs().sqrt()), None])
     }
 
-    fn peak_warnings(&self, _: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
-        let ScaledData { problem, time, peaks, .. } = &*self.0;
+    fn peak_warnings(
+        &self,
+        time: &TimeGrid,
+        _: Option<usize>,
+    ) -> Result<Vec<(f64, Option<String>)>> {
+        let ScaledData { problem, peaks, .. } = &*self.0;
         let peak_warning = |((name, load), peak): (&(String, VectorOfTime), &Peak<usize>)| {
             let Some((size, entry, t)) = peak.get() else { return (-1.0, None) };
             let at = |t| {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use crate::limiter::Limiter;
 use crate::mesh::Mesh;
 use crate::operators::transport::{
-    Boundary, Coefficients, Form, Given, Initial, TransportData, TransportPhysics, Velocity, Wall,
-    Walls, discretise,
+    Boundary, Coefficients, Condition, Diffusion, Form, Given, Initial, TransportData,
+    TransportPhysics, Velocity, Wall, WallSites, Walls, discretise,
 };
 use crate::slab::{Chain, Strips};
 use crate::system::{Outline, check_size};
@@ -37,10 +37,10 @@ const OUTLINE_CELLS: usize = 16;
 /// ```
 pub type Transport = Advection;
 
-/// The problem `u_t + div(velocity u) − div(diffusion grad u) + reaction u = source` on a grid,
+/// The problem `capacity u_t + div(velocity u) − div(diffusion grad u) + reaction u = source` on a grid,
 /// with upwind fluxes and symmetric interior penalty.
 ///
-/// Whatever is not set is zero, except that `initial` and `inflow` default to `exact`.
+/// Whatever is not set is zero, except that the capacity is 1, and `initial` and `inflow` default to `exact`.
 ///
 /// ```
 /// use dgsem::{Advection, Field, Grid, TimeGrid};
@@ -67,8 +67,10 @@ pub struct Advection {
     velocity: Option<Vec<Field>>,
     stream_function: Option<Vec<Field>>,
     form: Form,
-    diffusion: Option<Field>,
+    /// As rows, or as one row for the diagonal.
+    diffusion: Option<Vec<Vec<Field>>>,
     reaction: Option<Field>,
+    capacity: Option<Field>,
     given: Given,
     instruction_set: InstructionSet,
     ranks: SpaceRanks,
@@ -85,6 +87,7 @@ impl Advection {
             form: Form::default(),
             diffusion: None,
             reaction: None,
+            capacity: None,
             given: Given::default(),
             instruction_set: InstructionSet::default(),
             ranks: SpaceRanks::default(),
@@ -109,12 +112,46 @@ impl Advection {
         Self { form, ..self }
     }
 
-    /// Sets the diffusion, which is at least 0 and does not change in time.
+    /// Sets the diffusion, which is at least 0.
     pub fn diffusion(self, field: impl Into<Field>) -> Self {
-        Self { diffusion: Some(field.into()), ..self }
+        Self { diffusion: Some(vec![vec![field.into()]]), ..self }
     }
 
-    /// Sets the rate of reaction, which does not change in time.
+    /// Sets a diffusion of its own along each axis.
+    pub fn diffusion_per_axis(self, fields: impl IntoIterator<Item = impl Into<Field>>) -> Self {
+        Self { diffusion: Some(vec![fields.into_iter().map(Into::into).collect()]), ..self }
+    }
+
+    /// Sets the diffusion to a symmetric, positive semidefinite matrix, row by row.
+    ///
+    /// ```
+    /// use dgsem::{Grid, TimeGrid, Transport};
+    ///
+    /// let plate = || Transport::new(Grid::new(&[0.0; 2], &[1.0; 2], &[4, 4]).unwrap(), 2);
+    /// let time = TimeGrid::new(1.0, 1, 1)?;
+    /// assert!(plate().diffusion_tensor([[2.0, 1.0], [1.0, 2.0]]).discretize(time.clone()).is_ok());
+    /// assert!(plate().diffusion_tensor([[1.0, 2.0], [2.0, 1.0]]).discretize(time).is_err());
+    /// # Ok::<(), dgsem::Error>(())
+    /// ```
+    pub fn diffusion_tensor(
+        self,
+        rows: impl IntoIterator<Item = impl IntoIterator<Item = impl Into<Field>>>,
+    ) -> Self {
+        Self {
+            diffusion: Some(
+                rows.into_iter().map(|row| row.into_iter().map(Into::into).collect()).collect(),
+            ),
+            ..self
+        }
+    }
+
+    /// Sets the capacity, which is above 0 and does not change in time. What a closed box keeps is then the
+    /// integral of `capacity · u`.
+    pub fn capacity(self, field: impl Into<Field>) -> Self {
+        Self { capacity: Some(field.into()), ..self }
+    }
+
+    /// Sets the rate of reaction.
     pub fn reaction(self, field: impl Into<Field>) -> Self {
         Self { reaction: Some(field.into()), ..self }
     }
@@ -150,6 +187,13 @@ impl Advection {
         self
     }
 
+    /// Adds a source at one point, which puts in `rate` in unit time. Where the coordinates leave an angle out,
+    /// the point is a ring or a shell, and the rate is that of all of it.
+    pub fn point_source(mut self, at: &[f64], rate: impl Into<Field>) -> Self {
+        self.given.point_sources.push((at.to_vec(), rate.into()));
+        self
+    }
+
     /// Sets the exact solution, against which errors are measured.
     pub fn exact(mut self, field: impl Into<Field>) -> Self {
         self.given.exact = Some(field.into());
@@ -178,20 +222,66 @@ impl Advection {
 
     /// The space-time system on these slabs.
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
+        match time.is_steady() {
+            true => self.at_rest()?.discretize_as_stated(time),
+            false => self.discretize_as_stated(time),
+        }
+    }
+
+    /// The same problem with its fields at the time 0. None may be known to change.
+    fn at_rest(&self) -> Result<Self> {
+        let changes = std::cell::Cell::new(false);
+        let rest = |field: &Field| {
+            changes.set(changes.get() || field.changes() == Some(true));
+            field.at_rest()
+        };
+        let all = |fields: &Vec<Field>| fields.iter().map(rest).collect();
+        let given = &self.given;
+        let problem = Self {
+            velocity: self.velocity.as_ref().map(all),
+            stream_function: self.stream_function.as_ref().map(all),
+            diffusion: self.diffusion.as_ref().map(|rows| rows.iter().map(all).collect()),
+            reaction: self.reaction.as_ref().map(rest),
+            capacity: self.capacity.as_ref().map(rest),
+            given: Given {
+                initial: given.initial.clone().map(|initial| match initial {
+                    Initial::Field(guess) => Initial::Field(guess.at_rest()),
+                    values => values,
+                }),
+                inflow: given.inflow.as_ref().map(rest),
+                source: given.source.as_ref().map(rest),
+                exact: given.exact.as_ref().map(rest),
+                point_sources: given
+                    .point_sources
+                    .iter()
+                    .map(|(at, rate)| (at.clone(), rest(rate)))
+                    .collect(),
+                walls: given
+                    .walls
+                    .each_ref()
+                    .map(|wall| wall.as_ref().map(|boundary| boundary.map(&rest))),
+                bounds: given.bounds,
+            },
+            ..self.clone()
+        };
+        match changes.get() {
+            true => Err(Error::invalid("steady", true, "false, since the data change in time")),
+            false => Ok(problem),
+        }
+    }
+
+    fn discretize_as_stated(&self, time: TimeGrid) -> Result<System> {
         let mut coefficients = self.coefficients(&time)?;
         let discretised = discretise(&mut coefficients, &time)?;
+        let time = discretised.time;
         let cfl = discretised.rates.crossing * time.step();
-        if cfl > 2.0 * limits::CFL.end() {
+        if cfl > 2.0 * limits::CFL.end() && !time.is_steady() && time.accuracy().is_none() {
             let expected = format!("at most {:e}; use more slabs", limits::CFL.end());
             return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
         }
         let mesh = coefficients.mesh.clone();
         let limiter = self.given.bounds.map(|bounds| {
-            let physics = TransportPhysics::new(
-                coefficients.clone(),
-                self.given.source.clone(),
-                time.clone(),
-            )?;
+            let physics = TransportPhysics::new(coefficients.clone(), self.given.source.clone())?;
             Limiter::new(mesh.clone(), self.instruction_set, bounds, Arc::new(physics))
         });
         let limiter = self.ranks.agree(limiter.transpose())?;
@@ -213,12 +303,14 @@ impl Advection {
     pub fn outline(&self, time: TimeGrid) -> Outline {
         let (mut coarse, cells) =
             (Self { degree: 1, ranks: SpaceRanks::default(), ..self.clone() }, self.grid.cells());
-        coarse.grid.cells = self.grid.cells.map(|cells| cells.min(OUTLINE_CELLS));
+        coarse.grid =
+            self.grid.with_equal_cells(self.grid.cells.map(|cells| cells.min(OUTLINE_CELLS)));
         coarse.given = Given { walls: self.given.walls.clone(), ..Given::default() };
         let nodes: f64 =
             cells.iter().map(|&cells| cells as f64 * (self.degree as f64 + 1.0)).product();
         let (slab_values, layers) =
             (nodes * time.element().nodes().len() as f64, cells[cells.len() - 1]);
+        let is_fixed = time.is_fixed();
         let seen = coarse
             .discretize(time)
             .and_then(|system| Ok((system.outline()?, system.chain.space().split(1)?.is_some())));
@@ -226,10 +318,13 @@ impl Advection {
             seen.unwrap_or((Outline { lifetime: f64::INFINITY, ..Outline::default() }, false));
         let (has_bounds, finer) = (
             self.given.bounds.is_some(),
-            cells.iter().map(|&cells| cells as f64 / cells.min(OUTLINE_CELLS) as f64),
+            cells.iter().enumerate().map(|(axis, &cells)| {
+                cells as f64 / cells.min(OUTLINE_CELLS) as f64
+                    * (self.grid.width(axis) / self.grid.narrowest(axis))
+            }),
         );
         Outline {
-            strips: if has_direction && !has_bounds {
+            strips: if has_direction && !has_bounds && is_fixed {
                 Strips::usual_count(slab_values).min(layers)
             } else {
                 1
@@ -266,46 +361,110 @@ impl Advection {
             }
             (components, None) => {
                 let components = components.clone().unwrap_or_else(|| vec![0.0.into(); dim]);
-                self.grid
-                    .check_axes("velocity", components.len())
-                    .map(|()| Velocity::Components(components))
+                self.grid.check_axes("velocity", components.len())?;
+                let with_area = |(axis, field): (usize, Field)| {
+                    let grid = self.grid.clone();
+                    if grid.is_round() && !grid.is_angle(axis) {
+                        field.scaled(move |[radius, ..]| grid.volume_factor(radius))
+                    } else {
+                        field
+                    }
+                };
+                Ok(Velocity::Components(
+                    components.into_iter().enumerate().map(with_area).collect(),
+                ))
             }
         }
     }
 
     fn check_walls(&self, diffuses: bool) -> Result<()> {
-        for (wall, boundary) in Wall::ALL.into_iter().zip(&self.given.walls) {
-            let expected = match boundary {
-                None => continue,
-                Some(_) if wall.axis() >= self.grid.dim() => {
-                    "left out, since the box has no such axis"
-                }
-                Some(_) if self.grid.periodic[wall.axis()] => {
-                    "left out, since its axis is periodic"
-                }
-                Some(Boundary::Flux(flux)) if !diffuses && flux.as_constant() != Some(0.0) => {
-                    "a value, or a flux of 0, since there is no diffusion"
-                }
-                Some(_) => continue,
-            };
-            let given = if matches!(boundary, Some(Boundary::Flux(_))) {
-                "given a flux"
-            } else {
-                "given a value"
-            };
-            return Err(Error::invalid(wall.name(), given, expected));
+        let stated = Walls::new(&self.given.walls, false, false);
+        for wall in Wall::ALL.into_iter().filter(|&wall| self.given.walls[wall as usize].is_some())
+        {
+            let parts = stated.parts(wall);
+            let refuse = |given, expected| Err(Error::invalid(wall.name(), given, expected));
+            if parts.is_empty() {
+                return refuse("an empty list", "one condition or more");
+            }
+            for part in parts {
+                let expected = match part.condition {
+                    _ if wall.axis() >= self.grid.dim() => {
+                        "left out, since the box has no such axis"
+                    }
+                    _ if self.grid.periodic[wall.axis()] => "left out, since its axis is periodic",
+                    _ if wall == Wall::XLower && self.grid.has_axis() && !part.is_nothing() => {
+                        "left out, since the radius is 0 there, where nothing need be given"
+                    }
+                    Condition::Flux if !diffuses && !part.is_nothing() => {
+                        "a value, or a flux of 0, since there is no diffusion"
+                    }
+                    _ if part.regions.iter().any(|region| region.changes() == Some(true)) => {
+                        "in parts that do not change in time"
+                    }
+                    _ => continue,
+                };
+                return refuse(
+                    if part.condition == Condition::Value {
+                        "given a value"
+                    } else {
+                        "given a flux"
+                    },
+                    expected,
+                );
+            }
         }
         Ok(())
+    }
+
+    fn tensor(&self) -> Result<Option<Diffusion>> {
+        let (Some(rows), dim) = (&self.diffusion, self.grid.dim()) else { return Ok(None) };
+        let diffusion = match &rows[..] {
+            [diagonal] if diagonal.len() == 1 || diagonal.len() == dim => {
+                Diffusion { diagonal: diagonal.clone(), cross: Vec::new() }
+            }
+            rows if rows.len() == dim && rows.iter().all(|row| row.len() == dim) => {
+                Diffusion::from_rows(rows)
+            }
+            rows => {
+                let lengths: Vec<_> = rows.iter().map(Vec::len).collect();
+                let found = if let [count] = lengths[..] {
+                    format!("a list of {count}")
+                } else {
+                    format!("rows of {lengths:?} entries")
+                };
+                return Err(Error::invalid(
+                    "diffusion",
+                    found,
+                    format!("one entry, a list of {dim}, or {dim} rows of {dim}"),
+                ));
+            }
+        };
+        if self.degree == 0 && !diffusion.cross.is_empty() {
+            return Err(Error::invalid(
+                "diffusion",
+                "a full tensor",
+                "diagonal at degree 0, which has no slopes; raise the degree in space",
+            ));
+        }
+        Ok(Some(diffusion)
+            .filter(|diffusion| diffusion.fields().any(|field| field.as_constant() != Some(0.0))))
     }
 
     fn coefficients(&self, time: &TimeGrid) -> Result<Coefficients> {
         let unless_zero =
             |field: &Option<Field>| field.clone().filter(|field| field.as_constant() != Some(0.0));
-        let (velocity, diffusion) = (self.flow()?, unless_zero(&self.diffusion));
+        let (velocity, diffusion) = (self.flow()?, self.tensor()?);
         self.check_walls(diffusion.is_some())?;
         let element = Element::new(limits::check("space_degree", self.degree, limits::DEGREE)?)?;
+        let mesh = Mesh::new(self.grid.clone(), element).shared(&self.ranks)?;
         let mut coefficients = Coefficients {
-            mesh: Mesh::new(self.grid.clone(), element).shared(&self.ranks)?,
+            mesh: if time.is_steady() { mesh.timeless() } else { mesh },
+            capacity: self.capacity.clone().filter(|field| field.as_constant() != Some(1.0)),
+            diffusion_changes: false,
+            reaction_changes: false,
+            is_extended: time.is_steady() || !self.given.point_sources.is_empty(),
+            axis_rate: 0.0,
+            diffusion_units: [1.0; 3],
             conservative: match (&velocity, self.form) {
                 (Velocity::Stream(_), _) => 0.5,
                 (_, Form::Conservative) => 1.0,
@@ -315,7 +474,7 @@ impl Advection {
             unsteady: false,
             diffusion,
             reaction: unless_zero(&self.reaction),
-            walls: Walls::new(&self.given.walls, self.given.exact.is_some()),
+            walls: Walls::new(&self.given.walls, self.given.exact.is_some(), self.grid.has_axis()),
             crossing_rate: 0.0,
             shape_rates: [0.0; 3],
             probed_rate: 0.0,
@@ -335,7 +494,7 @@ impl Advection {
             size * (16.0 + sampled + limiter + 8.0 * kept as f64),
         ))?;
 
-        let Coefficients { mesh, velocity, diffusion, reaction, unsteady, .. } = &mut coefficients;
+        let Coefficients { mesh, velocity, unsteady, .. } = &mut coefficients;
         if let Some((speeds, _)) = constant {
             // Numbering cells along a constant velocity leaves the kernels one direction to handle.
             for (axis, field) in velocity.fields().iter().enumerate() {
@@ -359,15 +518,36 @@ impl Advection {
         for field in velocity.fields() {
             *unsteady = *unsteady || changes(mesh, "velocity", field)?;
         }
-        for (name, field) in [("diffusion", &*diffusion), ("reaction", &*reaction)] {
-            if field.as_ref().map_or(Ok(false), |field| changes(mesh, name, field))? {
-                return Err(Error::invalid(
-                    name,
-                    "changing in time",
-                    "a function of position alone",
-                ));
-            }
+        let (mesh, mut changing) = (&coefficients.mesh, [false; 2]);
+        if coefficients
+            .capacity
+            .as_ref()
+            .map_or(Ok(false), |field| changes(mesh, "capacity", field))?
+        {
+            return Err(Error::invalid(
+                "capacity",
+                "changing in time",
+                "a function of position alone",
+            ));
         }
+        for (role, field) in coefficients
+            .diffusion
+            .iter()
+            .flat_map(Diffusion::fields)
+            .map(|field| ("diffusion", field))
+            .chain(coefficients.reaction.iter().map(|field| ("reaction", field)))
+        {
+            let known = &mut changing[usize::from(role == "reaction")];
+            *known = *known || changes(mesh, role, field)?;
+        }
+        for face in
+            mesh.faces().filter(|&(axis, side)| !coefficients.walls.is_plain(Wall::of(axis, side)))
+        {
+            let own = WallSites::new(mesh, &coefficients.walls, face, &mesh.all_cells())
+                .and_then(|sites| sites.transfers_change(mesh, time));
+            changing[1] |= self.ranks.any(self.ranks.agree(own)?);
+        }
+        [coefficients.diffusion_changes, coefficients.reaction_changes] = changing;
         Ok(coefficients)
     }
 }

@@ -29,7 +29,7 @@ pub(crate) use cell::{BlockSweep, CellInverse, SweepShape};
 pub(crate) use faces::FaceLines;
 pub(crate) use invert::invert;
 pub(crate) use lanes::{MOST_NODES, Transpose};
-pub(crate) use lines::{LineOperator, LineShape, WallKind, WriteTraces};
+pub(crate) use lines::{CrossDiffusion, LineOperator, LineShape, WallKind, WriteTraces};
 pub(crate) use modes::{ChangeBasis, DivideModes, ModeGroup};
 pub use operands::{Blend, Rhs};
 pub(crate) use operands::{ResidualTile, TimeBlock};

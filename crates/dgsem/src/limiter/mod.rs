@@ -23,10 +23,10 @@ mod paths;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::mesh::{Cells, Mesh};
+use crate::mesh::{Cells, Mesh, Weights};
 use crate::operators::peak::range_of;
 use crate::parallel::{Pool, Team};
-use crate::{Error, InstructionSet, Result};
+use crate::{Error, InstructionSet, Result, TimeGrid};
 pub(crate) use paths::Exchange;
 use paths::{Paths, Redistribution};
 
@@ -40,26 +40,53 @@ const ROUNDING: f64 = f64::EPSILON;
 /// dropped anyway, and a far larger term would round away the rest of a group's balance.
 const LARGEST_OVERSHOOT: f64 = 1e3;
 
+/// A node on the axis of round coordinates has no volume. This share of the next one's keeps quotients finite.
+const AXIS_WEIGHT: f64 = 1e-30;
+
+/// The slabs that were solved since the values were last within their bounds.
+pub(crate) struct Interval<'a> {
+    pub time: &'a TimeGrid,
+    pub slabs: Range<usize>,
+}
+
+impl Interval<'_> {
+    fn ends(&self) -> [f64; 2] {
+        [self.slabs.start, self.slabs.end].map(|slab| self.time.at(slab as f64))
+    }
+
+    pub(crate) fn duration(&self) -> f64 {
+        self.ends()[1] - self.ends()[0]
+    }
+}
+
 /// What the limiter needs to know of the equation.
 pub(crate) trait Physics: Send + Sync {
     /// Whether the exchange is the same in all slabs.
     fn is_steady(&self) -> bool;
 
-    /// The rates at which nodes exchange values during `slabs`, in this rank's part with its halos.
-    fn exchange(&self, slabs: &Range<usize>) -> Result<Exchange>;
+    /// What multiplies the values at the nodes of `mesh` in the integral that is kept, unless it is 1.
+    fn capacity(&self, mesh: &Mesh) -> Result<Option<Vec<f64>>>;
 
-    /// The nodes whose reaction is so fast that one slab can overshoot.
-    fn stiff_nodes(&self) -> &[usize];
+    /// The rates at which nodes exchange values, in this rank's part with its halos.
+    fn exchange(&self, interval: &Interval) -> Result<Exchange>;
+
+    /// Clips the nodes whose reaction is so fast that one slab can overshoot, and says whether there are any.
+    fn clip_stiff_nodes(
+        &self,
+        values: &mut [f64],
+        interval: &Interval,
+        bounds: [f64; 2],
+    ) -> Result<bool>;
 
     /// Whether there is a source or a reaction.
     fn has_sources(&self) -> bool;
 
-    /// How far source and reaction can move the value `bound` at each node of `cells` during
-    /// `slabs`, in the direction `sign`.
+    /// How far source and reaction can move the value `bound` at each node of `cells`, in the
+    /// direction `sign`.
     fn source_overshoot(
         &self,
         cells: &Cells,
-        slabs: &Range<usize>,
+        interval: &Interval,
         bound: f64,
         sign: f64,
     ) -> Result<Vec<f64>>;
@@ -91,7 +118,7 @@ impl Limited {
 pub struct Limiter {
     mesh: Mesh,
     bounds: [f64; 2],
-    weights: Vec<f64>,
+    weights: Arc<Weights>,
     physics: Arc<dyn Physics>,
     team: Team,
     workspace: Arc<Pool<Workspace>>,
@@ -102,8 +129,8 @@ pub struct Limiter {
 struct Workspace {
     /// For each of [`WEAKEST_LINKS`], once needed.
     paths: [Option<Paths>; 2],
-    /// The slabs that they hold for.
-    slabs: Range<usize>,
+    /// The times between which they hold.
+    ends: [f64; 2],
     groups: Vec<Group>,
     /// The mass that each group can take, which is negative if it has too much.
     capacity: Vec<f64>,
@@ -128,6 +155,16 @@ impl std::fmt::Debug for Limiter {
     }
 }
 
+fn weights(mesh: &Mesh, physics: &dyn Physics) -> Result<Weights> {
+    let mut weights = physics.capacity(mesh)?.into_iter().fold(mesh.volumes(), Weights::times);
+    for line in
+        weights.values.chunks_mut(mesh.axis_nodes()).filter(|line| line[0] == 0.0 && line.len() > 1)
+    {
+        line[0] = AXIS_WEIGHT * line[1];
+    }
+    Ok(weights)
+}
+
 impl Limiter {
     /// The most that it holds per node: the groups of both kinds of paths, and the rates.
     pub(crate) const BYTES: f64 = 64.0;
@@ -139,7 +176,7 @@ impl Limiter {
         physics: Arc<dyn Physics>,
     ) -> Result<Self> {
         if low < high {
-            let (weights, workspace) = (mesh.quadrature(), Arc::default());
+            let (weights, workspace) = (Arc::new(weights(&mesh, &*physics)?), Arc::default());
             return Ok(Self {
                 team: Team::new(set, &mesh.ranks, mesh.size()),
                 weights,
@@ -161,31 +198,34 @@ impl Limiter {
         self.bounds
     }
 
-    /// Brings `values` within the bounds. They were within them before `slabs` were solved. All
+    /// Brings `values` within the bounds. They were within them before `slabs` of `time` were solved. All
     /// ranks of a slab must call it.
-    pub fn apply(&self, values: &mut [f64], slabs: Range<usize>) -> Result<Limited> {
+    pub fn apply(
+        &self,
+        values: &mut [f64],
+        time: &TimeGrid,
+        slabs: Range<usize>,
+    ) -> Result<Limited> {
+        let interval = Interval { time, slabs };
         let ([low, high], ranks) = (self.bounds, &self.team.ranks);
         let (size, mut range) = self.size_and_range(values);
         if low <= range[0] && range[1] <= high || !size.is_finite() {
             return Ok(Limited::default());
         }
-        for &node in self.physics.stiff_nodes() {
-            values[node] = values[node].clamp(low, high);
-        }
-        if ranks.any(!self.physics.stiff_nodes().is_empty()) {
+        if ranks.any(ranks.agree(self.physics.clip_stiff_nodes(values, &interval, self.bounds))?) {
             range = self.size_and_range(values).1;
         }
         let (mut lost, mut moved) = (0.0, [0.0; 2]);
         self.workspace.with(|workspace| {
-            if !self.physics.is_steady() && workspace.slabs != slabs {
-                (workspace.paths, workspace.slabs) = (Default::default(), slabs.clone());
+            if !self.physics.is_steady() && workspace.ends != interval.ends() {
+                (workspace.paths, workspace.ends) = (Default::default(), interval.ends());
             }
             for pass in 0..WEAKEST_LINKS.len() {
                 for (end, bound, sign) in [(1, high, 1.0), (0, low, -1.0)] {
                     if sign * (range[end] - bound) > 0.0 {
                         let largest = bound.abs().max(range[0].abs()).max(range[1].abs());
                         let [dropped, sent] =
-                            self.limit(workspace, pass, values, &slabs, [bound, sign, largest])?;
+                            self.limit(workspace, pass, values, &interval, [bound, sign, largest])?;
                         (lost, moved[end]) = (lost + dropped, moved[end] + sent);
                         range = self.size_and_range(values).1;
                     }
@@ -194,7 +234,7 @@ impl Limiter {
             Ok(())
         })?;
         if range[0] < low || high < range[1] {
-            for (value, weight) in values.iter_mut().zip(self.weights.iter().cycle()) {
+            for (value, weight) in values.iter_mut().zip(self.weights.starting_at(0)) {
                 lost += weight * (*value - value.clamp(low, high)).abs();
                 *value = value.clamp(low, high);
             }
@@ -208,22 +248,27 @@ impl Limiter {
 
     /// The cells that a thread takes at a time.
     fn piece(&self) -> usize {
-        Team::PIECE.div_ceil(self.weights.len())
+        Team::PIECE.div_ceil(self.mesh.cell_len())
     }
 
     /// `∫ |u|`, and the range of the values.
     fn size_and_range(&self, values: &[f64]) -> (f64, [f64; 2]) {
-        let (len, ranks) = (self.piece() * self.weights.len(), &self.team.ranks);
+        let (len, ranks) = (self.piece() * self.mesh.cell_len(), &self.team.ranks);
         let piece = |item: usize| {
             let values = &values[item * len..values.len().min((item + 1) * len)];
-            let size = |cell: &[f64]| {
-                cell.iter()
-                    .zip(&self.weights)
+            let size = |(values, cell): (&[f64], usize)| {
+                values
+                    .iter()
+                    .zip(self.weights.of_cell(cell))
                     .map(|(value, weight)| weight * value.abs())
                     .sum::<f64>()
             };
             let [low, high] = range_of(values);
-            [values.chunks(self.weights.len()).map(size).sum(), low, high]
+            [
+                values.chunks(self.mesh.cell_len()).zip(item * self.piece()..).map(size).sum(),
+                low,
+                high,
+            ]
         };
         let join = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1].min(b[1]), a[2].max(b[2])];
         let [size, low, high] =
@@ -239,15 +284,16 @@ impl Limiter {
         Workspace { paths, groups, capacity, redistribution, .. }: &mut Workspace,
         pass: usize,
         values: &mut [f64],
-        slabs: &Range<usize>,
+        interval: &Interval,
         [bound, sign, largest]: [f64; 3],
     ) -> Result<[f64; 2]> {
-        let (team, len, piece) = (&self.team, self.weights.len(), self.piece());
+        let (team, len, piece) = (&self.team, self.mesh.cell_len(), self.piece());
         let paths = &*match &mut paths[pass] {
             Some(paths) => paths,
             none => none.insert(Paths::new(
                 &self.mesh,
-                &team.ranks.agree(self.physics.exchange(slabs))?,
+                &team.ranks.agree(weights(&self.mesh.with_halos().0, &*self.physics))?,
+                &team.ranks.agree(self.physics.exchange(interval))?,
                 WEAKEST_LINKS[pass],
             )),
         };
@@ -270,7 +316,7 @@ impl Limiter {
                 {
                     let distances = values
                         .iter()
-                        .zip(&self.weights)
+                        .zip(self.weights.of_cell(cell))
                         .map(|(value, weight)| weight * sign * (bound - value));
                     let (sums, numbers) =
                         (&mut sums[paths.first_group(cell) - border(item)..], paths.numbers(cell));
@@ -298,10 +344,10 @@ impl Limiter {
             };
             let cells = Cells::List((0..count).filter(has_outside).collect());
             let overshoot =
-                team.ranks.agree(self.physics.source_overshoot(&cells, slabs, bound, sign))?;
+                team.ranks.agree(self.physics.source_overshoot(&cells, interval, bound, sign))?;
             for (cell, overshoot) in cells.iter().zip(overshoot.chunks(len)) {
                 for ((overshoot, &group), weight) in
-                    overshoot.iter().zip(paths.numbers(cell)).zip(&self.weights)
+                    overshoot.iter().zip(paths.numbers(cell)).zip(self.weights.of_cell(cell))
                 {
                     groups[paths.first_group(cell) + group].source_overshoot +=
                         weight * overshoot.min(LARGEST_OVERSHOOT * largest);

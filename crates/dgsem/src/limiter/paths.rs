@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use crate::mesh::{Mesh, Side};
+use crate::mesh::{Mesh, Side, Weights};
 
 /// The rates at which flow and diffusion exchange values between nodes.
 pub(crate) struct Exchange {
@@ -35,10 +35,16 @@ pub(super) struct Paths {
 }
 
 impl Paths {
-    /// Rates below the share `weakest` of the largest in their cells are left out.
-    pub(super) fn new(part: &Mesh, Exchange { within, across }: &Exchange, weakest: f64) -> Self {
+    /// Rates below the share `weakest` of the largest in their cells are left out. The `weights` include
+    /// the halos.
+    pub(super) fn new(
+        part: &Mesh,
+        weights: &Weights,
+        Exchange { within, across }: &Exchange,
+        weakest: f64,
+    ) -> Self {
         let (ref mesh, own) = part.with_halos();
-        let (len, n, weights) = (mesh.cell_len(), mesh.axis_nodes(), mesh.quadrature());
+        let (len, n) = (mesh.cell_len(), mesh.axis_nodes());
         let threshold = |cell: usize| weakest * within[cell].into_iter().fold(0.0, f64::max);
         // An axis is closed if nothing moves along it. Nodes share a group if they agree on all
         // closed axes, so each bit mask of those has its own numbering of a cell's groups.
@@ -58,7 +64,7 @@ impl Paths {
             let first = volumes.len();
             volumes.resize(first + numberings[closed_axes][len - 1] + 1, 0.0);
             cells.push((closed_axes, first));
-            for (own, weight) in numberings[closed_axes].iter().zip(&weights) {
+            for (own, weight) in numberings[closed_axes].iter().zip(weights.of_cell(cell)) {
                 volumes[first + own] += weight;
             }
         }

@@ -1,16 +1,23 @@
 //! Where the nodes lie and how they are numbered: by cell, then by node within the cell, both with
 //! `x` running fastest.
 
+mod axis;
+mod coarsen;
+mod coordinates;
 mod grid;
 mod part;
 mod sample;
+mod volumes;
 
 use std::sync::Arc;
 
 use crate::{Element, Point, SpaceRanks};
+pub(crate) use axis::Axis;
+pub use coordinates::Coordinates;
 pub use grid::Grid;
 pub use sample::show_number;
 pub(crate) use sample::{Cells, Kept, with_batch};
+pub(crate) use volumes::Weights;
 
 /// A grid with an element in each cell. A mirrored axis is numbered from its upper end, and
 /// "lower" and "upper" below refer to the numbering.
@@ -31,6 +38,8 @@ pub(crate) struct Mesh {
     /// The grid's layer of cells on the last axis at which the part starts.
     first_layer: usize,
     pub ranks: SpaceRanks,
+    /// Whether messages leave the time out, as for a steady state.
+    pub is_timeless: bool,
 }
 
 /// One of the two faces of a cell on an axis.
@@ -66,11 +75,16 @@ impl Mesh {
             periodic,
             first_layer: 0,
             ranks,
+            is_timeless: false,
         }
     }
 
     pub(crate) fn unmirrored(&self) -> Self {
         Self { mirrored: [false; 3], ..self.clone() }
+    }
+
+    pub(crate) fn timeless(&self) -> Self {
+        Self { is_timeless: true, ..self.clone() }
     }
 
     pub(crate) fn dim(&self) -> usize {
@@ -177,17 +191,37 @@ impl Mesh {
         lower.map(|n| if side == Side::Lower { (n, n + across) } else { (n + across, n) }).collect()
     }
 
-    /// The factor that turns a flux through a face into a rate at its node.
-    pub(crate) fn lift(&self, axis: usize) -> f64 {
-        2.0 / (self.grid.width(axis) * self.element.weights()[0])
+    /// The width of a cell on one axis.
+    #[inline]
+    pub(crate) fn width(&self, cell: usize, axis: usize) -> f64 {
+        match self.grid.is_graded(axis) {
+            true => {
+                self.grid.cell_width(axis, self.index_in_grid(axis, self.cell_index(cell, axis)))
+            }
+            false => self.grid.width(axis),
+        }
+    }
+
+    /// The factor that turns a flux through a face of a cell into a rate at its node.
+    pub(crate) fn lift(&self, cell: usize, axis: usize) -> f64 {
+        2.0 / (self.width(cell, axis) * self.element.weights()[0])
+    }
+
+    /// The area factor on a face over that at its nodes, which differ only at degree 0.
+    pub(crate) fn face_factor(&self, cell: usize, axis: usize, side: Side) -> f64 {
+        if axis > 0 || self.cell_len() > 1 || !self.grid.is_round() {
+            return 1.0;
+        }
+        let [face, node] =
+            [side.sign(), 0.0].map(|within| self.grid.volume_factor(self.radius(cell, within)));
+        face / node
     }
 
     /// The point `within` (−1 to 1) of cell number `index` on an axis. The box's ends are exact.
     fn coordinate(&self, axis: usize, index: usize, within: f64) -> f64 {
         let cells = self.index_in_grid(axis, index) as f64 + (within + 1.0) / 2.0;
         let count = self.grid.cells[axis] as f64;
-        let fraction = if self.mirrored[axis] { count - cells } else { cells } / count;
-        (1.0 - fraction) * self.grid.lower[axis] + fraction * self.grid.upper[axis]
+        self.grid.at(axis, if self.mirrored[axis] { count - cells } else { cells })
     }
 
     /// Where data are sampled for the point `within` (−1 to 1) of cell number `index` on an axis:
@@ -266,15 +300,6 @@ impl Mesh {
         let rows = matrix.chunks(self.axis_nodes()).zip(self.element.weights());
         let rate = 2.0 * factor / self.grid.width(axis);
         rows.flat_map(|(row, weight)| row.iter().map(move |x| x * rate / weight)).collect()
-    }
-
-    /// The quadrature weight of each node of a cell.
-    pub(crate) fn quadrature(&self) -> Vec<f64> {
-        let on_axis = |node, axis| {
-            self.element.weights()[self.node_index(node, axis)] * self.grid.width(axis) / 2.0
-        };
-        let weight = |node| (0..self.dim()).map(|axis| on_axis(node, axis)).product();
-        (0..self.cell_len()).map(weight).collect()
     }
 
     /// Reverses a vector along the mirrored axes. Doing so twice restores it.

@@ -27,7 +27,7 @@ impl Mesh {
     }
 
     /// The grid's index of the part's cell number `index` on an axis.
-    pub(super) fn index_in_grid(&self, axis: usize, index: usize) -> usize {
+    pub(crate) fn index_in_grid(&self, axis: usize, index: usize) -> usize {
         match axis == self.last_axis() && self.ranks.is_shared() {
             true => (index + self.first_layer) % self.layer_count(),
             false => index,
@@ -36,7 +36,11 @@ impl Mesh {
 
     /// All of the grid, in one process.
     pub(crate) fn whole(&self) -> Self {
-        Self { mirrored: self.mirrored, ..Self::new(self.grid.clone(), self.element.clone()) }
+        Self {
+            mirrored: self.mirrored,
+            is_timeless: self.is_timeless,
+            ..Self::new(self.grid.clone(), self.element.clone())
+        }
     }
 
     /// This rank's part of a whole mesh.
@@ -82,25 +86,6 @@ impl Mesh {
             let sent = self.halo_rank(side.opposite()).map(|to| (to, ends[1 - side as usize]));
             self.ranks.exchange(sent, self.halo_rank(side).map(|from| (from, halo)));
         }
-    }
-
-    /// The mesh with half as many cells on the axes that `halve` picks, rounding up. It stays
-    /// uniform, so after an odd count its cells straddle the fine ones. An axis with one cell keeps
-    /// it. Once there are fewer layers than ranks, every rank has all of them.
-    pub(crate) fn coarsened(&self, halve: impl Fn(usize) -> bool) -> Self {
-        let mut grid = self.grid.clone();
-        for axis in (0..self.dim()).filter(|&axis| halve(axis)) {
-            grid.cells[axis] = grid.cells[axis].div_ceil(2);
-        }
-        let whole = Self { grid, ..self.clone() }.whole();
-        whole.clone().shared(&self.ranks).unwrap_or(whole)
-    }
-
-    /// The cells on `axis` of `other`, a mesh of the same box, that share some length with `range`.
-    /// Both are counted in the whole grid.
-    pub(crate) fn overlap(&self, axis: usize, range: Range<usize>, other: &Self) -> Range<usize> {
-        let (own, theirs) = (self.grid.cells[axis], other.grid.cells[axis]);
-        range.start * theirs / own..(range.end * theirs).div_ceil(own)
     }
 
     /// The layers of `self` that this rank's part of `other` overlaps, from this rank's `values`.

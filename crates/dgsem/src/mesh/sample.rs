@@ -122,14 +122,28 @@ impl Mesh {
         within: [&[f64]; 3],
         t: f64,
     ) -> Result<Vec<f64>> {
+        let mut all = Vec::new();
+        self.resample_cells((role, field), cells, within, t, &mut all).map(|()| all)
+    }
+
+    /// The same into memory that is there.
+    pub(crate) fn resample_cells(
+        &self,
+        (role, field): (&str, &Field),
+        cells: &Cells,
+        within: [&[f64]; 3],
+        t: f64,
+        all: &mut Vec<f64>,
+    ) -> Result<()> {
         let per_cell: usize = within[..self.dim()].iter().map(|points| points.len()).product();
-        let mut all = Vec::with_capacity(cells.len() * per_cell);
+        all.clear();
+        all.reserve_exact(cells.len() * per_cell);
         if let Some(value) = field.as_constant().filter(|value| value.is_finite()) {
             all.resize(cells.len() * per_cell, value);
-            return Ok(all);
+            return Ok(());
         }
         let batch = field.batch_len().div_ceil(per_cell);
-        for first in (0..cells.len()).step_by(batch) {
+        (0..cells.len()).step_by(batch).try_for_each(|first| {
             with_batch(|points, values| {
                 self.push_points(
                     (first..cells.len().min(first + batch)).map(|at| cells.get(at)),
@@ -137,9 +151,14 @@ impl Mesh {
                     points,
                 );
                 self.sample(role, field, points, t, values).map(|()| all.extend(&*values))
-            })?;
-        }
-        Ok(all)
+            })
+        })
+    }
+
+    /// The place of entry `index` of the values at the nodes of `cells`, for messages.
+    pub(crate) fn place_in(&self, cells: &Cells, index: usize, t: f64) -> String {
+        let node = cells.get(index / self.cell_len()) * self.cell_len() + index % self.cell_len();
+        self.place(self.sample_point(node, self.at_nodes()), t)
     }
 
     /// The point of entry `index` of what [`sample_cells`](Self::sample_cells) gives for all cells.
@@ -156,7 +175,7 @@ impl Mesh {
 
     /// A point to about a thousandth of a cell, for messages.
     pub(crate) fn roughly(&self, point: Point) -> Point {
-        self.to_within(point, |axis| 1e-3 * self.grid.width(axis))
+        self.to_within(point, |axis| 1e-3 * self.grid.width_at(axis, point[axis]))
     }
 
     /// The node that a sampling point stands for.
@@ -175,7 +194,8 @@ impl Mesh {
     /// A point and a time, for messages.
     pub(crate) fn place(&self, point: Point, t: f64) -> String {
         let axes = ["x", "y", "z"].iter().zip(self.rounded(point)).take(self.dim());
-        let position: String = axes.map(|(name, value)| format!("{name} = {value}, ")).collect();
-        format!("{position}t = {}", show_number(t))
+        let position = axes.map(|(name, value)| format!("{name} = {value}"));
+        let time = (!self.is_timeless).then(|| format!("t = {}", show_number(t)));
+        position.chain(time).collect::<Vec<_>>().join(", ")
     }
 }

@@ -108,8 +108,8 @@ pub(crate) fn is_spike_in_time(
     value: impl Fn(f64) -> f64,
 ) -> bool {
     let range = [time.start_time(), time.end_time()];
-    time.element().degree() > 0
-        && is_spike(size, t, reach(time.element(), time.step()), range, value)
+    let step = time.slab_length(time.locate(t).map_or(0, |(slab, _)| slab));
+    time.element().degree() > 0 && is_spike(size, t, reach(time.element(), step), range, value)
 }
 
 pub(crate) fn zero_warning(name: &str) -> String {

@@ -42,7 +42,11 @@ pub(crate) trait Data: Send + Sync {
     fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]>;
 
     /// See [`Chain::peak_warnings`].
-    fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>>;
+    fn peak_warnings(
+        &self,
+        time: &TimeGrid,
+        steps: Option<usize>,
+    ) -> Result<Vec<(f64, Option<String>)>>;
 
     /// See [`Chain::sampled_ranges`].
     fn sampled_ranges(&self) -> [[f64; 2]; 2] {
@@ -94,6 +98,14 @@ impl Chain {
         })
     }
 
+    pub(crate) fn on_slabs(&self, time: TimeGrid) -> Self {
+        let (space, element) = (self.operator.space.clone(), time.element().clone());
+        Self {
+            operator: SlabOperator::new(space, time, element, 1, self.operator.instruction_set()),
+            ..self.clone()
+        }
+    }
+
     /// The operator of the finest level.
     pub fn operator(&self) -> &SlabOperator {
         &self.operator
@@ -124,6 +136,12 @@ impl Chain {
         self.load.rows().filter(|_| !self.operator.team().ranks.is_shared())
     }
 
+    /// Whether it is known that nothing in the equation changes in time.
+    pub fn is_autonomous(&self) -> bool {
+        let is_steady = self.load.is_steady() || self.load.rows().is_some_and(<[usize]>::is_empty);
+        self.operator.is_steady() && !self.operator.team().ranks.any(!is_steady)
+    }
+
     /// Explicit steps for the same equation, unless its space came discretised.
     pub fn explicit(&self, budget: &mut Budget) -> Result<Option<Box<dyn ExplicitSteps>>> {
         self.space().explicit(self.load.clone(), budget)
@@ -136,9 +154,13 @@ impl Chain {
 
     /// For each given datum, its largest absolute value among the samples so far, and a warning if
     /// that is zero or a spike. The warning holds only if no other process has seen a larger value.
-    /// With `steps`, the samples were the stages of about so many equal explicit steps.
-    pub fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
-        self.data.peak_warnings(steps)
+    /// The samples were the nodes of `time`, or with `steps` the stages of about so many equal explicit steps.
+    pub fn peak_warnings(
+        &self,
+        time: &TimeGrid,
+        steps: Option<usize>,
+    ) -> Result<Vec<(f64, Option<String>)>> {
+        self.data.peak_warnings(time, steps)
     }
 
     /// The range of the values sampled so far on walls, and that of sources and fluxes.

@@ -38,7 +38,12 @@ impl SlabOperator {
         set: InstructionSet,
     ) -> Self {
         let (nodes, entries) = (element.nodes().len(), element.stiffness());
-        let stiffness = Mat::from_fn(nodes, nodes, |i, j| entries[i * nodes + j]);
+        let stiffness =
+            Mat::from_fn(
+                nodes,
+                nodes,
+                |i, j| if grid.is_steady() { 0.0 } else { entries[i * nodes + j] },
+            );
         let step = grid.step() * span as f64;
         let mass = element.weights().iter().map(|weight| weight * step / 2.0).collect();
         let time = SlabTime { block: TimeBlock { stiffness, mass, set }, grid, element, span };
@@ -58,6 +63,13 @@ impl SlabOperator {
     pub fn stretched(&self, factor: usize, element: Element) -> Self {
         let SlabTime { grid, span, block, .. } = &self.time;
         Self::new(self.space.clone(), grid.clone(), element, span * factor, block.set)
+    }
+
+    /// For a steady state: this operator plus `shift · M`.
+    pub fn shifted(&self, shift: f64) -> Self {
+        let mut shifted = self.clone();
+        shifted.time.block.stiffness[(0, 0)] += shift;
+        shifted
     }
 
     /// The same slabs on a coarser mesh, if there is one.

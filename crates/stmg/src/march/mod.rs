@@ -72,14 +72,19 @@ impl March {
         let len = (chain.operator().whole_size() * chain.operator().time_nodes())
             .div_ceil(setup.system.space_ranks().size());
         let all_threads = ranks.size() * setup.threads;
+        // Chosen slabs are judged a whole window at a time.
+        let least = if setup.rules.slab_tolerance.is_some() { setup.slabs } else { 1 };
         let kept_len = match storage {
             Storage::EndState => 0,
-            Storage::OutputSlabs => (KEPT_VALUES / len).max(all_threads).min(setup.slabs),
+            Storage::OutputSlabs => (KEPT_VALUES / len).max(all_threads).clamp(least, setup.slabs),
             Storage::AllSlabs => setup.partition(setup.slabs).local().len(),
         };
         let kept = setup.budget.zeros(kept_len, chain.operator().slab_len());
         let share = SLAB_TOLERANCE_SHARE / (chain.time().slabs() as f64).sqrt();
-        let tolerance = setup.rules.tolerance.map_or(0.0, |tolerance| share * tolerance);
+        let tolerance = setup
+            .rules
+            .tolerance
+            .map_or(setup.rules.slab_tolerance.unwrap_or(0.0), |tolerance| share * tolerance);
         let strips = Strips::new(
             chain,
             Usage { tolerance, marches: true, ..setup.usage(1, 1) },
@@ -90,7 +95,7 @@ impl March {
             Storage::AllSlabs => setup.slabs,
             _ => (all_threads * (values / len).max(strips.count().min(8)))
                 .min(LONGEST_WINDOW.max(8 * all_threads))
-                .min(setup.slabs),
+                .clamp(least, setup.slabs),
         };
         let threads = if longest.saturating_mul(len) < THREADED_VALUES {
             1
@@ -159,7 +164,7 @@ impl March {
                 let carry = carries.split_off_mut(..strips.carry_len()).unwrap_or_default();
                 strips.advance(strip, visit, trace, carry, zeros, scratch)?;
                 if let Some(limiter) = chain.limiter() {
-                    record.limited = limiter.apply(trace, slab..slab + 1)?;
+                    record.limited = limiter.apply(trace, chain.time(), slab..slab + 1)?;
                     values
                         .iter_mut()
                         .for_each(|values| values[len - trace.len()..].copy_from_slice(trace));

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use dgsem::System;
 use dgsem::internal::{Budget, Buffer, Subgroup};
+use dgsem::{System, TimeGrid};
 
+use crate::adaptive::{self, Adaptive};
 use crate::frames::{Sink, Times};
 use crate::maximum_principle::RangeCheck;
 use crate::parallel::{Interrupt, Partition, agree, in_time};
@@ -112,6 +113,8 @@ pub struct Stepper<C = Serial> {
     /// The ranks that hold the same cells as this one, and share the time.
     ranks: Subgroup<C>,
     system: System,
+    /// Its slabs, or those that have been chosen so far.
+    grid: TimeGrid,
     rules: Rules,
     stream: Stream,
     storage: Storage,
@@ -153,7 +156,17 @@ impl<C: Communicator> Stepper<C> {
         let ranks = in_time(system, ranks)?;
         let window =
             stream.window.map(|slabs| dgsem::limits::check("window", slabs, 1..=usize::MAX));
-        agree(&ranks, rules.check().and(window.transpose()).and(stream.times.check(grid)))?;
+        let chosen = grid.is_chosen().then(|| {
+            dgsem::Error::invalid(
+                "the slabs",
+                "those of a solution",
+                "equal, or left to the solver",
+            )
+        });
+        agree(
+            &ranks,
+            chosen.map_or(rules.check(), Err).and(window.transpose()).and(stream.times.check(grid)),
+        )?;
         let storage = match stream.times {
             _ if stores_all => Storage::AllSlabs,
             Times::Last => Storage::EndState,
@@ -165,6 +178,7 @@ impl<C: Communicator> Stepper<C> {
 
         let mut budget = Budget::on(ranks.ranks_on_machine(), system.space_ranks().clone());
         let may_fall_back = rules.fallback != Fallback::Never
+            && !grid.is_steady()
             && !matches!(rules.method, Method::March | Method::Explicit(_));
         let mut stepper = Self {
             state: budget.zeros(1, operator.size()),
@@ -177,6 +191,7 @@ impl<C: Communicator> Stepper<C> {
             threads: threads.into_iter().fold(1.0, f64::max) as usize,
             report: Report::new(system, Vec::new(), Default::default()),
             system: system.clone(),
+            grid: grid.clone(),
             rules: rules.clone(),
             method: None,
             frames_done: 0,
@@ -193,7 +208,10 @@ impl<C: Communicator> Stepper<C> {
             }
             method => method?,
         };
-        if system.chain().limiter().is_some() && method.window_limits().is_none() {
+        if system.chain().limiter().is_some()
+            && method.window_limits().is_none()
+            && stepper.rules.method != Method::March
+        {
             stepper.report.warn(BOUNDS_BETWEEN_WINDOWS);
         }
         stepper.report.hierarchy = method.levels();
@@ -208,11 +226,18 @@ impl<C: Communicator> Stepper<C> {
         Ok(stepper)
     }
 
+    fn is_adaptive(&self) -> bool {
+        self.system.time_grid().accuracy().is_some()
+    }
+
     fn budget(&self) -> Budget {
         Budget::on(self.ranks.ranks_on_machine(), self.system.space_ranks().clone())
     }
 
     fn full_window(&self) -> usize {
+        if self.is_adaptive() {
+            return adaptive::window(&self.rules.method, self.stream.window);
+        }
         self.stream.window.unwrap_or(usize::MAX).min(self.system.time_grid().slabs())
     }
 
@@ -228,7 +253,14 @@ impl<C: Communicator> Stepper<C> {
             interrupt: &stream.interrupt,
             budget,
         };
-        agree(ranks, methods::set_up(&mut setup, self.full_window()))
+        agree(
+            ranks,
+            match system.time_grid().accuracy() {
+                Some(accuracy) => Adaptive::new(&mut setup, accuracy, &stream.times, self.time())
+                    .map(|method| Box::new(method) as _),
+                None => methods::set_up(&mut setup, self.full_window()),
+            },
+        )
     }
 
     /// Makes marching the method from the present time on.
@@ -248,9 +280,14 @@ impl<C: Communicator> Stepper<C> {
         &self.report
     }
 
+    /// The slabs. Where the solver chooses them, these are the solved ones, and one more for the rest.
+    pub fn time_grid(&self) -> &TimeGrid {
+        &self.grid
+    }
+
     /// The time up to which it is solved.
     pub fn time(&self) -> f64 {
-        let grid = self.system.time_grid();
+        let grid = &self.grid;
         self.report
             .slabs
             .checked_sub(1)
@@ -267,7 +304,7 @@ impl<C: Communicator> Stepper<C> {
 
     /// Whether the last frame has been sent, a window has not converged, or there was an error.
     pub fn is_finished(&self) -> bool {
-        let solved = self.report.slabs == self.system.time_grid().slabs();
+        let solved = self.report.slabs == self.grid.slabs();
         self.method.is_none() || !self.report.converged() || solved && self.next_frame().is_none()
     }
 
@@ -288,6 +325,7 @@ impl<C: Communicator> Stepper<C> {
                 self.solve_window(None, &mut |iteration, residual| {
                     sink.iteration(iteration, residual)
                 })?;
+                sink.reached(self.time());
                 sink.progress(self.report.slabs);
             }
             while let Some(due) = self.next_frame().filter(|_| self.report.converged()) {
@@ -308,16 +346,17 @@ impl<C: Communicator> Stepper<C> {
     ) -> Result<()> {
         let clock = Instant::now();
         let Some((mut method, mut slabs)) = self.method.take() else { return Ok(()) };
-        let (first, left) =
-            (self.report.slabs, self.system.time_grid().slabs() - self.report.slabs);
-        if left < slabs && method.window_limits().is_none() {
+        let (first, left) = (self.report.slabs, self.grid.slabs() - self.report.slabs);
+        if left < slabs && !self.is_adaptive() && method.window_limits().is_none() {
             drop(method);
             (method, slabs) = (self.set_up(left, &mut self.budget())?, left);
         }
         self.window_start = first;
         let limits = method.window_limits();
-        let (end, wanted) = self.next_window(limits);
-        let may_fall_back = limits.is_none() && !self.backup.is_empty();
+        let (end, wanted) =
+            if self.is_adaptive() { (first + slabs, Vec::new()) } else { self.next_window(limits) };
+        let may_fall_back =
+            limits.is_none() && !self.backup.is_empty() && self.rules.method != Method::March;
         if may_fall_back {
             self.backup.copy_from_slice(&self.state);
         }
@@ -333,8 +372,12 @@ impl<C: Communicator> Stepper<C> {
             return self.solve_window(start, progress);
         }
         let mut outcome = outcome?;
+        if self.is_adaptive() {
+            self.grid.choose(first, outcome.slab_ends.drain(..));
+        }
         if let Some(limiter) = self.system.chain().limiter().filter(|_| limits.is_none()) {
-            let own = (self.ranks.rank() == 0).then(|| limiter.apply(&mut self.state, first..end));
+            let own = (self.ranks.rank() == 0)
+                .then(|| limiter.apply(&mut self.state, &self.grid, first..end));
             outcome.limited = agree(&self.ranks, own.transpose())?.unwrap_or_default();
         }
         self.method = Some((method, slabs));
@@ -346,8 +389,13 @@ impl<C: Communicator> Stepper<C> {
         self.range_check.limited = self.range_check.limited.and(outcome.limited);
         let equal_steps = outcome.equal_steps;
         self.report.add_window(slabs, outcome);
-        if self.report.slabs == self.system.time_grid().slabs() || !self.report.converged() {
-            self.report.finish(&self.system, &self.state, equal_steps, &self.ranks)?;
+        if self.report.slabs == self.grid.slabs() || !self.report.converged() {
+            self.report.finish(
+                (&self.system, &self.grid),
+                &self.state,
+                equal_steps,
+                &self.ranks,
+            )?;
         }
         self.check_range()
     }

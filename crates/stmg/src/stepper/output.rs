@@ -17,14 +17,13 @@ impl<C: Communicator> Stepper<C> {
 
     /// The next frame, if its slab is solved, or comes next for a method that gives its frames first.
     pub(super) fn next_frame(&self) -> Option<FrameTime> {
-        let due = self.stream.times.frame_time(self.system.time_grid(), self.frames_done);
+        let due = self.stream.times.frame_time(&self.grid, self.frames_done);
         due.filter(|due| due.slab < self.report.slabs + usize::from(self.gives_frames_first()))
     }
 
     /// The end of the next window, and the slabs in it that have frames.
     pub(super) fn next_window(&self, limits: Option<[usize; 2]>) -> (usize, Vec<usize>) {
-        let (grid, [longest, most_kept]) =
-            (self.system.time_grid(), limits.unwrap_or([usize::MAX; 2]));
+        let (grid, [longest, most_kept]) = (&self.grid, limits.unwrap_or([usize::MAX; 2]));
         let end = grid.slabs().min(self.report.slabs + longest.min(self.full_window()));
         let mut wanted = Vec::new();
         let frames =
@@ -45,10 +44,8 @@ impl<C: Communicator> Stepper<C> {
     /// Checks the maximum principle once, when all slabs are solved and no frame is left to be
     /// made.
     pub(super) fn check_range(&mut self) -> Result<()> {
-        let (grid, has_frames) = (
-            self.system.time_grid(),
-            self.storage == Storage::OutputSlabs && self.next_frame().is_some(),
-        );
+        let (grid, has_frames) =
+            (&self.grid, self.storage == Storage::OutputSlabs && self.next_frame().is_some());
         if self.report.slabs < grid.slabs()
             || has_frames
             || !self.report.converged()
@@ -70,7 +67,7 @@ impl<C: Communicator> Stepper<C> {
         due: FrameTime,
         sink: &mut impl Sink,
     ) -> Result<ControlFlow<()>> {
-        let Self { ranks, system, state, slab: latest, frame, .. } = self;
+        let Self { ranks, system, grid, state, slab: latest, frame, .. } = self;
         let (chain, mut values) = (system.chain(), &mut **state);
         if let Some((method, _)) =
             self.method.as_mut().filter(|_| self.storage == Storage::OutputSlabs)
@@ -95,7 +92,7 @@ impl<C: Communicator> Stepper<C> {
                 agree(
                     ranks,
                     (owner == ranks.rank())
-                        .then(|| limiter.apply(frame, first..due.slab + 1))
+                        .then(|| limiter.apply(frame, grid, first..due.slab + 1))
                         .transpose(),
                 )?;
             }

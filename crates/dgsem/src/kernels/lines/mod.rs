@@ -22,6 +22,7 @@
 
 #![expect(clippy::needless_range_loop, reason = "loops over a constant range are unrolled")]
 
+mod cross;
 mod shape;
 mod traces;
 
@@ -30,6 +31,7 @@ use pulp::Simd;
 
 use super::lanes::{ANY, Lanes, MOST_LANES, MOST_NODES, OnLines};
 use super::{InstructionSet, load};
+pub(crate) use cross::CrossDiffusion;
 pub(crate) use shape::LineShape;
 use shape::Lines;
 pub(crate) use traces::WriteTraces;
@@ -80,9 +82,12 @@ pub(crate) struct LineOperator<'a> {
     pub face_speeds: [&'a [f64]; 2],
     /// What all speeds are multiplied by, on each axis.
     pub factors: [f64; 3],
-    /// `ν` by node.
+    /// `ν` by node, for each of `diffusion_axes` in turn. Those come before the unknown.
     pub diffusion: &'a [f64],
-    /// `G` by face and node. On a wall that is not of the kind `Value`, it is stored negated.
+    /// One for all axes, or their number.
+    pub diffusion_axes: usize,
+    /// `G` by face and node. On a wall it is stored negated unless a value is given there, and
+    /// is zero under a total flux.
     pub conductances: &'a [f64],
     pub walls: [WallKind; 6],
     /// For each axis, the speed below which no flow enters through a wall.
@@ -197,7 +202,12 @@ impl LineOperator<'_> {
             part(vectors(self.u), item, cell_len),
             part(vectors(self.speeds), item * shape.dim + axis, cell_len),
         );
-        let diffusion = if DIFFUSES { part(vectors(self.diffusion), item, cell_len) } else { u };
+        let diffusion = if DIFFUSES {
+            let own = batch * self.diffusion_axes + axis.min(self.diffusion_axes - 1);
+            part(vectors(self.diffusion), own * shape.unknowns + unknown, cell_len)
+        } else {
+            u
+        };
         let faces = [
             self.face::<S, DIFFUSES>([batch, unknown, 2 * axis], face_len),
             self.face::<S, DIFFUSES>([batch, unknown, 2 * axis + 1], face_len),

@@ -1,11 +1,12 @@
-//! Transfers between two uniform meshes of one box, axis by axis.
+//! Transfers between two meshes of one box, axis by axis.
 //!
 //! ```text
 //! P u = the L2 projection of u onto the fine mesh,     R = M_coarse⁻¹ Pᵀ M_fine.
 //! ```
 //!
 //! Where an axis has an even number of cells, `P` is interpolation to the two halves; where it is
-//! odd, coarse cells straddle fine ones. `R` takes the diagonal masses, and conserves mass.
+//! odd, coarse cells straddle fine ones. On a graded axis they are nested.
+//! `R` takes the diagonal masses, and conserves mass.
 //!
 //! At degree 0 this is the agglomeration of the paper; see the [crate's documentation](crate). For
 //! restriction as the adjoint of prolongation, see Trottenberg, Oosterlee and Schüller (2001),
@@ -26,6 +27,8 @@ pub(crate) use parts::GridTransfer;
 struct AxisTransfer {
     fine_cells: usize,
     coarse_cells: usize,
+    /// Whether each coarse cell covers about two fine ones.
+    halves: bool,
     /// Sorted by fine cell, and thereby by coarse cell.
     links: Vec<Link>,
     prolongations: Vec<f64>,
@@ -43,7 +46,8 @@ impl AxisTransfer {
         let (element, fine_cells, coarse_cells) =
             (&fine.element, fine.grid.cells[axis], coarse.grid.cells[axis]);
         let (n, weights) = (element.nodes().len(), element.weights());
-        let halved = fine_cells == 2 * coarse_cells;
+        let is_graded = fine.grid.is_graded(axis);
+        let halved = fine_cells == 2 * coarse_cells && !is_graded;
         let bytes_per_cell = if halved { 12 } else { 18 + 24 * n * n };
         check_memory((fines.len() * bytes_per_cell) as f64)?;
         let link = |fine: usize, coarse: usize, matrix: usize| Link {
@@ -52,12 +56,24 @@ impl AxisTransfer {
             matrix: matrix as u32,
         };
         let ratio = coarse_cells as f64 / fine_cells as f64;
+        let mut ratios = Vec::new();
         let (mut links, mut prolongations) = (Vec::new(), Vec::new());
         if halved {
             links.extend(fines.clone().map(|fine| link(fine, fine / 2, fine % 2)));
             prolongations = element.prolongation(TimeTransfer::L2).concat();
         }
-        for fine in fines.clone().filter(|_| !halved) {
+        for cell in fines.clone().filter(|_| is_graded) {
+            let holding = fine.overlap(axis, cell..cell + 1, coarse).start;
+            let width = coarse.grid.cell_width(axis, holding);
+            let offset = (fine.grid.face(axis, cell) - coarse.grid.face(axis, holding)) / width;
+            let ratio = fine.grid.cell_width(axis, cell) / width;
+            links.push(link(cell, holding, links.len()));
+            prolongations.extend(
+                element.projection([-1.0, 1.0], |x| 2.0 * offset + (x + 1.0) * ratio - 1.0),
+            );
+            ratios.push(ratio);
+        }
+        for fine in fines.clone().filter(|_| !halved && !is_graded) {
             // In these units a fine cell is `coarse_cells` long, and a coarse cell `fine_cells`.
             let (start, end) = (fine * coarse_cells, (fine + 1) * coarse_cells);
             for coarse in (start / fine_cells..end.div_ceil(fine_cells))
@@ -73,14 +89,16 @@ impl AxisTransfer {
                 prolongations.extend(element.projection(overlap, in_coarse));
             }
         }
-        let restriction = |p: &[f64]| -> Vec<f64> {
+        let restriction = |(p, ratio): (&[f64], f64)| -> Vec<f64> {
             let entry = |i: usize, j: usize| ratio * p[j * n + i] * weights[j] / weights[i];
             (0..n * n).map(|at| entry(at / n, at % n)).collect()
         };
-        let restrictions = prolongations.chunks(n * n).flat_map(restriction).collect();
+        let ratios = ratios.into_iter().chain(std::iter::repeat(ratio));
+        let restrictions = prolongations.chunks(n * n).zip(ratios).flat_map(restriction).collect();
         Ok(Self {
             fine_cells: fines.len(),
             coarse_cells: coarses.len(),
+            halves: !is_graded && coarse_cells < fine_cells,
             links,
             prolongations,
             restrictions,
@@ -152,7 +170,7 @@ impl MeshTransfer {
     /// Splits a tile into runs whose coarse cells fit into `buffer_len` values.
     fn runs(&self, first: usize, len: usize, buffer_len: usize) -> impl Iterator<Item = Run<'_>> {
         let (x_axis, cell_len) = (&self.axes[0], self.cell_len);
-        let longest = match x_axis.coarse_cells == x_axis.fine_cells {
+        let longest = match !x_axis.halves || x_axis.coarse_cells == x_axis.fine_cells {
             true => buffer_len / cell_len,
             false => (2 * (buffer_len / cell_len)).saturating_sub(4).max(1),
         };

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::model::TimeQuadrature;
-use super::operator::{Flow, Medium};
+use super::operator::{Finer, Flow, Medium};
 use super::sweep::{Inflows, Sweep, SweepOrder};
+use crate::Result;
 use crate::operators::transfer::GridTransfer;
 use crate::parallel::Lazy;
-use crate::{Field, Result};
 
 pub(super) struct Frozen {
     pub medium: Arc<Medium>,
@@ -22,8 +22,12 @@ pub(super) struct Frozen {
 }
 
 impl Frozen {
-    pub(super) fn new(medium: Arc<Medium>, quadrature: TimeQuadrature) -> Result<Arc<Self>> {
-        let flow = medium.mean_flow(&quadrature)?;
+    pub(super) fn new(
+        medium: Arc<Medium>,
+        quadrature: TimeQuadrature,
+        finer: Finer,
+    ) -> Result<Arc<Self>> {
+        let flow = medium.mean_flow(&quadrature, finer)?;
         let (orders, coarser) = Default::default();
         Ok(Arc::new(Self { medium, flow, quadrature, orders, coarser }))
     }
@@ -32,8 +36,13 @@ impl Frozen {
     pub(super) fn coarser(&self) -> Result<(Arc<Self>, Arc<GridTransfer>)> {
         self.coarser.get_or_make(|| {
             let (medium, transfer) = self.medium.coarser()?;
+            let finer = Some((self.medium.mesh(), &*self.flow.diffusion));
             Ok((
-                self.medium.team().ranks.agree(Self::new(medium, self.quadrature.clone()))?,
+                self.medium.team().ranks.agree(Self::new(
+                    medium,
+                    self.quadrature.clone(),
+                    finer,
+                ))?,
                 transfer,
             ))
         })
@@ -42,9 +51,9 @@ impl Frozen {
     /// Whether cells differ only in the walls that they touch.
     pub(super) fn is_uniform(&self) -> bool {
         let coefficients = &self.medium.coefficients;
-        let mut others = coefficients.diffusion.iter().chain(&coefficients.reaction);
-        coefficients.velocity.as_constant().is_some()
-            && others.all(|field| Field::as_constant(field).is_some())
+        let is_constant =
+            coefficients.material_fields().all(|(_, field)| field.as_constant().is_some());
+        is_constant && coefficients.velocity.as_constant().is_some() && !coefficients.is_irregular()
     }
 
     /// See [`SweepOrder::follow`] for the `step`.

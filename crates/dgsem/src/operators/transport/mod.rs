@@ -18,6 +18,7 @@ mod frozen;
 mod krylov;
 mod model;
 mod operator;
+mod scales;
 mod space;
 mod sweep;
 mod warnings;
@@ -27,7 +28,7 @@ use std::sync::Arc;
 pub(crate) use bounds::TransportPhysics;
 pub(crate) use data::{Given, Initial, TransportData};
 pub use model::{Boundary, Form, Wall};
-pub(crate) use model::{Coefficients, Velocity, Walls};
+pub(crate) use model::{Coefficients, Condition, Diffusion, Velocity, WallSites, Walls};
 
 use crate::mesh::Cells;
 use crate::slab::Space;
@@ -38,23 +39,29 @@ use crate::{Result, TimeGrid};
 /// periodic flow cannot hide between them.
 const INSPECTED: [f64; 9] = [0.0, 0.07, 0.19, 0.31, 0.5, 0.61, 0.77, 0.89, 1.0];
 
+/// Values on the axis return to their line at this share of the fastest rate, so that they neither linger
+/// nor shorten an explicit step.
+const AXIS_SHARE: f64 = 0.25;
+
 /// A problem's space, with what was learnt of its flow.
 pub(crate) struct Discretised {
     pub space: Arc<dyn Space>,
     pub rates: Rates,
     pub warnings: Vec<String>,
+    /// As it was given, except that a steady one lasts as long as the slowest process takes.
+    pub time: TimeGrid,
 }
 
 /// The times that show what a flow does. With a steady shape, those are the start and the times at
 /// which a factor is largest or smallest.
 fn inspected_times(
-    Coefficients { velocity, unsteady, .. }: &Coefficients,
+    coefficients @ Coefficients { velocity, diffusion_changes, reaction_changes, .. }: &Coefficients,
     time: &TimeGrid,
 ) -> Vec<f64> {
-    let count = if *unsteady { INSPECTED.len() } else { 1 };
+    let count = if coefficients.changes_in_time() { INSPECTED.len() } else { 1 };
     let mut times: Vec<f64> =
         INSPECTED[..count].iter().map(|share| time.at(share * time.slabs() as f64)).collect();
-    if velocity.shape().is_some() {
+    if velocity.shape().is_some() && !diffusion_changes && !reaction_changes {
         let factors: Vec<_> = times.iter().map(|&t| velocity.factors(t)).collect();
         let is_extreme = |at: usize, axis: usize, sign: f64| {
             let beats = |(other, factor): (usize, &[f64; 3])| {
@@ -88,21 +95,27 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
             crossing: speeds.crossing_rate(&mesh),
             damping: speeds.leaving_rate(&mesh),
             growth: 0.0,
+            diffuses: false,
             explicit: explicit::stable_rate(
                 &mesh,
                 [speeds.total_crossing_rate(&mesh), 0.0, reaction, 0.0],
             ),
         };
-        return Ok(Discretised { space: Arc::new(flow), rates, warnings: Vec::new() });
+        return Ok(Discretised {
+            space: Arc::new(flow),
+            rates,
+            warnings: Vec::new(),
+            time: time.clone(),
+        });
     }
 
     // The halos show what happens on the faces between two ranks.
     let (ranks, mut seen) = (&mesh.ranks, coefficients.on(mesh.with_halos().0));
     let cells = seen.mesh.all_cells();
-    let (diffusion, reaction) =
-        (ranks.agree(seen.diffusion_in(&cells))?, ranks.agree(seen.reaction_in(&cells))?);
-    let (mut flow, mut leaving_rate, mut fastest) =
-        (warnings::FlowWarnings::default(), None, (0.0, time.start_time()));
+    let (masses, times) = (ranks.agree(seen.least_mass())?, inspected_times(coefficients, time));
+    let (mut inspected, mut fastest) = (Vec::new(), (0.0, time.start_time()));
+    let (mut rates, mut slowest, mut diffusion) =
+        (Rates { diffuses: seen.diffusion.is_some(), ..Rates::default() }, Vec::new(), None);
     let shape = velocity.shape().filter(|_| coefficients.unsteady);
     let shape = shape
         .and_then(|shape| ranks.agree(shape.sample(&seen.mesh, &cells, time.start_time())).ok());
@@ -110,7 +123,8 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         coefficients.shape_rates = shape.axis_rates(&mesh).map(|rate| ranks.max(rate));
     }
     let places = warnings::integral::places(&mesh);
-    for t in inspected_times(coefficients, time) {
+    let mut flow = warnings::FlowWarnings::default();
+    for &t in &times {
         seen.probed_rate = seen.probed_rate.max(velocity.rate_at(&mesh, &places, t));
         let factors = velocity.factors(t);
         let is_finite =
@@ -120,32 +134,73 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
             None => ranks.agree(velocity.sample(&seen.mesh, &cells, t))?,
         };
         seen.crossing_rate = ranks.max(seen.crossing_rate.max(speeds.crossing_rate(&mesh)));
-        let total_rate = ranks.max(speeds.total_crossing_rate(&mesh));
-        fastest = if total_rate > fastest.0 { (total_rate, t) } else { fastest };
-        leaving_rate.get_or_insert_with(|| speeds.leaving_rate(&mesh));
         (coefficients.crossing_rate, coefficients.probed_rate) =
             (seen.crossing_rate, seen.probed_rate);
-        flow.inspect([coefficients, &seen], &speeds, diffusion.as_deref(), t, time)?;
-    }
-    let mut warnings =
-        warnings::of_coefficients(&seen, diffusion.as_deref(), reaction.as_deref(), time)?;
-    warnings.extend(flow.found());
-    let growth = ranks.max(-reaction.into_iter().flatten().fold(0.0, f64::min));
-    let least =
-        ranks.min(diffusion.and_then(|values| values.into_iter().reduce(f64::min)).unwrap_or(0.0));
-    let longest = (0..mesh.dim())
-        .map(|axis| mesh.grid.upper[axis] - mesh.grid.lower[axis])
-        .fold(0.0, f64::max);
+        let [x, y, z, total] = match seen.is_irregular() {
+            true => speeds.irregular_rates(&seen.mesh, cells.iter(), masses.as_deref()),
+            false => [seen.crossing_rate, 0.0, 0.0, speeds.total_crossing_rate(&mesh)],
+        };
+        let total_rate = ranks.max(total);
+        rates.crossing = rates.crossing.max(ranks.max(x.max(y).max(z)));
+        fastest = if total_rate > fastest.0 { (total_rate, t) } else { fastest };
 
-    let medium = Arc::new(operator::Medium::new(coefficients.clone())?);
-    let mut fastest_flow = operator::Flow::default();
-    medium.update(&mut fastest_flow, fastest.1)?;
-    let rates = Rates {
-        crossing: coefficients.crossing_rate,
-        damping: leaving_rate.unwrap_or(0.0) + least * (std::f64::consts::PI / longest).powi(2),
-        growth,
-        explicit: explicit::stable_rate_of(&medium, &fastest_flow)?,
-    };
-    let quadrature = (!coefficients.unsteady).then(|| vec![(time.start_time(), 1.0)]);
-    Ok(Discretised { space: space::BoxSpace::shared(medium, quadrature)?, rates, warnings })
+        let is_first = slowest.is_empty();
+        if is_first || seen.diffusion_changes {
+            let mut stated = model::DiffusionValues::default();
+            ranks.agree(
+                seen.diffusion
+                    .iter()
+                    .try_for_each(|own| own.sample(&seen.mesh, &cells, t, &mut stated)),
+            )?;
+            diffusion = seen.diffusion.is_some().then_some(stated);
+            if is_first {
+                let [leaving, damping, diffusing] =
+                    scales::damping_rates(coefficients, &speeds, diffusion.as_ref())?;
+                let most_cells = mesh.grid.cells.into_iter().max().unwrap_or(1) as f64;
+                (rates.damping, slowest) =
+                    (leaving + damping, vec![diffusing, rates.crossing / most_cells]);
+            }
+            diffusion.iter_mut().for_each(|values| values.apply_metric(&seen.mesh, &cells));
+            if t <= time.at(0.5 * time.slabs() as f64) {
+                coefficients.diffusion_units =
+                    scales::diffusion_units(coefficients, diffusion.as_ref());
+            }
+        }
+        if is_first || seen.reaction_changes {
+            let least =
+                ranks.agree(seen.reaction_in(&cells, t))?.into_iter().flatten().fold(0.0, f64::min);
+            rates.growth = rates.growth.max(ranks.max(-least));
+        }
+        match time.is_steady() {
+            true => inspected.push(speeds),
+            false => flow.inspect([coefficients, &seen], &speeds, diffusion.as_ref(), t, time)?,
+        }
+    }
+
+    let mut medium = operator::Medium::new(coefficients.clone())?;
+    let (mut sampled, changes) =
+        (operator::Flow::default(), seen.diffusion_changes || seen.reaction_changes);
+    for &t in if changes { &times[..] } else { std::slice::from_ref(&fastest.1) } {
+        medium.update(&mut sampled, t)?;
+        rates.explicit = rates.explicit.max(explicit::stable_rate_of(&medium, &sampled)?);
+    }
+    coefficients.axis_rate = if mesh.grid.has_axis() { AXIS_SHARE * rates.explicit } else { 0.0 };
+    medium.coefficients.axis_rate = coefficients.axis_rate;
+    let mut time = time.clone();
+    if let Some(speeds) = inspected.pop() {
+        slowest.push(scales::loss_rate(&medium, &sampled));
+        time = TimeGrid::steady_over(
+            slowest.into_iter().filter(|&rate| rate > 0.0).reduce(f64::min).map_or(1.0, f64::recip),
+        );
+        flow.inspect([coefficients, &seen], &speeds, diffusion.as_ref(), 0.0, &time)?;
+    }
+    let mut warnings = warnings::of_coefficients(&seen, &times, rates.growth, &time)?;
+    warnings.extend(flow.found());
+    let quadrature = (!coefficients.changes_in_time()).then(|| vec![(coefficients.start, 1.0)]);
+    Ok(Discretised {
+        space: space::BoxSpace::shared(Arc::new(medium), quadrature)?,
+        rates,
+        warnings,
+        time,
+    })
 }

@@ -13,7 +13,7 @@ use super::frozen::Frozen;
 use super::krylov::Iterative;
 use super::model::TimeQuadrature;
 use super::operator::{Flow, Medium, SlabMatrix, assemble};
-use super::sweep::{CutSolver, Inflows, SweepOrder};
+use super::sweep::{CutSolver, Inflows, SweepOrder, WithMass};
 use crate::kernels::{Edge, ResidualTile};
 use crate::memory::Budget;
 use crate::mesh::Cells;
@@ -42,8 +42,9 @@ impl BoxSpace {
         medium: Arc<Medium>,
         quadrature: Option<TimeQuadrature>,
     ) -> Result<Arc<dyn Space>> {
-        let frozen =
-            quadrature.map(|quadrature| Frozen::new(medium.clone(), quadrature)).transpose()?;
+        let frozen = quadrature
+            .map(|quadrature| Frozen::new(medium.clone(), quadrature, None))
+            .transpose()?;
         Ok(Arc::new(Self { medium, frozen, flows: Pool::default() }))
     }
 
@@ -75,7 +76,8 @@ impl BoxSpace {
 
     /// The flow, if sweeps alone solve its slabs.
     fn swept(&self) -> Option<&Frozen> {
-        self.frozen.as_deref().filter(|_| !self.medium.operator.shape.diffuses)
+        let has_axis = self.medium.mesh().grid.has_axis() && self.block_size() > 1;
+        self.frozen.as_deref().filter(|_| !self.medium.operator.shape.diffuses && !has_axis)
     }
 
     fn quadrature(&self) -> Option<TimeQuadrature> {
@@ -134,7 +136,8 @@ impl Space for BoxSpace {
         };
         let step = self.shared_step(time, usage);
         let factor = |shift| {
-            Ok(Box::new(CutSolver::new(frozen.sweep(shift, step, true)?, usage.solves)) as _)
+            let solver = CutSolver::new(frozen.sweep(shift, step, true)?, usage.solves);
+            Ok(Box::new(WithMass::new(solver, &self.medium, shift)) as _)
         };
         Ok(Box::new(Decoupled::new(
             self.medium.team().clone(),
@@ -149,7 +152,7 @@ impl Space for BoxSpace {
         let (medium, is_uniform) =
             (&*self.medium, self.frozen.as_ref().is_some_and(|frozen| frozen.is_uniform()));
         let levels = if medium.operator.shape.diffuses {
-            1.0 / (1.0 - 0.5_f64.powi(medium.mesh().dim() as i32))
+            medium.mesh().grid.hierarchy_size(medium.coefficients.diffusion_units)
         } else {
             1.0
         };
@@ -176,7 +179,7 @@ impl Space for BoxSpace {
 
     fn coarsen(&self) -> Result<Option<Coarser>> {
         let (fine, set) = (self.medium.mesh(), self.medium.team().set);
-        let coarse = self.medium.coefficients.on(fine.coarsened(|_| true));
+        let coarse = self.medium.coefficients.on(fine.halved());
         let transfer = GridTransfer::new(fine, &coarse.mesh, set)?;
         let space = Medium::new(coarse)
             .and_then(|medium| Self::shared(Arc::new(medium), self.quadrature()));
@@ -206,6 +209,9 @@ impl Space for BoxSpace {
         if strips.iter().any(|strip| 2 * strip.len() > count) {
             return Ok(None);
         }
+        let mass = |row: usize| {
+            self.medium.operator.batches.mass.as_ref().map_or(1.0, |mass| mass.values[row])
+        };
         // The strip of each cell, and its place there.
         let mut home = vec![(0, 0); count];
         for (index, strip) in strips.iter().enumerate() {
@@ -219,7 +225,11 @@ impl Space for BoxSpace {
                 let row = |row: usize| home[row / len].1 * len + row % len;
                 outgoing[home[edge.source / len].0].push((row(edge.source), carry_len));
                 carry_len += 1;
-                Edge { target: row(edge.target), source: carry_len - 1, rate: edge.rate }
+                Edge {
+                    target: row(edge.target),
+                    source: carry_len - 1,
+                    rate: edge.rate / mass(edge.target),
+                }
             });
             incoming.push(carried.collect());
         }

@@ -1,11 +1,9 @@
 //! What the limiter is told of a transport problem.
 
-use std::ops::Range;
-
-use crate::limiter::{Exchange, Physics};
+use crate::limiter::{Exchange, Interval, Physics};
 use crate::mesh::{Cells, Mesh, Side};
-use crate::operators::transport::model::Coefficients;
-use crate::{Field, Result, TimeGrid};
+use crate::operators::transport::model::{Coefficients, DiffusionValues};
+use crate::{Field, Result};
 
 /// Above this reaction times `Δt`, a slab may overshoot: its polynomial for `u' = −c u` first turns
 /// negative at about 4. So little is left of `u` by then that there is no mass to keep.
@@ -18,64 +16,71 @@ const SAMPLED_SLABS: usize = 16;
 pub(crate) struct TransportPhysics {
     coefficients: Coefficients,
     source: Option<Field>,
-    time: TimeGrid,
-    /// This rank's part with its halos, and the diffusion there.
-    with_halos: Mesh,
-    diffusion: Option<Vec<f64>>,
-    reaction: Option<Vec<f64>>,
-    stiff_nodes: Vec<usize>,
+    /// Those of this rank's part with its halos, and the diffusion there at the start.
+    with_halos: Coefficients,
+    diffusion: Option<DiffusionValues>,
+    /// Over the capacity, at the start, with its largest value.
+    reaction: Option<(Vec<f64>, f64)>,
+    capacity: Option<Vec<f64>>,
 }
 
 impl TransportPhysics {
-    pub(crate) fn new(
-        coefficients: Coefficients,
-        source: Option<Field>,
-        time: TimeGrid,
-    ) -> Result<Self> {
-        let (reaction, with_halos) = (
-            coefficients.reaction_in(&coefficients.mesh.all_cells())?,
-            coefficients.mesh.with_halos().0,
-        );
-        let rates = reaction.iter().flatten().enumerate();
-        let stiff = rates.filter(|(_, rate)| *rate * time.step() > STIFF_REACTION);
+    pub(crate) fn new(coefficients: Coefficients, source: Option<Field>) -> Result<Self> {
+        let (cells, with_halos) =
+            (coefficients.mesh.all_cells(), coefficients.on(coefficients.mesh.with_halos().0));
+        let with_largest = |rates: Vec<f64>| {
+            let largest = rates.iter().copied().fold(0.0, f64::max);
+            (rates, largest)
+        };
         Ok(Self {
-            stiff_nodes: stiff.map(|(node, _)| node).collect(),
-            diffusion: coefficients.on(with_halos.clone()).diffusion_in(&with_halos.all_cells())?,
+            diffusion: with_halos.diffusion_in(&with_halos.mesh.all_cells(), coefficients.start)?,
+            reaction: coefficients.reaction_in(&cells, coefficients.start)?.map(with_largest),
+            capacity: coefficients.capacity_in(&cells)?,
             with_halos,
             coefficients,
             source,
-            time,
-            reaction,
         })
     }
+}
 
-    /// The times at which something that `changes` is sampled.
-    fn times(&self, slabs: &Range<usize>, changes: bool) -> impl Iterator<Item = f64> {
-        let times = self.time.spread_times(slabs.clone(), SAMPLED_SLABS);
-        times.take(if changes { usize::MAX } else { 1 })
-    }
+/// The times at which something that `changes` is sampled.
+fn times<'a>(interval: &Interval<'a>, changes: bool) -> impl Iterator<Item = f64> + 'a {
+    let times = interval.time.spread_times(interval.slabs.clone(), SAMPLED_SLABS);
+    times.take(if changes { usize::MAX } else { 1 })
 }
 
 impl Physics for TransportPhysics {
     fn is_steady(&self) -> bool {
-        !self.coefficients.unsteady
+        !self.coefficients.unsteady && !self.coefficients.diffusion_changes
     }
 
-    fn exchange(&self, slabs: &Range<usize>) -> Result<Exchange> {
-        let (Coefficients { velocity, conservative, unsteady, .. }, mesh) =
-            (&self.coefficients, &self.with_halos);
+    fn capacity(&self, mesh: &Mesh) -> Result<Option<Vec<f64>>> {
+        self.coefficients.on(mesh.clone()).capacity_in(&mesh.all_cells())
+    }
+
+    fn exchange(&self, interval: &Interval) -> Result<Exchange> {
+        let Coefficients { mesh, velocity, conservative, diffusion_changes, .. } = &self.with_halos;
         let (len, face_len, dim) = (mesh.cell_len(), mesh.face_len(), mesh.dim());
         let mut within = vec![[0.0_f64; 3]; mesh.cell_count()];
         let mut across = vec![0.0_f64; mesh.cell_count() * dim * face_len];
-        let nu = |node: usize| self.diffusion.as_ref().map_or(0.0, |nu| nu[node]);
-        for t in self.times(slabs, *unsteady) {
+        for t in times(interval, !self.is_steady()) {
+            let now = if *diffusion_changes {
+                self.with_halos.diffusion_in(&mesh.all_cells(), t)?
+            } else {
+                None
+            };
+            let diffusion = now.as_ref().or(self.diffusion.as_ref());
             let rounded = self.coefficients.thresholds(t).rounded;
             let speeds = velocity.sample(mesh, &mesh.all_cells(), t)?;
             for axis in 0..dim {
-                let (width, nodes) = (mesh.grid.width(axis), mesh.face_nodes(axis, Side::Upper));
+                let (nu, nodes) = (
+                    |node: usize| diffusion.map_or(0.0, |nu| nu.along(axis)[node]),
+                    mesh.face_nodes(axis, Side::Upper),
+                );
                 let moving = |speed: f64| if speed > rounded[axis] { speed } else { 0.0 };
-                let rate = |speed: f64, nu: f64| (moving(speed) + nu / width) / width;
                 for (cell, own) in speeds.nodes[axis].chunks(len).enumerate() {
+                    let width = mesh.width(cell, axis);
+                    let rate = |speed: f64, nu: f64| (moving(speed) + nu / width) / width;
                     let fastest = own.iter().fold(0.0, |most: f64, speed| most.max(speed.abs()));
                     let diffusion = (cell * len..(cell + 1) * len).map(nu).fold(0.0, f64::max);
                     within[cell][axis] = within[cell][axis].max(rate(fastest, diffusion));
@@ -100,8 +105,33 @@ impl Physics for TransportPhysics {
         Ok(Exchange { within, across })
     }
 
-    fn stiff_nodes(&self) -> &[usize] {
-        &self.stiff_nodes
+    fn clip_stiff_nodes(
+        &self,
+        values: &mut [f64],
+        interval: &Interval,
+        [low, high]: [f64; 2],
+    ) -> Result<bool> {
+        let (mut clipped, step) = (false, interval.duration() / interval.slabs.len() as f64);
+        let mut clip = |rates: &[f64]| {
+            for (value, _) in
+                values.iter_mut().zip(rates).filter(|(_, rate)| *rate * step > STIFF_REACTION)
+            {
+                (*value, clipped) = (value.clamp(low, high), true);
+            }
+        };
+        match &self.reaction {
+            Some(_) if self.coefficients.reaction_changes => {
+                for t in times(interval, true) {
+                    self.coefficients
+                        .reaction_in(&self.coefficients.mesh.all_cells(), t)?
+                        .iter()
+                        .for_each(|rates| clip(rates));
+                }
+            }
+            Some((rates, largest)) if largest * step > STIFF_REACTION => clip(rates),
+            _ => {}
+        }
+        Ok(clipped)
     }
 
     fn has_sources(&self) -> bool {
@@ -111,30 +141,33 @@ impl Physics for TransportPhysics {
     fn source_overshoot(
         &self,
         cells: &Cells,
-        slabs: &Range<usize>,
+        interval: &Interval,
         bound: f64,
         sign: f64,
     ) -> Result<Vec<f64>> {
         let (mesh, none) = (&self.coefficients.mesh, Field::from(0.0));
         let (source, len) = (self.source.as_ref().unwrap_or(&none), mesh.cell_len());
-        let mut push = vec![f64::NEG_INFINITY; cells.len() * len];
-        for t in self.times(slabs, source.changes() != Some(false)) {
+        let mut push = vec![0.0_f64; cells.len() * len];
+        let (changes, duration) = (self.coefficients.reaction_changes, interval.duration());
+        for t in times(interval, changes || source.changes() != Some(false)) {
             let values = mesh.sample_cells("source", source, cells, mesh.at_nodes(), t)?;
-            push.iter_mut().zip(values).for_each(|(most, value)| *most = most.max(sign * value));
-        }
-        let duration = slabs.len() as f64 * self.time.step();
-        for (at, push) in push.iter_mut().enumerate() {
-            let rate = self
-                .reaction
-                .as_ref()
-                .map_or(0.0, |rates| rates[cells.get(at / len) * len + at % len]);
-            // The solution of u' + c u = f from the bound. Decay is left out, which only adds room.
-            let time = if rate < 0.0 {
-                (-rate * duration).min(LARGEST_EXPONENT).exp_m1() / -rate
-            } else {
-                duration
-            };
-            *push = (*push - sign * rate * bound).max(0.0) * time;
+            let now = if changes { self.coefficients.reaction_in(cells, t)? } else { None };
+            for (at, (most, value)) in push.iter_mut().zip(values).enumerate() {
+                let node = cells.get(at / len) * len + at % len;
+                let rate = now
+                    .as_ref()
+                    .map(|rates| rates[at])
+                    .or(self.reaction.as_ref().map(|(rates, _)| rates[node]))
+                    .unwrap_or(0.0);
+                let value = value / self.capacity.as_ref().map_or(1.0, |capacity| capacity[node]);
+                // The solution of u' + c u = f from the bound. Decay is left out, which only adds room.
+                let time = if rate < 0.0 {
+                    (-rate * duration).min(LARGEST_EXPONENT).exp_m1() / -rate
+                } else {
+                    duration
+                };
+                *most = most.max((sign * value - sign * rate * bound) * time);
+            }
         }
         Ok(push)
     }

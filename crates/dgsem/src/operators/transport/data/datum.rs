@@ -128,7 +128,7 @@ impl Datum {
                 && peak::is_spike(
                     size,
                     point[axis],
-                    peak::reach(&mesh.element, grid.width(axis)),
+                    peak::reach(&mesh.element, grid.width_at(axis, point[axis])),
                     range,
                     moved,
                 )

@@ -1,6 +1,8 @@
 //! Initial values, source, walls and exact solution, sampled at the nodes.
 
 mod datum;
+mod point_source;
+mod term;
 mod wall_load;
 
 use std::sync::Arc;
@@ -8,7 +10,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::bounds::principle;
-use super::model::{Boundary, Coefficients, Speeds, Wall};
+use super::model::{Boundary, Coefficients, Condition, NodeMass, Part, Wall};
 use super::warnings::integral::Sampling;
 use super::warnings::walls::WallReach;
 use super::warnings::{divergence, time_warning};
@@ -20,7 +22,9 @@ use crate::parallel::{Pool, Team};
 use crate::slab::{Data, Load};
 use crate::{Error, Field, Result, TimeGrid};
 use datum::{Datum, check_bounds};
-use wall_load::{Term, WallData, WallNodes};
+use point_source::PointSource;
+use term::Term;
+use wall_load::{PartData, Room, WallData, WallFeed};
 
 #[derive(Debug, Clone)]
 pub(crate) enum Initial {
@@ -35,6 +39,8 @@ pub(crate) struct Given {
     pub initial: Option<Initial>,
     pub inflow: Option<Field>,
     pub source: Option<Field>,
+    /// Each place with its rate.
+    pub point_sources: Vec<(Vec<f64>, Field)>,
     pub exact: Option<Field>,
     pub walls: [Option<Boundary>; 6],
     pub bounds: Option<[f64; 2]>,
@@ -48,6 +54,7 @@ pub(crate) struct TransportData {
     values: Option<Arc<[f64]>>,
     source: Option<Arc<Datum>>,
     walls: Vec<Arc<WallData>>,
+    point_sources: Vec<PointSource>,
 }
 
 impl TransportData {
@@ -75,12 +82,24 @@ impl TransportData {
             let datum = |kind, field: &Field, bounds| {
                 Arc::new(Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds))
             };
-            let (value, flux) = match &given.walls[wall as usize] {
-                Some(Boundary::Value(field)) => (datum("value", field, *bounds), None),
-                Some(Boundary::Flux(field)) => (inflow.clone(), Some(datum("flux", field, None))),
-                None => (inflow.clone(), None),
+            let part = |part: &Part| match (part.condition, &part.datum) {
+                (_, None) => PartData { value: inflow.clone(), flux: None },
+                (Condition::Value, Some(field)) => {
+                    PartData { value: datum("value", field, *bounds), flux: None }
+                }
+                (Condition::TotalFlux, Some(field)) => {
+                    PartData { value: inflow.clone(), flux: Some(datum("total flux", field, None)) }
+                }
+                (_, Some(field)) => {
+                    PartData { value: inflow.clone(), flux: Some(datum("flux", field, None)) }
+                }
             };
-            Arc::new(WallData { wall, axis, side, value, flux })
+            Arc::new(WallData {
+                wall,
+                axis,
+                side,
+                parts: coefficients.walls.parts(wall).iter().map(part).collect(),
+            })
         };
         let walls = mesh.faces().filter(|face| !mesh.grid.periodic[face.0]).map(wall);
         let source = given
@@ -91,11 +110,26 @@ impl TransportData {
             initial: or_exact("initial", initial).in_the_box(),
             source: source.filter(|source| !source.is_zero()),
             walls: walls.collect(),
+            point_sources: given
+                .point_sources
+                .iter()
+                .map(|(at, rate)| PointSource::new(&mesh.grid, at, rate))
+                .collect::<Result<_>>()?,
             exact: exact.clone(),
             coefficients: Arc::new(coefficients),
             values,
             time,
         })
+    }
+
+    fn parts(&self) -> impl Iterator<Item = &PartData> {
+        self.walls.iter().flat_map(|wall| &wall.parts)
+    }
+
+    /// The source, the point sources and the fluxes on the walls.
+    fn sources(&self) -> impl Iterator<Item = &Arc<Datum>> {
+        let rates = self.point_sources.iter().map(|source| &source.rate);
+        self.source.iter().chain(rates).chain(self.parts().flat_map(|part| &part.flux))
     }
 
     fn nodes_of(&self, wall: &WallData) -> Result<WallReach<'_>> {
@@ -108,11 +142,14 @@ impl TransportData {
             (Vec::new(), given.inflow.as_ref().filter(|inflow| inflow.as_constant() != Some(0.0)));
         let is_overridden = given.exact.is_some() && self.coefficients.diffusion.is_some();
         for wall in &self.walls {
-            if let Some(Boundary::Value(_)) = given.walls[wall.wall as usize] {
-                warnings.extend(self.nodes_of(wall)?.warning(wall.wall, &self.time)?);
-            } else if unused.is_some()
+            let is_stated = |part: &Part| part.datum.is_some();
+            if self.coefficients.walls.parts(wall.wall).iter().any(is_stated) {
+                warnings.extend(self.nodes_of(wall)?.warnings(&self.time)?);
+            }
+            let takes_inflow = |part: &Part| part.condition != Condition::Value || !is_stated(part);
+            if unused.is_some()
                 && !is_overridden
-                && self.nodes_of(wall)?.uses_value(&self.time)?
+                && self.nodes_of(wall)?.uses_value(&self.time, &takes_inflow)?
             {
                 unused = None;
             }
@@ -161,6 +198,15 @@ impl TransportData {
                 {
                     *error = (*error - value) * root;
                 }
+                for (cell, errors) in (index * batch..)
+                    .zip(errors.chunks_mut(count))
+                    .filter(|_| !mesh.grid.is_regular())
+                {
+                    let size = mesh.relative_size(cell) * mesh.grid.hidden_angle();
+                    for (error, &x) in errors.iter_mut().zip(within.iter().cycle()) {
+                        *error *= (size * mesh.grid.volume_factor(mesh.radius(cell, x))).sqrt();
+                    }
+                }
                 Ok(norm(*set, errors))
             })
         };
@@ -202,22 +248,30 @@ fn batch_cells(mesh: &Mesh, datum: &Datum) -> usize {
     datum.field.batch_len().div_ceil(mesh.cell_len())
 }
 
-/// Adds `weight` times a datum at the nodes of `cells`. `kept` has an entry for each batch, or none.
+/// Adds `weight` times a datum at the nodes of `cells`, over the `capacity` there. `kept` has an entry for
+/// each batch, or none.
 fn add_sampled(
     team: &Team,
     mesh: &Mesh,
-    datum: &Datum,
+    (datum, capacity): (&Datum, Option<&[f64]>),
     (cells, kept): (&Cells, &[Kept]),
     (t, weight): (f64, f64),
     out: &mut [f64],
 ) -> Result<()> {
-    let (len, batch) = (mesh.cell_len(), batch_cells(mesh, datum));
+    let (len, batch, axis) = (
+        mesh.cell_len(),
+        batch_cells(mesh, datum),
+        mesh.grid.has_axis().then(|| mesh.axis()).flatten(),
+    );
     let size = [cells.len().div_ceil(batch), 2 * out.len()];
     team.try_for_ranges(size, &|item| item, [(out, batch * len)], &|item, [out]| {
         let cells = (item * batch..item * batch + out.len() / len).map(|place| cells.get(place));
         with_batch(|points, values| {
             let push = |points: &mut _| mesh.push_points(cells.clone(), mesh.at_nodes(), points);
             datum.sample_again(mesh, kept.get(item), &push, t, (points, values))?;
+            let capacity = capacity.map_or(&[][..], |all| &all[item * batch * len..]);
+            values.iter_mut().zip(capacity).for_each(|(value, capacity)| *value /= capacity);
+            axis.iter().for_each(|axis| axis.extrapolate(mesh, cells.clone(), values));
             combine(team.set, out, 1.0, [(weight, &values[..])]);
             Ok(())
         })
@@ -239,18 +293,25 @@ impl Data for TransportData {
                     Team::new(self.coefficients.set, &mesh.ranks, mesh.size()),
                     (self.time.start_time(), 1.0),
                 );
-                add_sampled(&team, mesh, &self.initial, (&mesh.all_cells(), &[]), at_start, out)
+                add_sampled(
+                    &team,
+                    mesh,
+                    (&self.initial, None),
+                    (&mesh.all_cells(), &[]),
+                    at_start,
+                    out,
+                )
             }
         }
     }
 
     fn load(&self, strip: Option<&Cells>) -> Result<Arc<dyn Load>> {
-        let Coefficients { mesh, set, unsteady, .. } = &*self.coefficients;
+        let Coefficients { mesh, set, unsteady, diffusion_changes, .. } = &*self.coefficients;
         let cells = strip.cloned().unwrap_or_else(|| mesh.all_cells());
         let walls = self
             .walls
             .iter()
-            .filter_map(|wall| WallNodes::new(wall, &self.coefficients, &cells).transpose());
+            .filter_map(|wall| WallFeed::new(wall, &self.coefficients, &cells).transpose());
         let batches = self
             .source
             .as_ref()
@@ -266,32 +327,35 @@ impl Data for TransportData {
             } else {
                 Team::new(*set, &mesh.ranks, mesh.size())
             },
+            mass: NodeMass::new(&self.coefficients, &cells)?,
             cells,
             terms: Vec::new(),
             changing: Pool::default(),
             rows: Vec::new(),
         };
-        if *unsteady {
-            load.rows = load.walls.iter().flat_map(|wall| wall.rows(mesh)).collect();
+        self.point_sources.iter().for_each(|source| {
+            source.push_term(mesh, &load.cells, load.mass.as_ref(), &mut load.terms)
+        });
+        if *unsteady || *diffusion_changes {
+            load.rows = load.walls.iter().flat_map(|wall| wall.rows(&self.coefficients)).collect();
         } else {
             for wall in std::mem::take(&mut load.walls) {
                 wall.push_terms(
-                    &self.coefficients,
-                    self.time.start_time(),
-                    &mut Speeds::default(),
+                    (&self.coefficients, load.mass.as_ref()),
+                    self.coefficients.start,
+                    &mut Room::default(),
                     &mut load.terms,
                 )?;
             }
-            load.rows =
-                load.terms.iter().flat_map(|term| &term.edges).map(|edge| edge.target).collect();
         }
+        load.rows.extend(load.terms.iter().flat_map(|term| &term.edges).map(|edge| edge.target));
         load.rows.sort_unstable();
         load.rows.dedup();
         Ok(Arc::new(load))
     }
 
     fn batch_len(&self) -> usize {
-        let data = self.source.iter().chain(self.walls.iter().map(|wall| &wall.value));
+        let data = self.source.iter().chain(self.parts().map(|part| &part.value));
         data.map(|datum| datum.field.batch_len())
             .filter(|&len| len > Field::USUAL_BATCH)
             .max()
@@ -312,12 +376,9 @@ impl Data for TransportData {
             let [least, most] = datum.peak.range();
             [low.min(least), high.max(most)]
         };
-        let (sources, ranks) = (
-            self.walls.iter().flat_map(|wall| &wall.flux).chain(&self.source),
-            &self.coefficients.mesh.ranks,
-        );
+        let (sources, ranks) = (self.sources(), &self.coefficients.mesh.ranks);
         let own = [
-            self.walls.iter().map(|wall| &wall.value).fold(EMPTY_RANGE, union),
+            self.parts().map(|part| &part.value).fold(EMPTY_RANGE, union),
             sources.fold(EMPTY_RANGE, union),
         ];
         own.map(|[low, high]| [ranks.min(low), ranks.max(high)])
@@ -325,8 +386,12 @@ impl Data for TransportData {
 
     fn enclosure(&self, mut range: [f64; 2]) -> Result<[f64; 2]> {
         // A value that is zero is never sampled.
-        for wall in self.walls.iter().filter(|wall| wall.value.is_zero()) {
-            if extended(range, 0.0) != range && self.nodes_of(wall)?.uses_value(&self.time)? {
+        for wall in
+            self.walls.iter().filter(|wall| wall.parts.iter().any(|part| part.value.is_zero()))
+        {
+            if extended(range, 0.0) != range
+                && self.nodes_of(wall)?.uses_value(&self.time, &|_| true)?
+            {
                 range = extended(range, 0.0);
             }
         }
@@ -337,19 +402,25 @@ impl Data for TransportData {
         divergence::warning_with_offset(&self.coefficients, &self.time, share)
     }
 
-    fn peak_warnings(&self, steps: Option<usize>) -> Result<Vec<(f64, Option<String>)>> {
-        let mut in_time: Vec<&Arc<Datum>> = self.source.iter().collect();
-        for datum in self.walls.iter().flat_map(|wall| wall.flux.iter().chain([&wall.value])) {
+    fn peak_warnings(
+        &self,
+        time: &TimeGrid,
+        steps: Option<usize>,
+    ) -> Result<Vec<(f64, Option<String>)>> {
+        let rates = self.point_sources.iter().map(|source| &source.rate);
+        let mut in_time: Vec<&Arc<Datum>> = self.source.iter().chain(rates).collect();
+        for datum in self.parts().flat_map(|part| part.flux.iter().chain([&part.value])) {
             if !in_time.iter().any(|known| Arc::ptr_eq(known, datum)) {
                 in_time.push(datum);
             }
         }
-        let (mesh, steps) = (&self.coefficients.mesh, steps.map(|steps| self.time.in_steps(steps)));
-        let sampling = steps.as_ref().map_or(Sampling::Nodes(&self.time), Sampling::Stages);
+        let (mesh, steps) = (&self.coefficients.mesh, steps.map(|steps| time.in_steps(steps)));
+        let sampling = steps.as_ref().map_or(Sampling::Nodes(time), Sampling::Stages);
         let in_time =
-            in_time.into_iter().map(|datum| datum.peak_warning(mesh, Some((&self.time, sampling))));
-        // The set-up has judged the flow by the slabs alone.
-        let flow = steps.as_ref().map(|_| Ok((0.0, time_warning(&self.coefficients, sampling))));
+            in_time.into_iter().map(|datum| datum.peak_warning(mesh, Some((time, sampling))));
+        // The set-up has judged the coefficients by equal slabs alone.
+        let flow = (steps.is_some() || time.is_chosen())
+            .then(|| Ok((0.0, time_warning(&self.coefficients, sampling))));
         [self.initial.peak_warning(mesh, None)].into_iter().chain(in_time).chain(flow).collect()
     }
 }
@@ -360,11 +431,12 @@ struct TransportLoad {
     team: Team,
     source: Option<Arc<Datum>>,
     kept: Vec<Kept>,
-    /// The terms of the walls under a steady flow.
+    mass: Option<NodeMass>,
+    /// The terms of the point sources, and of the walls under steady coefficients.
     terms: Vec<Term>,
     /// Otherwise the walls, and room for their terms.
-    walls: Vec<WallNodes>,
-    changing: Pool<(Speeds, Vec<Term>)>,
+    walls: Vec<WallFeed>,
+    changing: Pool<(Room, Vec<Term>)>,
     rows: Vec<usize>,
 }
 
@@ -383,16 +455,24 @@ impl Load for TransportLoad {
         let mesh = &self.coefficients.mesh;
         self.terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))?;
         if !self.walls.is_empty() {
-            self.changing.with(|(speeds, terms)| {
+            self.changing.with(|(room, terms)| {
                 terms.iter_mut().for_each(Term::clear);
-                self.walls
-                    .iter()
-                    .try_for_each(|wall| wall.push_terms(&self.coefficients, t, speeds, terms))?;
+                self.walls.iter().try_for_each(|wall| {
+                    wall.push_terms((&self.coefficients, self.mass.as_ref()), t, room, terms)
+                })?;
                 terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))
             })?;
         }
         let add = |source: &Arc<Datum>| {
-            add_sampled(&self.team, mesh, source, (&self.cells, &self.kept), (t, weight), out)
+            let capacity = self.mass.as_ref().and_then(|mass| mass.capacity.as_deref());
+            add_sampled(
+                &self.team,
+                mesh,
+                (source, capacity),
+                (&self.cells, &self.kept),
+                (t, weight),
+                out,
+            )
         };
         self.source.iter().try_for_each(add)
     }

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use super::datum::Datum;
-use crate::kernels::{Edge, FaceLines};
-use crate::mesh::{Cells, Mesh, Side, with_batch};
-use crate::operators::transport::model::{Coefficients, Speeds, Thresholds, Wall};
-use crate::{Point, Result};
+use super::term::Term;
+use crate::Result;
+use crate::kernels::FaceLines;
+use crate::mesh::{Axis, Cells, Side};
+use crate::operators::transport::model::{
+    Coefficients, DiffusionValues, NodeMass, Speeds, Thresholds, Wall, WallSites,
+};
 
 /// The data of one wall.
 pub(super) struct WallData {
@@ -14,189 +17,170 @@ pub(super) struct WallData {
     pub wall: Wall,
     pub axis: usize,
     pub side: Side,
-    /// What flows in, and what diffusion sees where the wall has a value.
+    pub parts: Vec<PartData>,
+}
+
+pub(super) struct PartData {
+    /// What flows in, and what diffusion sees where the part has a value.
     pub value: Arc<Datum>,
     pub flux: Option<Arc<Datum>>,
 }
 
-/// A datum at some points, and the rows that each point feeds.
-pub(super) struct Term {
-    pub datum: Arc<Datum>,
-    points: Vec<Point>,
-    pub edges: Vec<Edge>,
-}
-
-impl Term {
-    pub(super) fn clear(&mut self) {
-        self.points.clear();
-        self.edges.clear();
-    }
-
-    fn push(&mut self, point: Point, targets: impl Iterator<Item = (usize, f64)>) {
-        let (before, source) = (self.edges.len(), self.points.len());
-        let fed = targets.filter(|target| target.1 != 0.0 && !self.datum.is_zero());
-        self.edges.extend(fed.map(|(target, rate)| Edge { target, source, rate }));
-        self.points.extend((self.edges.len() > before).then_some(point));
-    }
-
-    pub(super) fn add(&self, mesh: &Mesh, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
-        if self.points.is_empty() {
-            return Ok(());
-        }
-        with_batch(|_, values| {
-            self.datum.sample(mesh, &self.points, t, values)?;
-            self.edges
-                .iter()
-                .for_each(|edge| out[edge.target] += weight * edge.rate * values[edge.source]);
-            Ok(())
-        })
-    }
-}
-
 /// The nodes of some cells through which one wall can feed anything.
-pub(super) struct WallNodes {
+pub(super) struct WallFeed {
     data: Arc<WallData>,
-    cells: Cells,
+    sites: WallSites,
     lines: FaceLines,
-    nodes: Vec<WallNode>,
-    /// Whether their speeds must be sampled at each time, rather than multiplied by a factor.
+    axis: Option<Axis>,
+    /// Those sites, each with its outward speed.
+    fed: Vec<(usize, f64)>,
+    /// Whether the speeds must be sampled at each time, rather than multiplied by a factor.
     resamples: bool,
+    /// In the cells on the wall, at the start.
+    diffusion: Option<DiffusionValues>,
 }
 
-struct WallNode {
-    /// Its number among the face nodes of the cells.
-    index: usize,
-    point: Point,
-    /// The first row of its line.
-    start: usize,
-    diffusion: f64,
-    outward: f64,
-}
+/// Memory for what changes in time.
+pub(super) type Room = (Speeds, DiffusionValues);
 
-impl WallData {
-    pub(super) fn is_zero(&self) -> bool {
-        self.value.is_zero() && self.flux.iter().all(|flux| flux.is_zero())
-    }
-
-    /// The places in `cells` of those that touch this wall.
-    fn touching(&self, mesh: &Mesh, cells: &Cells) -> Vec<usize> {
-        let (stride, count) = (mesh.cell_stride(self.axis), mesh.cells[self.axis]);
-        let at = if self.side == Side::Lower { 0 } else { count - 1 };
-        let Cells::Range(range) = cells else {
-            return (0..cells.len())
-                .filter(|&place| cells.get(place) / stride % count == at)
-                .collect();
-        };
-        let period = stride * count;
-        let layers = (range.start / period..range.end.div_ceil(period))
-            .map(|layer| layer * period + at * stride);
-        let on_wall =
-            layers.flat_map(|first| first.max(range.start)..(first + stride).min(range.end));
-        on_wall.map(|cell| cell - range.start).collect()
-    }
-}
-
-impl WallNodes {
+impl WallFeed {
     /// Rows are counted within `cells`.
     pub(super) fn new(
         data: &Arc<WallData>,
         coefficients: &Coefficients,
         cells: &Cells,
     ) -> Result<Option<Self>> {
-        let (Coefficients { mesh, start, .. }, &WallData { axis, side, .. }) =
+        let (Coefficients { mesh, walls, start, .. }, &WallData { axis, side, .. }) =
             (coefficients, &**data);
-        let places = data.touching(mesh, cells);
-        if data.is_zero() || places.is_empty() || !mesh.has_wall(axis, side) {
+        if data
+            .parts
+            .iter()
+            .all(|part| part.value.is_zero() && part.flux.iter().all(|flux| flux.is_zero()))
+        {
             return Ok(None);
         }
-        let on_wall = Cells::List(places.iter().map(|&place| cells.get(place)).collect());
-        let shape = coefficients.shape();
+        let (sites, shape) =
+            (WallSites::new(mesh, walls, (axis, side), cells)?, coefficients.shape());
         let speeds =
-            shape.as_ref().map(|shape| shape.sample(mesh, &on_wall, *start)).transpose()?;
+            shape.as_ref().map(|shape| shape.sample(mesh, &sites.cells, *start)).transpose()?;
         let (diffusion, least) =
-            (coefficients.diffusion_in(&on_wall)?, coefficients.rounded_in_shape(axis));
-        let (lines, len, mut points) =
-            (FaceLines::new(mesh, axis, side), mesh.cell_len(), Vec::new());
-        mesh.push_points(on_wall.iter(), mesh.at_face(axis, side), &mut points);
-        let at_lower_end = (side == Side::Lower) != mesh.mirrored[axis];
-        let node = |(index, mut point): (usize, Point)| {
-            point[axis] = if at_lower_end { mesh.grid.lower[axis] } else { mesh.grid.upper[axis] };
-            let (cell, start) =
-                (index / lines.starts.len(), lines.starts[index % lines.starts.len()]);
-            let diffusion = diffusion
+            (coefficients.diffusion_in(&sites.cells, *start)?, coefficients.rounded_in_shape(axis));
+        let may_feed = |&(site, outward): &(usize, f64)| {
+            let (number, node) = sites.node(site);
+            let diffuses = diffusion
                 .as_ref()
-                .map_or(0.0, |nu| nu[cell * len + start + lines.end * lines.stride]);
-            let outward = speeds.as_ref().map_or(0.0, |speeds| speeds.outward(axis, side, index));
-            WallNode { index, point, start: places[cell] * len + start, diffusion, outward }
+                .is_some_and(|values| values.along(axis)[number * mesh.cell_len() + node] > 0.0);
+            shape.is_none()
+                || outward.abs() > least
+                || diffuses
+                || coefficients.diffusion_changes
+                || data.parts[sites.parts[site]].flux.is_some()
         };
-        let nodes = points.into_iter().enumerate().map(node);
-        let nodes: Vec<_> = nodes
-            .filter(|node| {
-                shape.is_none()
-                    || node.outward.abs() > least
-                    || node.diffusion > 0.0
-                    || data.flux.is_some()
-            })
-            .collect();
-        Ok((!nodes.is_empty()).then(|| Self {
+        let outward =
+            |site| (site, speeds.as_ref().map_or(0.0, |speeds| speeds.outward(axis, side, site)));
+        let fed: Vec<_> = (0..sites.len()).map(outward).filter(may_feed).collect();
+        Ok((!fed.is_empty()).then(|| Self {
             data: data.clone(),
-            cells: on_wall,
-            lines,
-            nodes,
+            lines: FaceLines::new(mesh, axis, side),
+            axis: mesh.axis().filter(|_| mesh.grid.is_angle(axis)),
             resamples: shape.is_none(),
+            sites,
+            fed,
+            diffusion,
         }))
     }
 
-    /// The rows that it may ever feed.
-    pub(super) fn rows(&self, mesh: &Mesh) -> impl Iterator<Item = usize> {
-        self.nodes
-            .iter()
-            .flat_map(|node| (node.start..).step_by(self.lines.stride).take(mesh.axis_nodes()))
+    /// The rows that it may ever feed: the line of each site, or with a tensor or an axis its whole cell.
+    pub(super) fn rows(&self, coefficients: &Coefficients) -> impl Iterator<Item = usize> {
+        let (len, n) = (coefficients.mesh.cell_len(), coefficients.mesh.axis_nodes());
+        let spreads = coefficients.has_cross_diffusion() || coefficients.mesh.grid.has_axis();
+        self.fed.iter().flat_map(move |&(site, _)| {
+            let first = self.sites.places[self.sites.node(site).0] * len;
+            let start = self.lines.starts[site % self.lines.starts.len()];
+            if spreads {
+                (first..).step_by(1).take(len)
+            } else {
+                (first + start..).step_by(self.lines.stride).take(n)
+            }
+        })
     }
 
-    /// Adds the terms for the flow at time `t`. Those with the same datum are joined, so that it is
-    /// sampled once. `speeds` is overwritten.
+    /// Adds the terms for the coefficients at time `t`. Those with the same datum are joined, so that it is
+    /// sampled once.
     pub(super) fn push_terms(
         &self,
-        coefficients: &Coefficients,
+        (coefficients, mass): (&Coefficients, Option<&NodeMass>),
         t: f64,
-        speeds: &mut Speeds,
+        (speeds, now): &mut Room,
         terms: &mut Vec<Term>,
     ) -> Result<()> {
-        let (Coefficients { mesh, velocity, walls, .. }, &WallData { axis, side, .. }) =
-            (coefficients, &*self.data);
+        let (Coefficients { mesh, velocity, .. }, sites @ &WallSites { axis, side, .. }) =
+            (coefficients, &self.sites);
         if self.resamples {
-            velocity.resample(mesh, &self.cells, t, speeds)?;
+            velocity.resample(mesh, &sites.cells, t, speeds)?;
         }
+        if coefficients.diffusion_changes {
+            coefficients.resample_diffusion(&sites.cells, t, now)?;
+        }
+        let tensor =
+            if coefficients.diffusion_changes { Some(&*now) } else { self.diffusion.as_ref() };
         let factors = if self.resamples { [1.0; 3] } else { coefficients.factors(t) };
-        let mut term_of = |datum: &Arc<Datum>| {
-            terms.iter().position(|term| Arc::ptr_eq(&term.datum, datum)).unwrap_or_else(|| {
-                terms.push(Term { datum: datum.clone(), points: Vec::new(), edges: Vec::new() });
-                terms.len() - 1
-            })
-        };
-        let (value, flux) = (term_of(&self.data.value), self.data.flux.as_ref().map(term_of));
-        let (lines, lift, scale) = (&self.lines, mesh.lift(axis), 2.0 / mesh.grid.width(axis));
+        let (lines, len, n, weights) =
+            (&self.lines, mesh.cell_len(), mesh.axis_nodes(), mesh.element.weights());
         let Thresholds { negligible, rounded } = coefficients.thresholds_for(factors);
-        for &WallNode { index, point, start, diffusion, outward } in &self.nodes {
+        for &(site, outward) in &self.fed {
             let outward = if self.resamples {
-                speeds.outward(axis, side, index)
+                speeds.outward(axis, side, site)
             } else {
                 factors[axis] * outward
             };
+            let ((number, node), PartData { value, flux }) =
+                (sites.node(site), &self.data.parts[sites.parts[site]]);
+            let (cell, at, point) =
+                (sites.cells.get(number), number * len + node, sites.points[site]);
+            let diffusion = tensor
+                .map_or(0.0, |tensor| tensor.along(axis)[at] * mesh.face_factor(cell, axis, side));
             let (wall, face) = (
-                walls.at(axis, side, outward, diffusion, negligible[axis]),
-                start + lines.end * lines.stride,
+                sites.part(site).at(outward, diffusion, negligible[axis]),
+                sites.places[number] * len + node,
             );
-            // Round-off in a flow along the wall must not ask for values there.
-            let inflow = if wall.is_neumann || outward >= -rounded[axis] { 0.0 } else { -outward };
-            let weight = if wall.is_dirichlet { scale * scale * diffusion } else { 0.0 };
-            let spread = lines.spread[..mesh.axis_nodes()].iter().enumerate();
-            let along = spread.map(|(i, spread)| (start + i * lines.stride, weight * spread));
-            terms[value].push(point, along.chain([(face, lift * inflow)]));
-            let carried = if wall.is_neumann { -outward.min(0.0) / diffusion } else { 0.0 };
-            flux.iter()
-                .for_each(|&flux| terms[flux].push(point, [(face, lift + carried)].into_iter()));
+            let (lift, scale) = (mesh.lift(cell, axis), 2.0 / mesh.width(cell, axis));
+            Term::of(value, terms).push(point, mass, &|add| {
+                // Round-off in a flow along the wall must not ask for values there.
+                if wall.takes_value && outward < -rounded[axis] {
+                    add(face, -lift * outward);
+                }
+                let Some(tensor) = tensor.filter(|_| wall.is_dirichlet) else { return };
+                let on_axis = self.axis.as_ref().filter(|_| mesh.is_on_axis(cell));
+                for (i, spread) in lines.spread[..n].iter().enumerate() {
+                    let (row, rate) = (
+                        face - lines.end * lines.stride + i * lines.stride,
+                        scale * scale * diffusion * spread,
+                    );
+                    add(row, rate);
+                    on_axis
+                        .into_iter()
+                        .for_each(|axis| add(row - node % n, axis.extrapolation[node % n] * rate));
+                }
+                for along in
+                    (0..mesh.dim()).filter(|&along| along != axis && !tensor.cross.is_empty())
+                {
+                    let (j, stride) = (mesh.node_index(node, along), mesh.node_stride(along));
+                    let rate = -side.sign() * lift * tensor.cross[axis + along - 1][at] * 2.0
+                        / mesh.width(cell, along);
+                    (0..n).for_each(|i| {
+                        add(
+                            face - j * stride + i * stride,
+                            rate * mesh.derivative[j * n + i] * weights[j] / weights[i],
+                        )
+                    });
+                }
+            });
+            if let Some(flux) = flux {
+                let carried = if wall.is_neumann { -outward.min(0.0) / diffusion } else { 0.0 };
+                Term::of(flux, terms)
+                    .push(point, mass, &|add| add(face, (lift + carried) * sites.area(mesh, site)));
+            }
         }
         Ok(())
     }

@@ -204,7 +204,7 @@ impl ExplicitSteps for RungeKutta {
                 (&mut **new, batches.chunk_len(operator.trace_len())),
             ];
             batches.team.for_each(COST, vectors, &|chunk, [u, k, new]| {
-                let old = Some(Traces { values: old, time: 0, times: 1 });
+                let old = Traces { values: old, time: 0, times: 1 };
                 operator.apply(flow, chunk * batches.chunk, u, old, [keep, -*step], k);
                 load.iter().for_each(|load| load.add(operator, chunk * len, *step, k));
                 combine(batches.team.set, u, 1.0, [(gain, &*k)]);

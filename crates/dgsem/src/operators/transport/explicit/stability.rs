@@ -9,6 +9,9 @@
 //! is added to it, which is of second order in a smooth flow. That rule is empirical. Tests
 //! check all of this on the eigenvalues of the assembled operator.
 //!
+//! Where cells differ in width or mass, the rates are those of the fastest node, with a margin instead of
+//! the roughness.
+//!
 //! Eigenvalues say nothing of a flow that changes within a step. [`following_step`] limits that change.
 
 use super::STAGES;
@@ -33,32 +36,54 @@ const REACTION: f64 = 2.0;
 /// just stable. A flow `sin(ω t)` at that speed reaches it at `ω Δt` = 1.
 const UNSTEADINESS: f64 = 1.0 / 24.0;
 
+/// The margins on the rates of advection and diffusion where cells differ. A cell between two wide ones
+/// has twice the conductances.
+const IRREGULAR: [f64; 2] = [2.5, 2.0];
+
 fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {
     advection + diffusion + MIXED * degree as f64 * advection.sqrt() * diffusion.sqrt()
 }
 
-/// One over the longest step, for the largest total crossing rate, diffusion, reaction and damping.
+/// One over the longest step, for the largest total crossing rate, `Σ ν / Δx²`, reaction and damping.
 pub(crate) fn stable_rate(
     mesh: &Mesh,
     [crossing_rate, diffusion, reaction, damping]: [f64; 4],
 ) -> f64 {
-    let inverse_squares: f64 = (0..mesh.dim()).map(|axis| mesh.grid.width(axis).powi(-2)).sum();
     let degree = mesh.element.degree();
-    together(
-        degree,
-        ADVECTION[degree] * crossing_rate,
-        DIFFUSION[degree] * diffusion * inverse_squares,
-    ) + REACTION * reaction
+    together(degree, ADVECTION[degree] * crossing_rate, DIFFUSION[degree] * diffusion)
+        + REACTION * reaction
         + DECAY * mesh.dim() as f64 * damping
 }
 
 /// The same for one flow of a medium. All ranks must call it.
 pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> Result<f64> {
-    let crossing_rate = flow.rough_crossing_rate(&medium.operator.batches)?;
-    Ok(stable_rate(
-        medium.mesh(),
-        [crossing_rate, medium.largest_diffusion, medium.largest_reaction, flow.largest_damping],
-    ))
+    let (batches, mesh) = (&medium.operator.batches, medium.mesh());
+    // No direction of a tensor has more diffusion than the sum of its diagonal.
+    let crossed = if flow.diffusion.cross.is_empty() { 1.0 } else { mesh.dim() as f64 };
+    let (diffusion, [reaction, transfer]) =
+        (crossed * flow.diffusion.rates.iter().sum::<f64>(), flow.reaction.largest);
+    if !batches.is_irregular() {
+        return Ok(stable_rate(
+            mesh,
+            [
+                flow.rough_crossing_rate(batches)?,
+                diffusion,
+                reaction,
+                flow.largest_damping + transfer,
+            ],
+        ));
+    }
+    let masses = batches.least_mass.as_deref().filter(|_| flow.largest_damping > 0.0);
+    let least_mass = masses.map_or(1.0, |masses| {
+        batches.team.ranks.min(masses.iter().copied().fold(f64::INFINITY, f64::min))
+    });
+    let rates = [
+        IRREGULAR[0] * flow.crossing_rates()[1],
+        IRREGULAR[1] * diffusion,
+        reaction,
+        flow.largest_damping / least_mass + transfer,
+    ];
+    Ok(stable_rate(mesh, rates).max(flow.axis_rate))
 }
 
 /// The longest step whose stages follow a flow, from its `flows` in a step of length `step`. Their

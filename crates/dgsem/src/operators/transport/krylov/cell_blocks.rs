@@ -36,12 +36,7 @@ impl CellBlocks {
     /// Unless they cannot suit any slab of this medium.
     pub(super) fn new(medium: &Medium, slabs: &SlabTime) -> Option<Self> {
         let (mesh, step) = (medium.mesh(), slabs.step());
-        let narrowest =
-            (0..mesh.dim()).map(|axis| mesh.grid.width(axis)).fold(f64::INFINITY, f64::min);
-        let omitted = medium.largest_diffusion
-            * (mesh.axis_nodes().pow(2) as f64 / narrowest).powi(2)
-            + medium.largest_reaction;
-        if omitted * step > LARGEST_OMITTED {
+        if medium.coefficients.has_mass() {
             return None;
         }
         let (space, mut time) = (Modes::of(&mesh.element)?, Modes::of(&slabs.element)?);
@@ -63,7 +58,14 @@ impl CellBlocks {
     }
 
     pub(super) fn suits(&self, flows: &[Flow]) -> bool {
-        flows.iter().all(|flow| flow.crossing_rates()[1] * self.step <= LARGEST_CFL)
+        let omitted = |flow: &Flow| {
+            let diffusion = flow.diffusion.rates.into_iter().fold(0.0, f64::max);
+            diffusion * self.space.nodes().pow(4) as f64 + flow.reaction.largest.iter().sum::<f64>()
+        };
+        flows.iter().all(|flow| {
+            flow.crossing_rates()[1] * self.step <= LARGEST_CFL
+                && omitted(flow) * self.step <= LARGEST_OMITTED
+        })
     }
 
     /// Writes each cell's mean of `2 v / Δx`, by chunk, axis, batch and lane. `in_time` weighs the flows.

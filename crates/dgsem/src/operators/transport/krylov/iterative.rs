@@ -16,6 +16,7 @@
 //! In a stiff slab, rounding `u` alone leaves a larger residual than that. Iterative refinement
 //! then takes over: the residual is solved for again, and the size of that correction measures the
 //! error. If it stalls above the tolerance, the solve fails. Coarse levels neither refine nor fail.
+//! Nor does a steady state, whose caller refines: there the tolerance is relative to the first residual.
 //!
 //! The stopping rule is our own. GMRES is in [`krylov`](crate::krylov). For iterative refinement,
 //! see Higham (2002), chapter 12, <https://doi.org/10.1137/1.9780898718027>.
@@ -32,7 +33,7 @@ use crate::memory::Buffer;
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::operator::{Flow, SlabMatrix};
 use crate::operators::transport::space::BoxSpace;
-use crate::operators::transport::sweep::SweepRoom;
+use crate::operators::transport::sweep::{SweepRoom, WithMass};
 use crate::parallel::Pool;
 use crate::slab::{Mass, SlabSolver, SlabTime, Usage};
 use crate::{Error, Result};
@@ -139,7 +140,9 @@ impl Iterative {
 
     fn sweeps(&self, frozen: &Frozen) -> Result<Sweeps> {
         let (medium, step) = (&frozen.medium, self.space.shared_step(&self.time, self.usage));
-        let factor = |shift| SpaceCycle::new(frozen, shift, step).map(Box::new);
+        let factor = |shift| {
+            Ok(Box::new(WithMass::new(SpaceCycle::new(frozen, shift, step)?, medium, shift)))
+        };
         Sweeps::new(
             medium.team().clone(),
             Mass::default(),
@@ -157,9 +160,8 @@ impl Iterative {
     ) -> Result<Preconditioner<'a>> {
         let (SlabTime { grid, span, element, .. }, medium) = (&self.time, &self.space.medium);
         let Changing { mean, sweeps, room, scratch } = kept;
-        mean.clear();
-        for (flow, weight) in flows.iter().zip(element.weights()) {
-            medium.add_to_mean(mean, weight / 2.0, flow)?;
+        for (node, (flow, weight)) in flows.iter().zip(element.weights()).enumerate() {
+            medium.add_to_mean(mean, (node == 0, weight / 2.0), flow)?;
         }
         let middle = grid.at((slab as f64 + *span as f64 / 2.0).min(grid.slabs() as f64));
         let cells = medium.mesh().grid.cells().iter().copied().min().unwrap_or(1) as f64;
@@ -169,12 +171,14 @@ impl Iterative {
         );
         let sweeps = match sweeps {
             Some(known) => known,
-            None => {
-                sweeps.insert(self.sweeps(&*Frozen::new(medium.clone(), vec![(middle, 1.0)])?)?)
-            }
+            None => sweeps.insert(self.sweeps(&*Frozen::new(
+                medium.clone(),
+                vec![(middle, 1.0)],
+                None,
+            )?)?),
         };
         for cycle in &mut sweeps.solvers {
-            cycle.follow((medium, mean), middle, comes_back, step, room)?;
+            cycle.solver.follow((medium, mean), middle, comes_back, step, room)?;
         }
         medium.team().ranks.agree(scratch.grow(self.sweep_scratch_len(sweeps)))?;
         Ok(Preconditioner::Sweeps(sweeps, scratch))
@@ -233,6 +237,13 @@ impl Iterative {
 
         let (start, initial_residual) = (team.norm(vectors.x), true_residual(matrix, vectors));
         let rounding = (ROUNDING * start).max(SMALLEST_NORM);
+        if self.time.grid.is_steady() && initial_residual > rounding {
+            return Ok(Some(
+                correct(matrix, vectors, initial_residual, &|_| {
+                    self.usage.tolerance * initial_residual
+                })[1],
+            ));
+        }
         if initial_residual <= rounding || !initial_residual.is_finite() {
             return Ok(Some(initial_residual));
         }

@@ -32,6 +32,36 @@ pub(super) struct Coarser {
     medium: Arc<Medium>,
     /// Overwritten for each slab of a flow that changes.
     flow: Flow,
+    /// Whether it pays for the present flow.
+    is_used: bool,
+}
+
+fn is_stiff(medium: &Medium, flow: &Flow, shift: Complex64) -> bool {
+    let (mesh, rates) = (medium.mesh(), flow.diffusion.rates);
+    let fastest = (0..mesh.dim())
+        .filter(|&axis| mesh.grid.cells[axis] > 1)
+        .map(|axis| rates[axis])
+        .fold(0.0, f64::max);
+    fastest * mesh.axis_nodes().pow(2) as f64 > STIFF * shift.norm()
+}
+
+impl Coarser {
+    /// Below the `fine` medium, from the `coarse` level and the transfer to it.
+    fn new(
+        fine: &Medium,
+        (coarse, transfer): (Arc<Frozen>, Arc<GridTransfer>),
+        shift: Complex64,
+        step: Option<f64>,
+    ) -> Result<Box<Self>> {
+        let cycle = fine.team().ranks.agree(SpaceCycle::new(&coarse, shift, step))?;
+        Ok(Box::new(Self {
+            cycle,
+            transfer,
+            medium: coarse.medium.clone(),
+            flow: Flow::default(),
+            is_used: true,
+        }))
+    }
 }
 
 impl SpaceCycle {
@@ -41,18 +71,8 @@ impl SpaceCycle {
         if !medium.operator.shape.diffuses {
             return Ok(Self::WithoutDiffusion(CutSolver::new(level.sweep(shift, step, false)?, 0)));
         }
-        let stiffness = medium.largest_diffusion
-            * (medium.mesh().axis_nodes() as f64 / medium.shortest_width()).powi(2);
-        let coarser = (stiffness > STIFF * shift.norm()).then(|| {
-            let (coarse, transfer) = level.coarser()?;
-            let cycle = medium.team().ranks.agree(Self::new(&coarse, shift, step))?;
-            Ok(Box::new(Coarser {
-                cycle,
-                transfer,
-                medium: coarse.medium.clone(),
-                flow: Flow::default(),
-            }))
-        });
+        let coarser = is_stiff(medium, &level.flow, shift)
+            .then(|| Coarser::new(medium, level.coarser()?, shift, step));
         let coarser = coarser.transpose()?;
         Ok(Self::WithDiffusion(level.sweep(shift, step, false)?, coarser))
     }
@@ -74,11 +94,22 @@ impl SpaceCycle {
             }
             Self::WithDiffusion(sweep, coarser) => {
                 sweep.follow(medium, flow, step, room)?;
-                let Some(Coarser { cycle, medium, flow, .. }) = coarser.as_deref_mut() else {
+                let (is_used, finer) =
+                    (is_stiff(medium, flow, sweep.shift), Some((medium.mesh(), &*flow.diffusion)));
+                if is_used && coarser.is_none() {
+                    let (coarse, transfer) = medium.coarser()?;
+                    let level =
+                        sweep.team.ranks.agree(Frozen::new(coarse, vec![(t, 1.0)], finer))?;
+                    *coarser = Some(Coarser::new(medium, (level, transfer), sweep.shift, step)?);
+                }
+                coarser.iter_mut().for_each(|coarser| coarser.is_used = is_used);
+                let Some(Coarser { cycle, medium, flow, is_used: true, .. }) =
+                    coarser.as_deref_mut()
+                else {
                     return Ok(());
                 };
                 let followed = medium
-                    .update(flow, t)
+                    .update_below(flow, t, finer)
                     .and_then(|()| cycle.follow((medium, flow), t, false, step, room));
                 sweep.team.ranks.agree(followed)
             }
@@ -97,7 +128,7 @@ impl ShiftedSolver for SpaceCycle {
         };
         let (residual, room) = room.split_at_mut(x.len());
         let (halos, room) = room.split_at_mut(sweep.halo_len());
-        let Some(Coarser { cycle, transfer, medium, .. }) = coarser else {
+        let Some(Coarser { cycle, transfer, medium, is_used: true, .. }) = coarser else {
             return sweep.smooth(x, halos, residual);
         };
         let (b, room) = room.split_at_mut(x.len());

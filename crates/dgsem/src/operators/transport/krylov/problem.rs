@@ -14,6 +14,7 @@ use super::multigrid::SpaceCycle;
 use crate::kernels::{Blend, Rhs, combine, dot_pair, norm};
 use crate::krylov::{Krylov, Restarted};
 use crate::operators::transport::operator::SlabMatrix;
+use crate::operators::transport::sweep::WithMass;
 use crate::parallel::Team;
 use crate::slab::{Decoupled, SlabSolver};
 
@@ -28,7 +29,7 @@ const GOOD_CYCLE: f64 = 0.03;
 /// restarts once only this share is left.
 const SPENT_CYCLE: f64 = 1e-10;
 
-pub(super) type Sweeps = Decoupled<SpaceCycle>;
+pub(super) type Sweeps = Decoupled<WithMass<SpaceCycle>>;
 
 pub(super) enum Preconditioner<'a> {
     /// With the mean rates of this slab.

@@ -17,9 +17,10 @@
 
 use super::coefficients::Coefficients;
 use super::velocity::Speeds;
-use super::walls::Wall;
+use super::walls::{Condition, Wall};
+use super::{DiffusionValues, WallSites};
 use crate::Result;
-use crate::kernels::WallKind;
+
 use crate::mesh::{Cells, Mesh, Side};
 use crate::parallel::Pool;
 
@@ -50,9 +51,9 @@ pub(crate) struct Backflow {
 pub(crate) struct Backflows {
     whole: Mesh,
     may_occur: bool,
-    /// Each wall with those cells, and the diffusion in them.
-    walls: Vec<(usize, Side, Cells, Vec<f64>)>,
-    speeds: Pool<Speeds>,
+    /// Each wall's sites in those cells, and the diffusion in them at the start.
+    walls: Vec<(WallSites, DiffusionValues)>,
+    room: Pool<(Speeds, DiffusionValues)>,
 }
 
 impl Backflows {
@@ -62,7 +63,7 @@ impl Backflows {
         let has_flux = |&(axis, side): &(usize, Side)| {
             mesh.cell_len() > 1
                 && whole.diffusion.is_some()
-                && whole.walls.0[Wall::of(axis, side) as usize] == WallKind::Flux
+                && whole.walls.has(Wall::of(axis, side), Condition::Flux)
         };
         // Counted round the axis, in case it is periodic.
         let is_near = |cell: &usize| {
@@ -84,18 +85,17 @@ impl Backflows {
             let cells = Cells::List(
                 (0..near.len()).filter(may_cross).map(|place| near.get(place)).collect(),
             );
-            walls.extend(
-                whole
-                    .diffusion_in(&cells)?
-                    .filter(|values| !values.is_empty())
-                    .map(|values| (axis, side, cells, values)),
-            );
+            if let Some(diffusion) =
+                whole.diffusion_in(&cells, whole.start)?.filter(|_| cells.len() > 0)
+            {
+                walls.push((WallSites::new(mesh, &whole.walls, (axis, side), &cells)?, diffusion));
+            }
         }
         Ok(Self {
             may_occur: mesh.faces().any(|face| has_flux(&face)),
             whole: mesh.clone(),
             walls,
-            speeds: Pool::default(),
+            room: Pool::default(),
         })
     }
 
@@ -112,18 +112,34 @@ impl Backflows {
         mut found: impl FnMut(Backflow),
     ) -> Result<()> {
         let (mesh, len) = (&self.whole, self.whole.cell_len());
-        for &(axis, side, ref cells, ref diffusion) in &self.walls {
-            let (width, negligible_speed) =
-                (mesh.grid.width(axis), coefficients.thresholds(t).negligible[axis]);
-            let opposite = coefficients.walls.0[Wall::of(axis, side.opposite()) as usize];
-            let crosses = opposite == WallKind::Value && mesh.grid.cells[axis] < FEW_CELLS;
-            let end = if side == Side::Lower { 0 } else { mesh.element.degree() };
-            self.speeds.with(|speeds| {
+        for (sites @ &WallSites { axis, side, ref cells, .. }, at_start) in
+            self.walls.iter().map(|(sites, values)| (sites, values))
+        {
+            let negligible_speed = coefficients.thresholds(t).negligible[axis];
+            let opposite = Wall::of(axis, side.opposite());
+            let crosses = coefficients.walls.has(opposite, Condition::Value)
+                && mesh.grid.cells[axis] < FEW_CELLS;
+            self.room.with(|(speeds, now)| {
+                let changing =
+                    coefficients.diffusion.as_ref().filter(|_| coefficients.diffusion_changes);
+                if let Some(diffusion) = changing {
+                    diffusion
+                        .sample(mesh, cells, t, now)
+                        .map(|()| now.apply_metric(mesh, cells))?;
+                }
+                let diffusion = if changing.is_some() { &*now } else { at_start }.along(axis);
                 coefficients.velocity.resample(mesh, cells, t, speeds)?;
                 for (place, cell) in cells.iter().enumerate() {
-                    let on_wall = (0..len)
-                        .filter(|&node| mesh.node_index(node, axis) == end)
-                        .map(|node| place * len + node);
+                    let (width, first) = (mesh.width(cell, axis), place * sites.nodes.len());
+                    let has_flux = |(at, _): &(usize, &usize)| {
+                        sites.part(first + at).condition == Condition::Flux
+                    };
+                    let on_wall = sites
+                        .nodes
+                        .iter()
+                        .enumerate()
+                        .filter(has_flux)
+                        .map(|(_, node)| place * len + node);
                     let (mut inflow, mut peclet) = (0.0_f64, 0.0_f64);
                     for node in on_wall.clone().filter(|&node| diffusion[node] > 0.0) {
                         let inward = -side.sign() * speeds.nodes[axis][node];
@@ -133,12 +149,22 @@ impl Backflows {
                         }
                     }
                     let distortion = |along: usize| {
-                        let speeds = &speeds.nodes[along];
-                        let range = match along == axis {
-                            true => spread(speeds[place * len..][..len].iter().copied()),
-                            false => spread(on_wall.clone().map(|node| speeds[node])),
+                        // The area factor of round coordinates is no distortion.
+                        let area = |node: usize| {
+                            mesh.grid.area_factor(
+                                along,
+                                mesh.radius(cell, mesh.element.nodes()[node % mesh.axis_nodes()]),
+                            )
                         };
-                        if range > negligible_speed { range / mesh.grid.width(along) } else { 0.0 }
+                        let speed = |node: usize| {
+                            (area(node) > 0.0).then(|| speeds.nodes[along][node] / area(node))
+                        };
+                        let range = area(mesh.element.degree())
+                            * match along == axis {
+                                true => spread((place * len..(place + 1) * len).filter_map(speed)),
+                                false => spread(on_wall.clone().filter_map(speed)),
+                            };
+                        if range > negligible_speed { range / mesh.width(cell, along) } else { 0.0 }
                     };
                     let resolved = RESOLVED * mesh.axis_nodes() as f64;
                     let rate = STRENGTH

@@ -40,7 +40,7 @@ impl Velocity {
         out: &mut Speeds,
     ) {
         let (len, face_len, n) = (mesh.cell_len(), mesh.face_len(), mesh.axis_nodes());
-        let (widths, next) = ([0, 1, 2].map(|axis| mesh.grid.width(axis)), 1.min(n - 1));
+        let next = 1.min(n - 1);
         let tiny = if self.has_shape() { 0.0 } else { (n * n) as f64 * ROUNDED_SPEED };
         for (place, cell) in (first..).zip(piece.range.map(|at| piece.cells.get(at))) {
             let neighbours = mesh.neighbours(cell);
@@ -48,6 +48,7 @@ impl Velocity {
                 neighbours[axis][side as usize].is_none() && mesh.has_wall(axis, side)
             };
             for (axis, side) in mesh.faces().filter(on_wall) {
+                let widths = [0, 1, 2].map(|axis| mesh.width(cell, axis));
                 let rate = |(nodes, width): (&Vec<f64>, f64)| {
                     fastest(&nodes[place * len..][..len]) / width
                 };

@@ -1,7 +1,8 @@
 //! The coefficients of the equation, before they are sampled.
 
+use super::diffusion::{Diffusion, DiffusionValues};
 use super::velocity::Velocity;
-use super::walls::Walls;
+use super::walls::{Wall, Walls};
 use crate::kernels::noise;
 use crate::mesh::{Cells, Mesh, show_number};
 use crate::{Error, Field, InstructionSet, Result, TimeGrid};
@@ -12,9 +13,9 @@ const PROBED_VALUES: usize = 1 << 22;
 const NEGLIGIBLE_SPEED: f64 = 1e-9;
 /// Below this share, it is the round-off of a speed that is zero.
 pub(crate) const ROUNDED_SPEED: f64 = 1e-13;
-/// A formula for the diffusion that touches zero may come out below it by this share of its largest
-/// value.
-const ROUNDED_DIFFUSION: f64 = 1e-13;
+
+/// Below this share of the largest in its cell, a capacity counts as zero.
+const ROUNDED_CAPACITY: f64 = 1e-11;
 
 /// Times, each with its weight in a mean.
 pub(crate) type TimeQuadrature = Vec<(f64, f64)>;
@@ -30,16 +31,27 @@ pub(crate) struct Thresholds {
 #[derive(Debug, Clone)]
 pub(crate) struct Coefficients {
     pub mesh: Mesh,
-    /// In the direction of the numbering, so on a mirrored mesh it is never negative.
+    /// In the direction of the numbering, so on a mirrored mesh it is never negative. In round
+    /// coordinates it is multiplied by the area factor.
     pub velocity: Velocity,
     /// Whether the velocity changes in time.
     pub unsteady: bool,
     /// The share of the conservative volume term.
     pub conservative: f64,
-    pub diffusion: Option<Field>,
+    pub diffusion: Option<Diffusion>,
     pub reaction: Option<Field>,
+    pub capacity: Option<Field>,
     pub walls: Walls,
-    /// The most cells that the flow is seen to cross on one axis in unit time.
+    /// Whether the diffusion changes in time, and whether the reaction or a wall's transfer coefficient does.
+    pub diffusion_changes: bool,
+    pub reaction_changes: bool,
+    /// Whether anything is stated that the paper's sweeps do not know, besides the coefficients.
+    pub is_extended: bool,
+    /// The rate at which values on the [axis](crate::mesh::Axis) return to those that are extrapolated.
+    pub axis_rate: f64,
+    /// The length on each axis that diffusion covers in the same time.
+    pub diffusion_units: [f64; 3],
+    /// The most cells of the mean width that the flow is seen to cross on one axis in unit time.
     pub crossing_rate: f64,
     /// The same for each axis of its [shape](Velocity::shape), if it changes in time and has one.
     pub shape_rates: [f64; 3],
@@ -54,7 +66,39 @@ impl Coefficients {
     fn constants(&self) -> Option<(Vec<f64>, f64)> {
         let reaction = self.reaction.as_ref().map_or(Some(0.0), Field::as_constant);
         let reaction = reaction.filter(|&rate| rate >= 0.0 && rate.is_finite());
-        self.velocity.as_constant().filter(|_| self.diffusion.is_none()).zip(reaction)
+        let has_plain_walls = Wall::ALL.into_iter().all(|wall| self.walls.is_plain(wall));
+        let is_plain = self.diffusion.is_none() && !self.is_irregular() && has_plain_walls;
+        self.velocity.as_constant().filter(|_| is_plain).zip(reaction)
+    }
+
+    /// Whether the operator changes in time.
+    pub(crate) fn changes_in_time(&self) -> bool {
+        self.unsteady || self.diffusion_changes || self.reaction_changes
+    }
+
+    pub(crate) fn has_mass(&self) -> bool {
+        self.capacity.is_some() || self.mesh.grid.is_round()
+    }
+
+    /// Whether the nodes of different cells differ in their masses.
+    pub(crate) fn is_irregular(&self) -> bool {
+        self.has_mass() || !self.mesh.grid.is_regular()
+    }
+
+    pub(crate) fn has_cross_diffusion(&self) -> bool {
+        self.diffusion.as_ref().is_some_and(|diffusion| !diffusion.cross.is_empty())
+    }
+
+    /// The diffusion, the reaction and the transfer coefficients, with their names.
+    pub(crate) fn material_fields(&self) -> impl Iterator<Item = (&'static str, &Field)> {
+        let diffusion =
+            self.diffusion.iter().flat_map(Diffusion::fields).map(|field| ("diffusion", field));
+        let transfers = self
+            .walls
+            .all_parts()
+            .flat_map(|part| &part.transfer)
+            .map(|field| ("the factor of u on a wall", field));
+        diffusion.chain(self.reaction.iter().map(|field| ("reaction", field))).chain(transfers)
     }
 
     /// Whether a velocity and a decay are all there is, and are the same everywhere.
@@ -64,7 +108,7 @@ impl Coefficients {
 
     /// Those two, if one rank has all cells. The paper's sweeps then apply.
     pub(crate) fn as_constant(&self) -> Option<(Vec<f64>, f64)> {
-        self.constants().filter(|_| !self.mesh.ranks.is_shared())
+        self.constants().filter(|_| !self.mesh.ranks.is_shared() && !self.is_extended)
     }
 
     /// The bytes per node of a sampled flow: its speeds, and two more on each face.
@@ -75,7 +119,10 @@ impl Coefficients {
     /// The bytes per node of the operator with one flow, and of the samples that they are made from.
     pub(crate) fn medium_bytes(&self) -> f64 {
         let (dim, nodes) = (self.mesh.dim(), self.mesh.axis_nodes());
-        let fields = self.diffusion.iter().chain(&self.reaction).count();
+        // A mass is held as it is, inverted, as a bound, and in the loads.
+        let fields = self.material_fields().count()
+            + 3 * usize::from(self.has_cross_diffusion()) * dim
+            + 6 * usize::from(self.is_irregular());
         let kept: usize = self.velocity.fields().iter().map(Field::kept_len).sum();
         let per_cell = 16.0 * dim as f64 / self.mesh.cell_len() as f64;
         (1 + usize::from(self.diffusion.is_some())) as f64 * Self::flow_bytes(dim, nodes)
@@ -123,45 +170,70 @@ impl Coefficients {
         Self { mesh, ..self.clone() }
     }
 
-    /// The diffusion at the nodes of `cells`, if there is any.
-    pub(crate) fn diffusion_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {
-        let Some(field) = &self.diffusion else { return Ok(None) };
-        let mesh = &self.mesh;
-        let mut values =
-            mesh.sample_cells("diffusion", field, cells, mesh.at_nodes(), self.start)?;
-        let mut rounding = ROUNDED_DIFFUSION * values.iter().copied().fold(0.0, f64::max);
-        if values.iter().any(|&value| value < -rounding) {
-            rounding = ROUNDED_DIFFUSION * self.largest_in_box("diffusion", field)?;
-        }
-        if let Some(bad) = values.iter().position(|&value| value < -rounding) {
-            let node = cells.get(bad / mesh.cell_len()) * mesh.cell_len() + bad % mesh.cell_len();
-            let place = mesh.place(mesh.sample_point(node, mesh.at_nodes()), self.start);
-            return Err(Error::invalid(
-                "diffusion",
-                format!("{} at {place}", show_number(values[bad])),
-                "at least 0",
-            ));
-        }
-        values.iter_mut().for_each(|value| *value = value.max(0.0));
-        Ok(Some(values))
+    /// The diffusion at the nodes of `cells`, if there is any, as the operator has it.
+    pub(crate) fn diffusion_in(&self, cells: &Cells, t: f64) -> Result<Option<DiffusionValues>> {
+        let mut values = DiffusionValues::default();
+        self.resample_diffusion(cells, t, &mut values)
+            .map(|()| self.diffusion.is_some().then_some(values))
     }
 
-    /// A field's largest value at any node, also on other ranks, without a message to them.
-    fn largest_in_box(&self, role: &str, field: &Field) -> Result<f64> {
-        let whole = self.mesh.whole();
-        let (count, piece) = (whole.cell_count(), field.batch_len().div_ceil(whole.cell_len()));
-        (0..count).step_by(piece).try_fold(0.0, |most, first| {
-            let cells = Cells::Range(first..count.min(first + piece));
-            let values = whole.sample_cells(role, field, &cells, whole.at_nodes(), self.start)?;
-            Ok(values.into_iter().fold(most, f64::max))
-        })
+    /// The same into memory that is there.
+    pub(crate) fn resample_diffusion(
+        &self,
+        cells: &Cells,
+        t: f64,
+        out: &mut DiffusionValues,
+    ) -> Result<()> {
+        self.diffusion
+            .iter()
+            .try_for_each(|diffusion| diffusion.sample(&self.mesh, cells, t, out))?;
+        out.apply_metric(&self.mesh, cells);
+        Ok(())
     }
 
-    pub(crate) fn reaction_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {
-        let mesh = &self.mesh;
-        let sample =
-            |field| mesh.sample_cells("reaction", field, cells, mesh.at_nodes(), self.start);
-        self.reaction.as_ref().map(sample).transpose()
+    /// The reaction there, over the capacity.
+    pub(crate) fn reaction_in(&self, cells: &Cells, t: f64) -> Result<Option<Vec<f64>>> {
+        let (mesh, Some(field)) = (&self.mesh, &self.reaction) else { return Ok(None) };
+        let mut rates = mesh.sample_cells("reaction", field, cells, mesh.at_nodes(), t)?;
+        rates
+            .iter_mut()
+            .zip(self.capacity_in(cells)?.into_iter().flatten())
+            .for_each(|(rate, capacity)| *rate /= capacity);
+        Ok(Some(rates))
+    }
+
+    /// The [lower bounds](super::NodeMass::least) of the mass at all nodes, unless it is 1.
+    pub(crate) fn least_mass(&self) -> Result<Option<Vec<f64>>> {
+        let cells = self.mesh.all_cells();
+        Ok(super::NodeMass::new(self, &cells)?.map(|mass| mass.least(&self.mesh, &cells)))
+    }
+
+    pub(crate) fn capacity_in(&self, cells: &Cells) -> Result<Option<Vec<f64>>> {
+        let (mesh, Some(field)) = (&self.mesh, &self.capacity) else { return Ok(None) };
+        let values = mesh.sample_cells("capacity", field, cells, mesh.at_nodes(), self.start)?;
+        // A sample on a face is moved into its cell, where a capacity that vanishes is only tiny.
+        let is_nothing = |values: &[f64]| {
+            let least = ROUNDED_CAPACITY * values.iter().copied().fold(0.0, f64::max);
+            values.iter().position(|&value| value <= least)
+        };
+        let mut by_cell = values.chunks(mesh.cell_len()).enumerate();
+        match by_cell
+            .find_map(|(place, values)| Some(place * mesh.cell_len() + is_nothing(values)?))
+        {
+            None => Ok(Some(values)),
+            Some(bad) => {
+                let found = format!(
+                    "{} at {}",
+                    show_number(values[bad]),
+                    mesh.timeless().place_in(cells, bad, 0.0)
+                );
+                Err(Error::invalid(
+                    "capacity",
+                    found,
+                    format!("above 0, and above {ROUNDED_CAPACITY:e} of the largest in its cell"),
+                ))
+            }
+        }
     }
 
     /// Whether a field changes in time. If it does not say, it is compared with its start at

@@ -207,14 +207,17 @@ fn push_curl(
             let (next, last, mut matrix) =
                 ((along + 1) % 3, (along + 2) % 3, [0.0; MOST_NODES * MOST_NODES]);
             for (component, axis, sign) in [(next, last, 2.0), (last, next, -2.0)] {
-                let width = mesh.grid.width(axis);
-                matrix.iter_mut().zip(derivative).for_each(|(entry, d)| *entry = sign * d / width);
-                tensor.add_along(
-                    axis,
-                    &matrix[..derivative.len()],
-                    values,
-                    &mut out.nodes[component][known..],
-                );
+                // Cells of one width go together.
+                let run = if mesh.grid.is_graded(axis) { len } else { values.len().max(1) };
+                let runs = values.chunks(run).zip(out.nodes[component][known..].chunks_mut(run));
+                for ((values, out), cell) in runs.zip(cells.clone()) {
+                    let width = mesh.width(cell, axis);
+                    matrix
+                        .iter_mut()
+                        .zip(derivative)
+                        .for_each(|(entry, d)| *entry = sign * d / width);
+                    tensor.add_along(axis, &matrix[..derivative.len()], values, out);
+                }
             }
             Ok(())
         })?;
@@ -266,7 +269,7 @@ impl Speeds {
         side.sign() * self.faces[axis][side as usize][index]
     }
 
-    /// The most cells that the flow crosses on one axis in unit time.
+    /// The most cells of the mean width that the flow crosses on one axis in unit time.
     pub(crate) fn crossing_rate(&self, mesh: &Mesh) -> f64 {
         let rate = |axis: usize| fastest(&self.nodes[axis]) / mesh.grid.width(axis);
         (0..mesh.dim()).map(rate).fold(0.0, f64::max)
@@ -300,6 +303,31 @@ impl Speeds {
                 }
             }
             most = most.max(fastest(sums));
+        }
+        most
+    }
+
+    /// The true crossing rates on the three axes and in total, where `cells` may differ in their widths
+    /// and in the `masses` of their nodes.
+    pub(crate) fn irregular_rates(
+        &self,
+        mesh: &Mesh,
+        cells: impl Iterator<Item = usize>,
+        masses: Option<&[f64]>,
+    ) -> [f64; 4] {
+        let (len, mut most) = (mesh.cell_len(), [0.0_f64; 4]);
+        for (place, cell) in cells.enumerate() {
+            let widths = [0, 1, 2].map(|axis| mesh.width(cell, axis));
+            for node in place * len..(place + 1) * len {
+                let mut total = 0.0;
+                for (axis, (nodes, faces)) in self.nodes.iter().zip(&self.faces).enumerate() {
+                    let on_faces = faces.iter().filter(|_| len == 1).map(|face| face[node].abs());
+                    let rate = on_faces.fold(nodes[node].abs(), f64::max)
+                        / (widths[axis] * masses.map_or(1.0, |masses| masses[node]));
+                    (most[axis], total) = (most[axis].max(rate), total + rate);
+                }
+                most[3] = most[3].max(total);
+            }
         }
         most
     }

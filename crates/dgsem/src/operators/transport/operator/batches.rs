@@ -6,10 +6,12 @@
 //! batch for the two halos, and for a batch of zeros, which is the neighbour behind every wall.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use crate::kernels::Transpose;
 use crate::memory::Buffer;
 use crate::mesh::{Cells, Mesh, Side, with_batch};
+use crate::operators::transport::model::NodeMass;
 use crate::parallel::Team;
 use crate::{Error, Result};
 
@@ -28,17 +30,20 @@ pub(crate) struct Batches {
     pub(super) neighbours: Vec<u32>,
     /// `2/Δx` by batch, axis and lane.
     pub(crate) scales: Buffer,
+    /// The mass of the nodes unless it is 1, and its [lower bounds](NodeMass::least).
+    pub mass: Option<Arc<NodeMass>>,
+    pub least_mass: Option<Vec<f64>>,
     /// The first place of the batch of zeros.
     outside: usize,
 }
 
 impl Batches {
-    /// `width(cell, axis)` may differ from cell to cell. A cell that `cells` lacks counts as zero.
+    /// A cell that `cells` lacks counts as zero.
     pub(crate) fn new(
         mesh: &Mesh,
         cells: Cells,
         team: Team,
-        width: &dyn Fn(usize, usize) -> f64,
+        mass: Option<NodeMass>,
     ) -> Result<Self> {
         let (lanes, dim, layer) = (team.set.lanes(), mesh.dim(), mesh.layer_cells());
         let count = cells.len().div_ceil(lanes);
@@ -68,11 +73,13 @@ impl Batches {
                 };
                 neighbours[(batch * 2 * dim + face) * lanes + lane] =
                     found.map_or(none, |place| place as u32);
-                scales[(batch * dim + axis) * lanes + lane] = 2.0 / width(cell, axis);
+                scales[(batch * dim + axis) * lanes + lane] = 2.0 / mesh.width(cell, axis);
             }
         }
         let chunk = CHUNK_NODES.div_ceil(lanes * mesh.cell_len());
         Ok(Self {
+            least_mass: mass.as_ref().map(|mass| mass.least(mesh, &cells)),
+            mass: mass.map(Arc::new),
             mesh: mesh.clone(),
             cells,
             team,
@@ -83,6 +90,11 @@ impl Batches {
             scales,
             outside,
         })
+    }
+
+    /// Whether the nodes of different cells differ in their masses.
+    pub(crate) fn is_irregular(&self) -> bool {
+        self.mass.is_some() || !self.mesh.grid.is_regular()
     }
 
     /// The length in lanes of `per_cell` values for each cell.
@@ -107,7 +119,7 @@ impl Batches {
         (place - lane) * per_cell + at * self.lanes + lane
     }
 
-    fn neighbour_place(&self, place: usize, face: usize) -> usize {
+    pub(super) fn neighbour_place(&self, place: usize, face: usize) -> usize {
         self.neighbours[self.index(place, 2 * self.mesh.dim(), face)] as usize
     }
 
@@ -149,6 +161,22 @@ impl Batches {
         self.team.for_each(1, [(out, len)], &|chunk, [out]| {
             self.transpose(per_cell, &values[chunk * len..], out, false)
         });
+    }
+
+    /// The same for several arrays, which follow each other in each batch.
+    pub(crate) fn pack_all(&self, arrays: &[Vec<f64>], out: &mut [f64]) {
+        for (number, values) in arrays.iter().enumerate() {
+            let per_cell = values.len() / self.cells.len();
+            let len = per_cell * self.lanes;
+            self.team.for_each(1, [(out, arrays.len() * len)], &|batch, [out]| {
+                self.transpose(
+                    per_cell,
+                    &values[batch * len..],
+                    &mut out[number * len..][..len],
+                    true,
+                )
+            });
+        }
     }
 
     pub(crate) fn packed(&self, values: &[f64]) -> Result<Buffer> {

@@ -1,16 +1,16 @@
-//! The velocity at one time, in lanes.
+//! The coefficients at one time, in lanes.
 
 use std::sync::Arc;
 
-use super::Batches;
 use super::roughness::Roughness;
+use super::{Batches, Diffusivity, Reaction};
 use crate::Result;
 use crate::kernels::combine;
 use crate::memory::Buffer;
 use crate::mesh::Side;
 use crate::operators::transport::model::{ROUNDED_SPEED, Speeds};
 
-const RATES: usize = 4;
+const RATES: usize = 7;
 
 /// Lends the speeds of one unknown in some of the cells to a reader.
 pub(crate) type SpeedSource<'a> =
@@ -24,8 +24,8 @@ pub(crate) struct Sample {
     /// By unknown, face and node, the outward speed of the cell itself, and that of its neighbour.
     pub own: Buffer,
     pub across: Buffer,
-    /// The crossing rates of [`Speeds`] on the three axes and in total: for each piece, and then over
-    /// all cells of all ranks.
+    /// The true crossing rates on the three axes and in total, and then those of [`Speeds`] on the axes:
+    /// for each piece, and then over all cells of all ranks.
     piece_rates: Vec<f64>,
     rates: [f64; RATES],
     roughness: Roughness,
@@ -36,6 +36,11 @@ pub(crate) struct Flow {
     /// Shared by all times at which only the factors differ.
     pub sample: Arc<Sample>,
     pub factors: [f64; 3],
+    /// Likewise shared, unless they change.
+    pub diffusion: Arc<Diffusivity>,
+    pub reaction: Arc<Reaction>,
+    /// See [`Coefficients::axis_rate`](crate::operators::transport::Coefficients::axis_rate).
+    pub axis_rate: f64,
     /// The cells that [`backflow`](crate::operators::transport::model::backflow) damps, ascending, with their rates.
     pub damped: Vec<(usize, f64)>,
     /// The largest of those rates on any rank.
@@ -115,9 +120,22 @@ impl Sample {
                             }
                         }
                         let [x, y, z] = speeds.axis_rates(mesh);
-                        for (most, rate) in
-                            rates.iter_mut().zip([x, y, z, speeds.total_crossing_rate(mesh)])
-                        {
+                        let own = match batches.is_irregular() {
+                            true => {
+                                let cells = (item * piece..count.min((item + 1) * piece))
+                                    .map(|place| batches.cells.get(place));
+                                speeds.irregular_rates(
+                                    mesh,
+                                    cells,
+                                    batches
+                                        .least_mass
+                                        .as_ref()
+                                        .map(|masses| &masses[item * piece * len..]),
+                                )
+                            }
+                            false => [x, y, z, speeds.total_crossing_rate(mesh)],
+                        };
+                        for (most, rate) in rates.iter_mut().zip(own.into_iter().chain([x, y, z])) {
                             *most = most.max(rate);
                         }
                     })
@@ -130,9 +148,10 @@ impl Sample {
         team.ranks.reduce(&mut self.rates, f64::max);
 
         // Round-off where a component passes through zero must neither leak nor close a cycle.
-        let fastest = self.rates[..3].iter().copied().fold(0.0, f64::max);
-        let scale = |axis: usize| if own_factors { self.rates[axis] } else { fastest };
-        let rounded = [0, 1, 2].map(|axis| ROUNDED_SPEED * scale(axis) / mesh.lift(axis));
+        let fastest = self.rates[4..].iter().copied().fold(0.0, f64::max);
+        let scale = |axis: usize| if own_factors { self.rates[4 + axis] } else { fastest };
+        let reach = |axis: usize| mesh.grid.width(axis) * mesh.element.weights()[0] / 2.0;
+        let rounded = [0, 1, 2].map(|axis| ROUNDED_SPEED * scale(axis) * reach(axis));
         team.for_each(
             1,
             [(&mut self.own[..batches.len(on_faces)], batches.chunk_len(on_faces))],
@@ -189,26 +208,47 @@ impl Flow {
         };
         let own = (0..first.nodes.len() / len).map(on_axis).sum();
         let nodes = mesh.layer_count() * mesh.layer_cells() * mesh.cell_len();
-        batches.team.ranks.sum(own) / nodes as f64
+        // Cells that are narrow, or have little mass, are crossed faster.
+        let faster = flows.iter().map(|flow| {
+            (0..3)
+                .map(|axis| flow.sample.rates[axis] / flow.sample.rates[4 + axis])
+                .fold(0.0, f64::max)
+        });
+        let faster = if batches.is_irregular() { faster.fold(0.0, f64::max) } else { 1.0 };
+        faster * batches.team.ranks.sum(own) / nodes as f64
     }
 
-    /// Makes a mean zero, and keeps its memory.
-    pub(crate) fn clear(&mut self) {
-        self.damped.clear();
-        (self.factors, self.negligible_speeds) = Default::default();
-        if let Some(Sample { nodes, own, across, rates, .. }) = Arc::get_mut(&mut self.sample) {
-            [&mut **nodes, own, across, rates].into_iter().for_each(|values| values.fill(0.0));
-        }
-    }
-
-    /// Adds `weight` times `other` to a mean, which starts as the default.
+    /// `self ← keep · self + weight · other`, for a mean, where `keep` is 0 at first and then 1. The speeds,
+    /// the diffusion and the reaction may each be the same at all times, which they then share.
     pub(crate) fn add(
         &mut self,
         batches: &Batches,
-        weight: f64,
+        weights @ [keep, weight]: [f64; 2],
         other: &Self,
-        shares_sample: bool,
+        [shares_sample, shares_diffusion, shares_reaction]: [bool; 3],
     ) -> Result<()> {
+        const OWN: &str = "a mean is not shared yet";
+        if keep == 0.0 {
+            self.damped.clear();
+            (self.factors, self.negligible_speeds, self.axis_rate) =
+                ([0.0; 3], [0.0; 3], other.axis_rate);
+        }
+        match shares_diffusion {
+            true => self.diffusion = other.diffusion.clone(),
+            false => Arc::get_mut(&mut self.diffusion).expect(OWN).add(
+                batches,
+                weights,
+                &other.diffusion,
+            )?,
+        }
+        match shares_reaction {
+            true => self.reaction = other.reaction.clone(),
+            false => Arc::get_mut(&mut self.reaction).expect(OWN).add(
+                batches,
+                weights,
+                &other.reaction,
+            )?,
+        }
         self.damped.extend(other.damped.iter().map(|&(cell, rate)| (cell, weight * rate)));
         for (mean, speed) in self.negligible_speeds.iter_mut().zip(other.negligible_speeds) {
             *mean += weight * speed;
@@ -223,8 +263,7 @@ impl Flow {
             self.factors = [0, 1, 2].map(|axis| self.factors[axis] + weight * other.factors[axis]);
             return Ok(());
         }
-        let (sum, term) =
-            (Arc::get_mut(&mut self.sample).expect("a mean is not shared yet"), &*other.sample);
+        let (sum, term) = (Arc::get_mut(&mut self.sample).expect(OWN), &*other.sample);
         for (sum, term) in [
             (&mut sum.nodes, &term.nodes),
             (&mut sum.own, &term.own),
@@ -233,9 +272,9 @@ impl Flow {
             if sum.is_empty() {
                 *sum = batches.team.ranks.agree(Buffer::zeros(term.len()))?;
             }
-            combine(batches.team.set, sum, 1.0, [(weight, &**term)]);
+            combine(batches.team.set, sum, keep, [(weight, &**term)]);
         }
-        sum.rates = std::array::from_fn(|kind| sum.rates[kind] + weight * term.rates[kind]);
+        sum.rates = std::array::from_fn(|kind| keep * sum.rates[kind] + weight * term.rates[kind]);
         self.factors = [1.0; 3];
         Ok(())
     }

@@ -3,27 +3,29 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{Batches, Flow, Operator, Sample, Terms};
+use super::{Batches, Diffusivity, Flow, Operator, Reaction, Sample, Terms};
 use crate::Result;
 use crate::mesh::{Cells, Kept, Mesh};
 use crate::operators::transfer::GridTransfer;
 use crate::operators::transport::model::backflow::Backflows;
 use crate::operators::transport::model::{
-    Coefficients, Piece, Seams, Speeds, TimeQuadrature, Velocity,
+    Coefficients, DiffusionValues, NodeMass, Piece, Seams, Speeds, TimeQuadrature, Velocity, Wall,
+    WallSites,
 };
 use crate::parallel::{Lazy, Pool, Team};
 
-/// An axis is halved unless its cells are this much longer than the shortest.
-const STRETCH: f64 = 1.5;
+/// The next finer mesh with its diffusion, where a medium is a level of multigrid in space.
+pub(crate) type Finer<'a> = Option<(&'a Mesh, &'a Diffusivity)>;
 
 pub(crate) struct Medium {
     pub coefficients: Coefficients,
     pub operator: Arc<Operator>,
-    /// The largest diffusion in each cell.
-    cell_diffusion: Vec<f64>,
-    /// Over all ranks, the largest diffusion and the largest size of the reaction.
-    pub largest_diffusion: f64,
-    pub largest_reaction: f64,
+    /// The diffusion and the reaction, unless they change in time.
+    diffusion: Option<Arc<Diffusivity>>,
+    reaction: Option<Arc<Reaction>>,
+    /// Those of the walls that are not plain.
+    sites: Vec<WallSites>,
+    room: Pool<(DiffusionValues, Vec<f64>)>,
     /// The speeds, unless their shape changes in time.
     shape: Option<Arc<Sample>>,
     /// Otherwise what is kept of each piece.
@@ -40,11 +42,10 @@ impl Medium {
     /// All cells of this rank. All ranks must call it.
     pub(crate) fn new(coefficients: Coefficients) -> Result<Self> {
         let (cells, ranks) = (coefficients.mesh.all_cells(), coefficients.mesh.ranks.clone());
-        let diffusion = ranks.agree(coefficients.diffusion_in(&cells))?;
         let seams =
             coefficients.unsteady.then(|| (Seams::new(&coefficients.mesh), Default::default()));
         let team = Team::new(coefficients.set, &ranks, coefficients.mesh.size());
-        Ok(Self { seams, ..Self::on(coefficients, cells, team, diffusion)? })
+        Ok(Self { seams, ..Self::on(coefficients, cells, team, None)? })
     }
 
     /// Some cells of a flow without diffusion, with nothing flowing in from the others.
@@ -52,36 +53,26 @@ impl Medium {
         Self::on(self.coefficients.clone(), cells, Team::alone(self.coefficients.set), None)
     }
 
-    fn on(
-        coefficients: Coefficients,
-        cells: Cells,
-        team: Team,
-        diffusion: Option<Vec<f64>>,
-    ) -> Result<Self> {
-        let (Coefficients { mesh, .. }, ranks) = (&coefficients, team.ranks.clone());
-        let reaction = ranks.agree(coefficients.reaction_in(&cells))?;
-        let batches =
-            ranks.agree(Batches::new(mesh, cells, team, &|_, axis| mesh.grid.width(axis)))?;
-        let largest =
-            |values: &[f64]| values.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-        let cell_diffusion: Vec<f64> = diffusion
-            .iter()
-            .flat_map(|values| values.chunks(mesh.cell_len()))
-            .map(largest)
-            .collect();
+    fn on(coefficients: Coefficients, cells: Cells, team: Team, finer: Finer) -> Result<Self> {
+        let (Coefficients { mesh, walls, .. }, ranks) = (&coefficients, team.ranks.clone());
+        let mass = ranks.agree(NodeMass::new(&coefficients, &cells))?;
+        let special = mesh.faces().filter(|&(axis, side)| !walls.is_plain(Wall::of(axis, side)));
+        let sites =
+            ranks.agree(special.map(|face| WallSites::new(mesh, walls, face, &cells)).collect())?;
+        let batches = ranks.agree(Batches::new(mesh, cells, team, mass))?;
         let terms = Terms {
             unknowns: 1,
             conservative: coefficients.conservative,
-            walls: coefficients.walls,
-            diffusion: diffusion.as_deref(),
-            reaction: reaction.as_deref(),
+            walls: walls.kinds(),
+            diffuses: coefficients.diffusion.is_some(),
         };
         let mut medium = Self {
             operator: Arc::new(Operator::new(batches, terms)?),
-            largest_diffusion: ranks.max(largest(&cell_diffusion)),
-            largest_reaction: ranks.max(reaction.as_deref().map_or(0.0, largest)),
             backflows: ranks.agree(Backflows::new(&coefficients))?,
-            cell_diffusion,
+            diffusion: None,
+            reaction: None,
+            sites,
+            room: Pool::default(),
             coefficients,
             shape: None,
             kept: Vec::new(),
@@ -101,7 +92,71 @@ impl Medium {
                 medium.kept.resize_with(pieces * Velocity::KEPT, Kept::default);
             }
         }
+        let Coefficients { walls, unsteady, diffusion_changes, reaction_changes, start, .. } =
+            &medium.coefficients;
+        let mut flow = Flow {
+            sample: medium.shape.clone().unwrap_or_default(),
+            factors: [1.0; 3],
+            ..Flow::default()
+        };
+        if !diffusion_changes {
+            medium.update_diffusion(&mut flow, *start, finer)?;
+            medium.diffusion = Some(flow.diffusion.clone());
+        }
+        let has_rates = walls.all_parts().any(|part| part.has_rate());
+        if !(*reaction_changes || has_rates && (*unsteady || *diffusion_changes)) {
+            medium.update_reaction(&mut flow, *start)?;
+            medium.reaction = Some(flow.reaction);
+        }
         Ok(medium)
+    }
+
+    fn update_diffusion(&self, flow: &mut Flow, t: f64, finer: Finer) -> Result<()> {
+        let (Coefficients { mesh, diffusion, walls, .. }, batches) =
+            (&self.coefficients, &self.operator.batches);
+        match (&self.diffusion, diffusion) {
+            (Some(steady), _) => flow.diffusion = steady.clone(),
+            (None, None) => {}
+            (None, Some(diffusion)) => {
+                let mut fill =
+                    |(stated, room): &mut (DiffusionValues, Vec<f64>)| {
+                        finer.map_or(mesh, |(fine, _)| fine).ranks.agree(diffusion.sample(
+                            mesh,
+                            &batches.cells,
+                            t,
+                            stated,
+                        ))?;
+                        finer
+                            .iter()
+                            .for_each(|&(fine, theirs)| theirs.raise([fine, mesh], stated, room));
+                        Arc::get_mut(&mut flow.diffusion)
+                            .expect("only a steady one is shared")
+                            .fill(batches, (walls, &self.sites), stated)
+                    };
+                if self.coefficients.diffusion_changes {
+                    self.room.with(fill)?
+                } else {
+                    fill(&mut Default::default())?
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn update_reaction(&self, flow: &mut Flow, t: f64) -> Result<()> {
+        if let Some(steady) = &self.reaction {
+            flow.reaction = steady.clone();
+            return Ok(());
+        }
+        let own = Arc::get_mut(&mut flow.reaction).expect("only a steady one is shared");
+        let mut reaction = std::mem::take(own);
+        let filled = self.room.with(|(_, room)| {
+            reaction.fill(&self.operator.batches, (&self.coefficients, &self.sites), flow, t, room)
+        });
+        Arc::get_mut(&mut flow.reaction)
+            .into_iter()
+            .for_each(|own| std::mem::swap(own, &mut reaction));
+        filled
     }
 
     pub(crate) fn mesh(&self) -> &Mesh {
@@ -115,7 +170,10 @@ impl Medium {
     /// The bytes that each flow holds for itself.
     pub(crate) fn flow_bytes(&self) -> f64 {
         let per_node = Coefficients::flow_bytes(self.mesh().dim(), self.mesh().axis_nodes());
-        if self.shape.is_some() { 0.0 } else { per_node * self.operator.size() as f64 }
+        let shares_all = self.diffusion.is_some() && self.reaction.is_some();
+        let speeds = if self.shape.is_some() { 0.0 } else { per_node };
+        (if shares_all { speeds } else { self.coefficients.medium_bytes() })
+            * self.operator.size() as f64
     }
 
     /// The cells that are sampled at a time.
@@ -148,9 +206,14 @@ impl Medium {
 
     /// Overwrites `flow` with that at time `t`. All ranks must call it.
     pub(crate) fn update(&self, flow: &mut Flow, t: f64) -> Result<()> {
-        let (Coefficients { velocity, unsteady, .. }, ranks) =
+        self.update_below(flow, t, None)
+    }
+
+    /// The same on a level of multigrid in space.
+    pub(crate) fn update_below(&self, flow: &mut Flow, t: f64, finer: Finer) -> Result<()> {
+        let (Coefficients { velocity, axis_rate, .. }, ranks) =
             (&self.coefficients, &self.team().ranks);
-        if flow.time.take().is_some_and(|time| time == t || !unsteady) {
+        if flow.time.take().is_some_and(|time| time == t || !self.coefficients.changes_in_time()) {
             flow.time = Some(t);
             return Ok(());
         }
@@ -187,6 +250,9 @@ impl Medium {
                 });
             }
         }
+        flow.axis_rate = *axis_rate;
+        self.update_diffusion(flow, t, finer)?;
+        self.update_reaction(flow, t)?;
         if self.backflows.may_occur() {
             ranks.agree(self.backflows.damped_cells(&self.coefficients, t, &mut flow.damped))?;
             flow.largest_damping =
@@ -196,60 +262,36 @@ impl Medium {
         Ok(())
     }
 
-    /// Adds `weight` times a flow to a mean.
-    pub(crate) fn add_to_mean(&self, mean: &mut Flow, weight: f64, flow: &Flow) -> Result<()> {
-        mean.add(&self.operator.batches, weight, flow, self.shape.is_some())
+    /// Adds `weight` times a flow to a mean, which it starts if it `is_first`.
+    pub(crate) fn add_to_mean(
+        &self,
+        mean: &mut Flow,
+        (is_first, weight): (bool, f64),
+        flow: &Flow,
+    ) -> Result<()> {
+        let shared = [self.shape.is_some(), self.diffusion.is_some(), self.reaction.is_some()];
+        mean.add(&self.operator.batches, [f64::from(!is_first), weight], flow, shared)
     }
 
-    pub(crate) fn mean_flow(&self, quadrature: &TimeQuadrature) -> Result<Flow> {
+    pub(crate) fn mean_flow(&self, quadrature: &TimeQuadrature, finer: Finer) -> Result<Flow> {
         let (mut mean, mut flow) = (Flow::default(), Flow::default());
-        for &(t, weight) in quadrature {
-            self.update(&mut flow, t)?;
-            self.add_to_mean(&mut mean, weight, &flow)?;
+        for (index, &(t, weight)) in quadrature.iter().enumerate() {
+            self.update_below(&mut flow, t, finer)?;
+            self.add_to_mean(&mut mean, (index == 0, weight), &flow)?;
         }
         Ok(mean)
     }
 
-    /// The width of the cells on the axis where they are shortest, of those that can be coarsened.
-    pub(crate) fn shortest_width(&self) -> f64 {
-        let grid = &self.mesh().grid;
-        let widths =
-            (0..grid.dim).filter(|&axis| grid.cells[axis] > 1).map(|axis| grid.width(axis));
-        widths.fold(f64::INFINITY, f64::min)
-    }
-
-    /// The medium on a coarser mesh, for a preconditioner. Its nodes may miss a good conductor, whose
-    /// residual would then cause a correction that is too large by the contrast. So each cell keeps
-    /// at least half of the largest diffusion that it covers.
+    /// The medium on the next level of multigrid in space.
     pub(crate) fn coarser(&self) -> Result<(Arc<Self>, Arc<GridTransfer>)> {
         self.coarser.get_or_make(|| {
-            let (fine, mut room) = (self.mesh(), Vec::new());
-            let coarse =
-                fine.coarsened(|axis| fine.grid.width(axis) <= STRETCH * self.shortest_width());
+            let fine = self.mesh();
+            let coarse = fine.on(fine.grid.semi_coarsened(self.coefficients.diffusion_units));
             let (coefficients, cells) = (self.coefficients.on(coarse.clone()), coarse.all_cells());
-            let mut diffusion = fine.ranks.agree(coefficients.diffusion_in(&cells))?;
-            let covered = fine.covering(&coarse, &self.cell_diffusion, &mut room);
-            let (last, [nx, ny, _]) = (fine.last_axis(), fine.grid.cells);
-            let first = coarse.overlap(last, coarse.layers(), fine).start * fine.layer_cells();
-            for (cell, values) in diffusion
-                .iter_mut()
-                .flat_map(|values| values.chunks_mut(coarse.cell_len()))
-                .enumerate()
-            {
-                let mut index = coarse.cell_indices(cell);
-                index[last] += coarse.layers().start;
-                let [x, y, z] =
-                    [0, 1, 2].map(|axis| coarse.overlap(axis, index[axis]..index[axis] + 1, fine));
-                let rows = z.flat_map(|z| y.clone().map(move |y| (z * ny + y) * nx));
-                let least = 0.5
-                    * rows
-                        .flat_map(|row| x.clone().map(move |x| covered[row + x - first]))
-                        .fold(0.0, f64::max);
-                values.iter_mut().for_each(|value| *value = value.max(least));
-            }
             let transfer = GridTransfer::new(fine, &coarse, self.team().set)?;
             let team = Team::new(coefficients.set, &coarse.ranks, coarse.size());
-            Ok((Arc::new(Self::on(coefficients, cells, team, diffusion)?), Arc::new(transfer)))
+            let finer = self.diffusion.as_deref().map(|diffusion| (fine, diffusion));
+            Ok((Arc::new(Self::on(coefficients, cells, team, finer)?), Arc::new(transfer)))
         })
     }
 }

@@ -2,49 +2,51 @@
 //! diffusion and reaction. [`kernels::lines`](crate::kernels) has its formula.
 //!
 //! It takes any number of unknowns, cells of any width, and a [`Flow`] of its own at each time. A
+//! capacity and round coordinates are a mass at each node, by which the result is divided. A
 //! product has two steps, between which the ranks swap their halos: each cell writes its *traces*,
 //! which are the values and slopes on its faces, and then reads those of its neighbours.
 
 pub(super) mod assemble;
+mod axis;
 mod batches;
+mod diffusivity;
 mod flow;
 mod medium;
+mod reaction;
 mod roughness;
 mod slab;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use batches::Batches;
+pub(crate) use diffusivity::Diffusivity;
 pub(crate) use flow::{Flow, Sample};
-pub(crate) use medium::Medium;
+pub(crate) use medium::{Finer, Medium};
+pub(crate) use reaction::Reaction;
 pub(crate) use slab::SlabMatrix;
 
-use super::model::Walls;
 use crate::Result;
-use crate::kernels::{LineOperator, LineShape, Tensor, WallKind, WriteTraces};
+use crate::kernels::{CrossDiffusion, LineOperator, LineShape, Tensor, WallKind, WriteTraces};
 use crate::memory::Buffer;
+use crate::parallel::Pool;
 
-/// What does not depend on the flow. Its arrays are ordered by cell, and then as stated.
-pub(crate) struct Terms<'a> {
+/// Which terms there are. Their coefficients come with a [`Flow`].
+pub(crate) struct Terms {
     pub unknowns: usize,
     /// The share of the conservative volume term: 1, 0, or ½ for a stream function.
     pub conservative: f64,
-    pub walls: Walls,
-    /// By unknown and node.
-    pub diffusion: Option<&'a [f64]>,
-    /// By the unknown that reacts, the unknown that acts, and node.
-    pub reaction: Option<&'a [f64]>,
+    pub walls: [WallKind; 6],
+    pub diffuses: bool,
 }
 
 pub(crate) struct Operator {
     pub batches: Batches,
     pub shape: LineShape,
     pub conservative: f64,
-    walls: Walls,
-    diffusion: Buffer,
-    /// By unknown, face and node; see [`LineOperator::conductances`].
-    pub conductances: Buffer,
-    reaction: Buffer,
+    walls: [WallKind; 6],
+    /// In lanes, and 0 on the axis. It is empty if the mass is 1.
+    inverse_mass: Buffer,
+    room: Pool<Vec<f64>>,
 }
 
 /// The traces of all cells at one of several times, which are stored together.
@@ -58,17 +60,16 @@ pub(crate) struct Traces<'a> {
 impl Operator {
     /// All ranks must call it.
     pub(crate) fn new(batches: Batches, terms: Terms) -> Result<Self> {
-        let Terms { unknowns, conservative, walls, diffusion, reaction } = terms;
-        let (mesh, ranks) = (&batches.mesh, &batches.team.ranks);
-        let packed = |values: Option<&[f64]>| {
-            ranks.agree(values.map_or(Ok(Buffer::default()), |values| batches.packed(values)))
-        };
+        let Terms { unknowns, conservative, walls, diffuses } = terms;
+        let inverse = |mass: &f64| if *mass > 0.0 { mass.recip() } else { 0.0 };
+        let inverse_mass = batches
+            .mass
+            .as_ref()
+            .map(|mass| batches.packed(&mass.values.iter().map(inverse).collect::<Vec<_>>()));
         Ok(Self {
-            shape: LineShape::new(&mesh.element, mesh.dim(), unknowns, diffusion.is_some()),
-            conductances: diffusion
-                .map_or(Ok(Buffer::default()), |values| conductances(&batches, walls, values))?,
-            diffusion: packed(diffusion)?,
-            reaction: packed(reaction)?,
+            shape: LineShape::new(&batches.mesh.element, batches.mesh.dim(), unknowns, diffuses),
+            inverse_mass: batches.team.ranks.agree(inverse_mass.transpose())?.unwrap_or_default(),
+            room: Pool::default(),
             batches,
             conservative,
             walls,
@@ -111,9 +112,38 @@ impl Operator {
         self.batches.fill_halos([times * self.shape.unknowns, self.shape.trace_len()], traces);
     }
 
-    /// `out ← keep · out + gain · K u`, on the batches from `first` on. Without `traces`, their
-    /// neighbours count as zero.
+    /// `out ← keep · out + gain · K u`, on the batches from `first` on.
     pub(crate) fn apply(
+        &self,
+        flow: &Flow,
+        first: usize,
+        u: &[f64],
+        traces: Traces,
+        [keep, gain]: [f64; 2],
+        out: &mut [f64],
+    ) {
+        let (Some(mass), place) = (&self.batches.mass, first * self.batches.lanes) else {
+            return self.apply_terms(flow, first, u, Some(traces), [keep, gain], out);
+        };
+        self.room.with(|room| {
+            room.resize(room.len().max(out.len()), 0.0);
+            let terms = &mut room[..out.len()];
+            self.apply_terms(flow, first, u, Some(traces), [0.0, 1.0], terms);
+            if let Some(axis) = mass
+                .axis
+                .as_ref()
+                .filter(|_| self.shape.diffuses && self.batches.mesh.grid.is_angle(1))
+            {
+                self.add_angular_diffusion(axis, flow, place, u, traces, terms);
+            }
+            self.divide_by_mass(mass.axis.as_ref(), flow, place, u, terms);
+            crate::kernels::combine(self.batches.team.set, out, keep, [(gain, &*terms)]);
+        });
+    }
+
+    /// The same before the division by the mass. Without `traces`, the neighbours count as zero, and
+    /// the diffusion as diagonal: that gives the blocks of a sweep.
+    pub(crate) fn apply_terms(
         &self,
         flow: &Flow,
         first: usize,
@@ -122,13 +152,13 @@ impl Operator {
         [keep, gain]: [f64; 2],
         out: &mut [f64],
     ) {
-        let Self { batches, shape, .. } = self;
+        let (Self { batches, shape, .. }, diffusion) = (self, &*flow.diffusion);
         let (lanes, on_faces) = (batches.lanes, shape.unknowns * 2 * shape.dim * shape.face_len());
         fn from(values: &[f64], at: usize) -> &[f64] {
             values.get(at..).unwrap_or_default()
         }
         let (cell, len) = (first * lanes, self.trace_len());
-        LineOperator {
+        let lines = || LineOperator {
             shape,
             conservative: self.conservative,
             scales: from(&batches.scales, cell * shape.dim),
@@ -139,19 +169,35 @@ impl Operator {
                 from(&flow.sample.across, cell * on_faces),
             ],
             factors: flow.factors,
-            diffusion: from(&self.diffusion, cell * self.cell_len()),
-            conductances: from(&self.conductances, cell * on_faces),
-            walls: self.walls.0,
+            diffusion: from(&diffusion.values, cell * diffusion.axes * self.cell_len()),
+            diffusion_axes: diffusion.axes,
+            conductances: from(&diffusion.conductances, cell * on_faces),
+            walls: self.walls,
             negligible_speeds: flow.negligible_speeds,
-            reaction: from(&self.reaction, cell * shape.unknowns * self.cell_len()),
+            reaction: from(&flow.reaction.values, cell * shape.unknowns * self.cell_len()),
             traces: traces.map(|traces| &traces.values[traces.time * len * lanes..]),
             trace_stride: traces.map_or(0, |traces| traces.times * len),
             u,
-            out,
+            out: &mut [],
             keep,
             gain,
+        };
+        LineOperator { out, ..lines() }.apply(batches.team.set);
+        if traces.is_some() && !diffusion.cross.is_empty() {
+            crate::mesh::with_batch(|_, room| {
+                room.resize(CrossDiffusion::ROOM * self.cell_len() * lanes, 0.0);
+                batches.team.set.run(CrossDiffusion {
+                    lines: LineOperator { out, ..lines() },
+                    entries: &diffusion.cross
+                        [cell * shape.dim * (shape.dim - 1) / 2 * self.cell_len()..],
+                    on_faces: diffusion
+                        .cross_on_faces
+                        .each_ref()
+                        .map(|values| &values[cell * (shape.dim - 1) * on_faces..]),
+                    room,
+                });
+            });
         }
-        .apply(batches.team.set);
 
         let damped = &flow.damped[flow.damped.partition_point(|&(other, _)| other < cell)..];
         let end = cell + out.len() / self.cell_len();
@@ -164,8 +210,16 @@ impl Operator {
     fn coefficients<'a>(&'a self, flow: &'a Flow) -> impl Iterator<Item = (&'a [f64], usize)> {
         let (Sample { nodes, own, .. }, cells) = (&*flow.sample, self.batches.len(1));
         let own = &own[..flow.sample.across.len()];
-        let arrays: [&[f64]; 6] =
-            [&self.batches.scales, nodes, own, &self.diffusion, &self.conductances, &self.reaction];
+        let Diffusivity { values, conductances, .. } = &*flow.diffusion;
+        let arrays: [&[f64]; 7] = [
+            &self.batches.scales,
+            nodes,
+            own,
+            values,
+            conductances,
+            &flow.reaction.values,
+            &self.inverse_mass,
+        ];
         arrays
             .into_iter()
             .filter(|values| !values.is_empty())
@@ -222,39 +276,4 @@ impl Operator {
             }
         }
     }
-}
-
-/// `G = 2 / (Δx/ν + Δx⁺/ν⁺)` on every face, where a wall has no second term.
-fn conductances(batches: &Batches, walls: Walls, diffusion: &[f64]) -> Result<Buffer> {
-    let (mesh, ranks) = (&batches.mesh, &batches.team.ranks);
-    let (len, face_len, faces) = (mesh.cell_len(), mesh.face_len(), 2 * mesh.dim());
-    let unknowns = diffusion.len() / (batches.cells.len() * len);
-    let per_cell = unknowns * faces * face_len;
-    let mut own = ranks.agree(Buffer::zeros(batches.len_with_halos(per_cell)))?;
-    let mut out = ranks.agree(Buffer::zeros(batches.len(per_cell)))?;
-    let nodes: Vec<_> = mesh.faces().map(|(axis, side)| mesh.face_nodes(axis, side)).collect();
-    let segments = || {
-        (0..batches.cells.len())
-            .flat_map(|place| (0..unknowns * faces).map(move |segment| (place, segment)))
-    };
-    for (place, segment) in segments() {
-        let (unknown, face) = (segment / faces, segment % faces);
-        let scale = batches.scales[batches.index(place, mesh.dim(), face / 2)];
-        for (at, &(node, _)) in nodes[face].iter().enumerate() {
-            own[batches.index(place, per_cell, segment * face_len + at)] =
-                scale * diffusion[(place * unknowns + unknown) * len + node];
-        }
-    }
-    batches.across([unknowns, face_len], &mut own, &mut out);
-    for (place, segment) in segments() {
-        let face = segment % faces;
-        for at in (0..face_len).map(|at| batches.index(place, per_cell, segment * face_len + at)) {
-            out[at] = match batches.neighbour(place, face) {
-                Some(_) => 1.0 / (1.0 / own[at] + 1.0 / out[at]),
-                None if walls.0[face] == WallKind::Value => own[at],
-                None => -own[at],
-            };
-        }
-    }
-    Ok(out)
 }

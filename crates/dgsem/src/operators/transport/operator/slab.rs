@@ -140,7 +140,7 @@ impl<'a> SlabMatrix<'a> {
                     derivative.chain(b.map(|b| (1.0, &b[chunk * len + node * part..]))),
                 );
                 let (flow, traces) =
-                    (&flows[node % flows.len()], Some(Traces { values, time: node, times }));
+                    (&flows[node % flows.len()], Traces { values, time: node, times });
                 operator.apply(
                     flow,
                     chunk * batches.chunk,

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::*;
 use crate::internal::noise;
 use crate::mesh::{Mesh, Side};
-use crate::operators::transport::model::Speeds;
+use crate::operators::transport::model::{DiffusionValues, Speeds, Walls};
 use crate::parallel::Team;
 use crate::{Element, Grid, InstructionSet};
 
@@ -33,13 +33,15 @@ fn place(mesh: &Mesh, unknown: usize, at: usize) -> usize {
 }
 
 fn mesh(dim: usize, degree: usize, periodic: bool) -> Mesh {
-    let grid = Grid::new(&vec![0.0; dim], &vec![1.0; dim], &vec![WIDTHS.len(); dim]).unwrap();
+    let faces =
+        [0, 1, 2, 3].map(|count| WIDTHS[..count].iter().fold(0.0, |sum, width| sum + width));
+    let grid = Grid::new(&vec![0.0; dim], &vec![faces[3]; dim], &vec![1; dim]).unwrap();
+    let grid = (0..dim).fold(grid, |grid, axis| grid.edges(axis, &faces).unwrap());
     Mesh::new(grid.periodic(&vec![periodic; dim]).unwrap(), Element::new(degree).unwrap())
 }
 
 fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Vec<f64> {
-    let width = |cell, axis| WIDTHS[mesh.cell_index(cell, axis)];
-    let batches = Batches::new(mesh, mesh.all_cells(), Team::alone(set), &width).unwrap();
+    let batches = Batches::new(mesh, mesh.all_cells(), Team::alone(set), None).unwrap();
     let at_nodes = |of_cell: &[f64]| -> Vec<f64> {
         let cell = of_cell.iter().flat_map(|&value| vec![value; mesh.cell_len()]);
         cell.collect::<Vec<_>>().repeat(mesh.cell_count())
@@ -57,22 +59,29 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
         Ok(())
     });
     filled.unwrap();
-    let flow = Flow { sample: Arc::new(sample), factors: [1.0; 3], ..Flow::default() };
-    let (diffusion, reaction) = (at_nodes(&DIFFUSION), at_nodes(REACTION.as_flattened()));
-    let terms = Terms {
-        unknowns: 2,
-        conservative,
-        walls: Walls::default(),
-        diffusion: Some(&diffusion),
-        reaction: Some(&reaction),
+    let (walls, mut stated) =
+        (Walls::new(&Default::default(), false, false), DiffusionValues::default());
+    let (mut diffusion, values) =
+        (Diffusivity::default(), batches.packed(&at_nodes(REACTION.as_flattened())).unwrap());
+    stated.diagonal.push(at_nodes(&DIFFUSION));
+    diffusion.fill(&batches, (&walls, &[]), &mut stated).unwrap();
+    let (diffusion, reaction) =
+        (Arc::new(diffusion), Arc::new(Reaction { values, ..Reaction::default() }));
+    let flow = Flow {
+        sample: Arc::new(sample),
+        factors: [1.0; 3],
+        diffusion,
+        reaction,
+        ..Flow::default()
     };
+    let terms = Terms { unknowns: 2, conservative, walls: walls.kinds(), diffuses: true };
     let operator = Operator::new(batches, terms).unwrap();
     let u = operator.batches.packed(u).unwrap();
     let mut traces = Buffer::zeros(operator.batches.len_with_halos(operator.trace_len())).unwrap();
     let (mut in_lanes, mut out) = (Buffer::zeros(u.len()).unwrap(), vec![0.0; operator.size()]);
     operator.write_traces(&u, [0, 1], &mut traces);
     operator.share_traces(1, &mut traces);
-    let traces = Some(Traces { values: &traces, time: 0, times: 1 });
+    let traces = Traces { values: &traces, time: 0, times: 1 };
     operator.apply(&flow, 0, &u, traces, [0.0, 1.0], &mut in_lanes);
     operator.batches.unpack(&in_lanes, &mut out);
     out

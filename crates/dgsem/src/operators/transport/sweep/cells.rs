@@ -23,6 +23,8 @@ struct Diffusion {
     operator: Arc<Operator>,
     /// By face.
     lines: Vec<FaceLines>,
+    /// Those of the flow, which may be overwritten before this sweep is.
+    conductances: Vec<f64>,
 }
 
 impl Diffusion {
@@ -34,7 +36,8 @@ impl Diffusion {
         values: impl Fn(usize) -> Option<&'a [Complex64]>,
         out: &mut [Complex64],
     ) {
-        let (Operator { batches, conductances, .. }, faces) = (&*self.operator, self.lines.len());
+        let (batches, conductances, faces) =
+            (&self.operator.batches, &self.conductances, self.lines.len());
         for (face, lines) in self.lines.iter().enumerate() {
             if let Some(other) = batches.neighbour(cell, face).and_then(&values) {
                 let (len, scale) =
@@ -62,7 +65,7 @@ pub(crate) struct Sweep {
     mesh: Mesh,
     inverses: BlockInverses,
     diffusion: Option<Diffusion>,
-    shift: Complex64,
+    pub shift: Complex64,
     /// Otherwise its inverses may be rounded.
     pub is_exact: bool,
 }
@@ -96,10 +99,11 @@ impl Sweep {
     ) -> Result<Self> {
         let (mesh, team) = (&operator.batches.mesh, operator.batches.team.clone());
         let lines = || mesh.faces().map(|(axis, side)| FaceLines::new(mesh, axis, side)).collect();
-        let diffusion = operator
-            .shape
-            .diffuses
-            .then(|| Diffusion { operator: operator.clone(), lines: lines() });
+        let diffusion = operator.shape.diffuses.then(|| Diffusion {
+            operator: operator.clone(),
+            lines: lines(),
+            conductances: Vec::new(),
+        });
         let mut sweep = Self {
             diffusion,
             shift,
@@ -123,6 +127,10 @@ impl Sweep {
 
     fn invert(&mut self, operator: &Operator, flow: &Flow, room: &mut Workspace) -> Result<()> {
         let Self { mesh, order, diffusion, inverses, shift, is_exact, .. } = self;
+        if let Some(Diffusion { conductances, .. }) = diffusion {
+            conductances.clear();
+            conductances.extend_from_slice(&flow.diffusion.conductances);
+        }
         let is_own_neighbour =
             (0..mesh.dim()).any(|axis| mesh.periodic[axis] && mesh.cells[axis] == 1);
         let complete = |cell, block: &mut _, room: &mut _| {

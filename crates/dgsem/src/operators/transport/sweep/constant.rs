@@ -259,7 +259,7 @@ impl Space for ConstantFlow {
     }
 
     fn coarsen(&self) -> Result<Option<Coarser>> {
-        let coarse = self.mesh().coarsened(|_| true);
+        let coarse = self.mesh().halved();
         let transfer = MeshTransfer::new(self.mesh(), &coarse, self.tensor)?;
         Ok(Some((self.on(coarse, None), Box::new(transfer))))
     }

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 
 use crate::kernels::{Inverses, Tensor, invert};
 use crate::memory::Buffer;
+use crate::mesh::Axis;
 use crate::operators::transport::operator::{Flow, Operator};
 use crate::parallel::{Pool, Team};
 use crate::{Error, Result};
@@ -53,6 +54,33 @@ type Fill<'a> = dyn Fn(usize, &mut [Complex64], &mut Vec<f64>) + Sync + 'a;
 /// Adds to the block of a cell, and has room for two cells.
 type Complete<'a> = dyn Fn(usize, &mut [Complex64], &mut [f64]) + Sync + 'a;
 
+/// Changes the inverse of the kind with this number.
+type Finish<'a> = dyn Fn(usize, &mut [Complex64]) + Sync + 'a;
+
+/// Hands the equation of each node on the [`Axis`] to the others of its line, and makes it say instead
+/// that its value is extrapolated.
+fn restrict(axis: &Axis, block: &mut [Complex64]) {
+    let (len, size) = (block.len().isqrt(), largest_part(block));
+    for (index, column) in block.chunks_mut(len).enumerate() {
+        for (line, rows) in column.chunks_mut(axis.nodes).enumerate() {
+            (1..axis.nodes).for_each(|k| rows[k] += rows[0] * axis.shares[k]);
+            let entry =
+                if index % axis.nodes == 0 { 1.0 } else { -axis.extrapolation[index % axis.nodes] };
+            rows[0] = if index / axis.nodes == line { size * entry } else { 0.0 }.into();
+        }
+    }
+}
+
+/// Makes the inverse of such a block hand on a right-hand side likewise.
+fn extend(axis: &Axis, inverse: &mut [Complex64]) {
+    let len = inverse.len().isqrt();
+    for columns in inverse.chunks_mut(axis.nodes * len) {
+        for row in 0..len {
+            columns[row] = (1..axis.nodes).map(|k| columns[k * len + row] * axis.shares[k]).sum();
+        }
+    }
+}
+
 /// The largest real or imaginary part. Comparing the bits lets a NaN win.
 fn largest_part(block: &[Complex64]) -> f64 {
     let bits = cast_slice::<_, f64>(block).iter().map(|entry| entry.abs().to_bits());
@@ -72,7 +100,7 @@ impl BlockInverses {
         let (team, count) = (Team::of_threads(tensor.set), kinds.last().map_or(0, |last| last + 1));
         let mut inverses = Self { kinds, ..Self::default() };
         inverses
-            .invert(&team, tensor, [count as usize, 1], None, &Pool::default(), fill)
+            .invert(&team, tensor, [count as usize, 1], None, &Pool::default(), (fill, &|_, _| {}))
             .map(|()| inverses)
     }
 
@@ -108,6 +136,12 @@ impl BlockInverses {
                 known.extend((known.len() < KNOWN_KINDS).then_some((hash, new)));
             }
         }
+        let axis_of = |cell: usize| {
+            batches.mass.as_ref().filter(|mass| mass.values[cell * len] == 0.0)?.axis.as_ref()
+        };
+        let finish = |kind: usize, inverse: &mut [Complex64]| {
+            axis_of(firsts[kind]).into_iter().for_each(|axis| extend(axis, inverse))
+        };
         let fill = |first: usize, blocks: &mut [Complex64], room: &mut Vec<f64>| {
             room.resize((2 * len + len * len) * lanes, 0.0);
             let ((unit, columns), mut batch) = (room.split_at_mut(2 * len * lanes), None);
@@ -116,16 +150,32 @@ impl BlockInverses {
                     unit.fill(0.0);
                     for (node, column) in columns.chunks_mut(len * lanes).enumerate() {
                         unit[node * lanes..][..lanes].fill(1.0);
-                        operator.apply(flow, cell / lanes, unit, None, [0.0, 1.0], column);
+                        operator.apply_terms(flow, cell / lanes, unit, None, [0.0, 1.0], column);
                         unit[node * lanes..][..lanes].fill(0.0);
                     }
                 }
-                shifted(columns[cell % lanes..].iter().step_by(lanes).copied(), shift, block);
+                let (real, mass) =
+                    (columns[cell % lanes..].iter().step_by(lanes).copied(), batches.mass.as_ref());
+                shifted(real, if mass.is_some() { Complex64::ZERO } else { shift }, block);
+                let masses = mass.map_or(&[][..], |mass| &mass.values[cell * len..]);
+                block
+                    .iter_mut()
+                    .step_by(len + 1)
+                    .zip(masses)
+                    .for_each(|(entry, mass)| *entry += shift * mass);
                 complete(cell, block, unit);
+                axis_of(cell).into_iter().for_each(|axis| restrict(axis, block));
             }
         };
         let unit = (!exact).then(|| shift.norm());
-        self.invert(&batches.team, operator.tensor(), [firsts.len(), lanes], unit, rooms, &fill)
+        self.invert(
+            &batches.team,
+            operator.tensor(),
+            [firsts.len(), lanes],
+            unit,
+            rooms,
+            (&fill, &finish),
+        )
     }
 
     /// `fill` writes `group` of the `count` blocks at a time. With a `unit`, which is about the size
@@ -137,7 +187,7 @@ impl BlockInverses {
         [count, group]: [usize; 2],
         unit: Option<f64>,
         rooms: &Pool<Room>,
-        fill: &Fill,
+        (fill, finish): (&Fill, &Finish),
     ) -> Result<()> {
         let len = tensor.cell_len();
         let stored = if unit.is_some() { 1 } else { 2 } * len * len;
@@ -152,9 +202,12 @@ impl BlockInverses {
                 for (at, blocks) in blocks.chunks_mut(group * len * len).enumerate() {
                     fill(item * share + at * group, blocks, reals);
                 }
-                for (block, out) in blocks.chunks_mut(len * len).zip(out.chunks_mut(stored)) {
+                for ((block, out), kind) in
+                    blocks.chunks_mut(len * len).zip(out.chunks_mut(stored)).zip(item * share..)
+                {
                     let size = largest_part(block);
                     invert(tensor.set, block, lines, pivots);
+                    finish(kind, block);
                     let (inverse, entries) = (largest_part(block), cast_slice::<_, f64>(block));
                     match unit {
                         None if inverse.is_finite() => out.copy_from_slice(entries),
@@ -180,7 +233,7 @@ impl BlockInverses {
         self.single = unit.map(f64::recip);
         match team.ranks.agree(team.try_for_ranges(size, &|item| item, parts, &invert_share)) {
             Err(_) if unit.is_some() => {
-                self.invert(team, tensor, [count, group], None, rooms, fill)
+                self.invert(team, tensor, [count, group], None, rooms, (fill, finish))
             }
             outcome => outcome,
         }

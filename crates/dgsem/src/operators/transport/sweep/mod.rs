@@ -8,8 +8,10 @@ mod cut;
 mod inverses;
 mod order;
 mod periodic;
+mod with_mass;
 
 pub(super) use cells::{Sweep, SweepRoom};
 pub(super) use constant::ConstantFlow;
 pub(super) use cut::CutSolver;
 pub(super) use order::{Inflows, SweepOrder};
+pub(super) use with_mass::WithMass;

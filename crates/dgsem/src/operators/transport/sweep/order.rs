@@ -72,9 +72,11 @@ impl Inflows {
             (&flow.sample.own, -1.0)
         };
         let (face_len, faces) = (mesh.face_len(), 2 * mesh.dim());
-        let weights = [0, 1, 2].map(|axis| sign * flow.factors[axis] * mesh.lift(axis));
+        let weights = [0, 1, 2].map(|axis| sign * flow.factors[axis] / mesh.element.weights()[0]);
         let rate = |cell, face: usize, at| {
-            weights[face / 2] * speeds[batches.index(cell, faces * face_len, face * face_len + at)]
+            weights[face / 2]
+                * batches.scales[batches.index(cell, faces / 2, face / 2)]
+                * speeds[batches.index(cell, faces * face_len, face * face_len + at)]
         };
         self.fill(mesh, batches.cells.len(), &|cell, face| batches.neighbour(cell, face), &rate);
     }

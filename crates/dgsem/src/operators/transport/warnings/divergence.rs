@@ -18,20 +18,37 @@ const DIFFERENCE_STEP: f64 = 1e-3;
 /// The sampled divergence is not the formula's if it is larger by this factor.
 const SPURIOUS: f64 = 10.0;
 
-/// The divergence that the elements see in a velocity.
-pub(crate) fn at_nodes(Coefficients { mesh, set, .. }: &Coefficients, speeds: &Speeds) -> Vec<f64> {
+/// The divergence that the elements see in a velocity, over the mass.
+pub(crate) fn at_nodes(
+    coefficients @ Coefficients { mesh, set, .. }: &Coefficients,
+    speeds: &Speeds,
+) -> Vec<f64> {
     let tensor = Tensor { set: *set, nodes: mesh.axis_nodes(), dim: mesh.dim() };
     let mut sampled = vec![0.0; mesh.size()];
     for axis in 0..mesh.dim() {
-        let width = mesh.grid.width(axis);
-        let matrix: Vec<f64> = mesh.element.derivative().iter().map(|d| 2.0 * d / width).collect();
-        tensor.add_along(axis, &matrix, &speeds.nodes[axis], &mut sampled);
+        // Cells of one width go together.
+        let run = if mesh.grid.is_graded(axis) { mesh.cell_len() } else { mesh.size() };
+        let mut matrix = vec![0.0; mesh.derivative.len()];
+        for (cell, (speeds, out)) in
+            speeds.nodes[axis].chunks(run).zip(sampled.chunks_mut(run)).enumerate()
+        {
+            matrix
+                .iter_mut()
+                .zip(&*mesh.derivative)
+                .for_each(|(entry, d)| *entry = 2.0 * d / mesh.width(cell, axis));
+            tensor.add_along(axis, &matrix, speeds, out);
+        }
         for (cell, sampled) in sampled.iter_mut().enumerate().filter(|_| tensor.nodes == 1) {
             *sampled +=
                 Side::BOTH.iter().map(|&side| speeds.outward(axis, side, cell)).sum::<f64>()
-                    / width;
+                    / mesh.width(cell, axis);
         }
     }
+    let masses = coefficients.least_mass().unwrap_or_default();
+    sampled
+        .iter_mut()
+        .zip(masses.into_iter().flatten())
+        .for_each(|(sampled, mass)| *sampled /= mass);
     sampled
 }
 
@@ -84,11 +101,19 @@ pub(super) fn warning(
     mesh.push_points(cells.chain([worst / mesh.cell_len()]), [&[-0.7, 0.1, 0.8]; 3], &mut points);
     let (mut own, mut values) = (vec![0.0; points.len()], vec![0.0; points.len()]);
     for (axis, side) in mesh.faces() {
-        let step = side.sign() * DIFFERENCE_STEP * mesh.grid.width(axis);
+        let step = side.sign() * DIFFERENCE_STEP * mesh.grid.narrowest(axis);
         let mut moved = points.clone();
         moved.iter_mut().for_each(|point| point[axis] += step);
         components[axis].evaluate(&moved, t, &mut values);
         own.iter_mut().zip(&values).for_each(|(own, value)| *own += value / (2.0 * step));
+    }
+    let mut capacities = vec![1.0; points.len()];
+    coefficients
+        .capacity
+        .iter()
+        .for_each(|capacity| capacity.evaluate(&points, t, &mut capacities));
+    for ((own, point), capacity) in own.iter_mut().zip(&points).zip(capacities) {
+        *own /= capacity * mesh.grid.volume_factor(point[0]);
     }
     let own = mesh.ranks.max(own.iter().fold(0.0, |most: f64, d| most.max(d.abs())));
     (largest > SPURIOUS * own).then(|| {

@@ -4,7 +4,7 @@ use super::integral::{self, Sampling, Scale};
 use super::{NOTICEABLE, SLOWEST, duration};
 use crate::mesh::{Side, show_number};
 use crate::operators::transport::model::backflow::{Backflow, Backflows};
-use crate::operators::transport::model::{Coefficients, Seams, Speeds, Velocity};
+use crate::operators::transport::model::{Coefficients, DiffusionValues, Seams, Speeds, Velocity};
 use crate::{Error, Result, TimeGrid};
 
 /// A pole is told by a velocity that keeps falling at these distances from it, in cell widths.
@@ -32,7 +32,11 @@ pub(super) fn check_bounded(coefficients: &Coefficients, speeds: &Speeds, t: f64
             // Towards a corner of the cell, so that it also moves if it is the centre.
             let toward = |share: f64| {
                 std::array::from_fn(|a| match a < mesh.dim() {
-                    true => point[a] + share * mesh.grid.width(a).copysign(centre[a] - point[a]),
+                    true => {
+                        point[a]
+                            + share
+                                * mesh.grid.width_at(a, centre[a]).copysign(centre[a] - point[a])
+                    }
                     false => 0.0,
                 })
             };
@@ -57,7 +61,7 @@ pub(super) fn check_bounded(coefficients: &Coefficients, speeds: &Speeds, t: f64
 pub(super) fn collision_warning(
     coefficients: &Coefficients,
     speeds: &Speeds,
-    diffusion: Option<&[f64]>,
+    diffusion: Option<&DiffusionValues>,
     t: f64,
     time: &TimeGrid,
 ) -> Option<String> {
@@ -75,13 +79,13 @@ pub(super) fn collision_warning(
                 let nu = || {
                     let sides = [(cell, nodes[at].0), (other, nodes[at].1)];
                     let [a, b] = sides.map(|(cell, node)| {
-                        diffusion.map_or(0.0, |nu| nu[cell * mesh.cell_len() + node])
+                        diffusion.map_or(0.0, |nu| nu.along(axis)[cell * mesh.cell_len() + node])
                     });
                     a.min(b)
                 };
                 faster > noticeable
                     && slower > -SLOWEST * faster
-                    && faster * mesh.grid.width(axis) > nu()
+                    && faster * mesh.width(cell, axis) > nu()
             };
             let Some(at) = (0..len).find(collides) else { continue };
             let point = mesh.sample_point(cell * len + at, mesh.at_face(axis, Side::Upper));
@@ -137,7 +141,8 @@ pub(super) fn seam_warning(
     }))
 }
 
-/// A flow whose samples in time misplace what it carries by over half a cell.
+/// A flow whose samples in time misplace what it carries by over half a cell, or another coefficient whose
+/// integral they miss.
 pub(crate) fn time_warning(coefficients: &Coefficients, sampling: Sampling) -> Option<String> {
     let time = sampling.grid();
     let Coefficients { mesh, velocity, .. } = coefficients;
@@ -150,7 +155,13 @@ pub(crate) fn time_warning(coefficients: &Coefficients, sampling: Sampling) -> O
     };
     let (places, scale) =
         (integral::places(mesh), Scale::Whole { least: length * mesh.grid.width(axis) / 2.0 });
-    velocity.fields().iter().find_map(|field| {
+    let speeds = velocity.fields().iter().map(|field| (role, field, scale));
+    let changes = coefficients.diffusion_changes || coefficients.reaction_changes;
+    let others = coefficients
+        .material_fields()
+        .filter(|_| changes)
+        .map(|(role, field)| (role, field, Scale::Whole { least: 0.0 }));
+    speeds.chain(others).find_map(|(role, field, scale)| {
         integral::warning_in_time(
             mesh,
             &field.name(role),

@@ -43,7 +43,7 @@ fn composite(order: usize, points: usize) -> Rule {
     ((0..parts).flat_map(in_part).collect(), weights.cycle().take(parts * order).collect())
 }
 
-/// The means of `f` and `|f|` over each of `cells`, and the range of `f`.
+/// The integrals of `f` and `|f|` over each of `cells`, over the mean volume of a cell, and the range of `f`.
 fn means(
     mesh: &Mesh,
     field: &Field,
@@ -72,14 +72,24 @@ fn means(
         values.clear();
         values.resize(points.len(), 0.0);
         field.evaluate(points, t, values);
+        let range = values.iter().copied().fold(EMPTY_RANGE, extended);
+        for ((&cell, values), points) in cells
+            .iter()
+            .zip(values.chunks_mut(count))
+            .zip(points.chunks(count))
+            .filter(|_| !mesh.grid.is_regular())
+        {
+            let size = mesh.relative_size(cell) / mesh.grid.mean_volume_factor();
+            values
+                .iter_mut()
+                .zip(points)
+                .for_each(|(value, point)| *value *= size * mesh.grid.volume_factor(point[0]));
+        }
         let mean = |values: &[f64]| {
             let terms = values.iter().zip(&weights).map(|(value, weight)| value * weight);
             terms.fold([0.0; 2], |[sum, size], term| [sum + term, size + term.abs()])
         };
-        (
-            values.chunks(count).map(mean).collect(),
-            values.iter().copied().fold(EMPTY_RANGE, extended),
-        )
+        (values.chunks(count).map(mean).collect(), range)
     })
 }
 
@@ -130,7 +140,9 @@ pub(crate) fn warning_in_space(
         .zip(means(mesh, field, t, worst, &fine).0)
         .for_each(|(&cell, mean)| truth[cell] = mean);
     worst_first(worst, &truth);
-    let volume: f64 = mesh.quadrature().iter().sum();
+    let volume = mesh.quadrature().iter().sum::<f64>()
+        * mesh.grid.mean_volume_factor()
+        * mesh.grid.hidden_angle();
     let integrals = [sum, totals(&truth)[0]].map(|sum| sum * volume);
     let difference = (seen[worst[0]] - truth[worst[0]][0]).abs();
     let own = (difference == ranks.max(difference))
@@ -238,7 +250,7 @@ pub(crate) fn warning_in_time(
             for ((history, difference), &value) in
                 histories.iter_mut().zip(&mut differences).zip(&values)
             {
-                let term = value * weight * time.step() / 2.0;
+                let term = value * weight * time.slab_length(slab) / 2.0;
                 history.range = extended(history.range, value);
                 if is_node {
                     (history.seen, *difference) = (history.seen + term, *difference + term);

@@ -98,7 +98,7 @@ fn largest_jump(
     Some(largest[0].middle())
 }
 
-/// The same for a field that does not change, from its nodal values and then from other points.
+/// The same from its nodal values and then from other points.
 fn steady_jump(
     mesh: &Mesh,
     field: &Field,
@@ -132,7 +132,7 @@ fn warning(mesh: &Mesh, name: &str, point: Point, t: f64) -> String {
 }
 
 fn narrowest(mesh: &Mesh) -> f64 {
-    (0..mesh.dim()).map(|axis| mesh.grid.width(axis)).fold(f64::INFINITY, f64::min)
+    (0..mesh.dim()).map(|axis| mesh.grid.narrowest(axis)).fold(f64::INFINITY, f64::min)
 }
 
 pub(super) fn in_velocity(
@@ -150,39 +150,35 @@ pub(super) fn in_velocity(
             field,
             (mesh.element.nodes(), values),
             t,
-            NOTICEABLE * mesh.grid.width(axis) / duration(time),
+            NOTICEABLE * mesh.grid.narrowest(axis) / duration(time),
         )?;
         Some(warning(mesh, &field.name("the velocity"), point, t))
     })
 }
 
-pub(super) fn in_reaction(
-    coefficients: &Coefficients,
+/// For the diffusion, the reaction or the capacity, with these `values`. A reaction below `rate` does
+/// nothing noticeable.
+pub(super) fn in_coefficient(
+    mesh: &Mesh,
+    (role, field): (&str, &Field),
     values: &[f64],
-    time: &TimeGrid,
+    t: f64,
+    rate: f64,
 ) -> Option<String> {
-    let (Coefficients { mesh, start, .. }, field) = (coefficients, coefficients.reaction.as_ref()?);
-    let point = steady_jump(mesh, field, values, *start, NOTICEABLE / duration(time))?;
-    Some(warning(mesh, &field.name("reaction"), point, *start))
-}
-
-pub(super) fn in_diffusion(
-    coefficients: &Coefficients,
-    values: &[f64],
-    time: &TimeGrid,
-) -> Option<String> {
-    let (Coefficients { mesh, start, .. }, field) =
-        (coefficients, coefficients.diffusion.as_ref()?);
-    let (name, noticeable) =
-        (field.name("diffusion"), NOTICEABLE * narrowest(mesh).powi(2) / duration(time));
-    if let Some(point) = steady_jump(mesh, field, values, *start, noticeable) {
-        return Some(warning(mesh, &name, point, *start));
+    let noticeable = match role {
+        "diffusion" => rate * narrowest(mesh).powi(2),
+        "reaction" => rate,
+        _ => 0.0,
+    };
+    let name = field.name(role);
+    if let Some(point) = steady_jump(mesh, field, values, t, noticeable) {
+        return Some(warning(mesh, &name, point, t));
     }
-    let point = field.as_constant().is_none().then(|| closed_face(mesh, values, noticeable))??;
+    let point = (role == "diffusion").then(|| closed_face(mesh, values, noticeable))??;
     Some(format!(
         "{name} vanishes on the face at {}, compared with the next node, which all but closes that face; \
          give it a larger value there if something should pass",
-        mesh.place(point, *start)
+        mesh.place(point, t)
     ))
 }
 

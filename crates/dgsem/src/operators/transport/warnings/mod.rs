@@ -8,7 +8,7 @@ pub(super) mod walls;
 
 pub(super) use flow::time_warning;
 
-use super::model::{Coefficients, Seams, Speeds};
+use super::model::{Coefficients, DiffusionValues, Seams, Speeds};
 use crate::mesh::show_number;
 use crate::operators::peak::zero_warning;
 use crate::{Field, Result, TimeGrid};
@@ -33,7 +33,7 @@ impl FlowWarnings {
         &mut self,
         [own, coefficients]: [&Coefficients; 2],
         speeds: &Speeds,
-        diffusion: Option<&[f64]>,
+        diffusion: Option<&DiffusionValues>,
         t: f64,
         time: &TimeGrid,
     ) -> Result<()> {
@@ -78,44 +78,68 @@ pub(super) fn flow_times<'a>(
     time: &'a TimeGrid,
 ) -> impl Iterator<Item = f64> + use<'a> {
     let times = time.spread_times(0..time.slabs(), SEARCHED_SLABS);
-    times.take(if coefficients.unsteady { usize::MAX } else { 1 })
+    times.take(if coefficients.changes_in_time() { usize::MAX } else { 1 })
 }
 
-/// Coefficients that are zero at every node or jump between nodes, and growth that the slabs cannot
-/// follow.
+/// Coefficients that are zero at every node or jump between nodes at these `times`, and `growth` that the
+/// slabs cannot follow.
 pub(super) fn of_coefficients(
     coefficients: &Coefficients,
-    sampled_diffusion: Option<&[f64]>,
-    rates: Option<&[f64]>,
+    times: &[f64],
+    growth: f64,
     time: &TimeGrid,
 ) -> Result<Vec<String>> {
-    let (Coefficients { velocity, diffusion, reaction, .. }, ranks) =
+    let (Coefficients { mesh, velocity, diffusion, reaction, capacity, .. }, ranks) =
         (coefficients, &coefficients.mesh.ranks);
     let varies = |field: &&Field| field.as_constant().is_none();
     let mut warnings = Vec::new();
     if velocity.fields().iter().any(|field| varies(&field)) && stands_still(coefficients, time)? {
         warnings.push(zero_warning("the velocity"));
-    } else {
+    } else if time.accuracy().is_none() {
         warnings.extend(time_warning(coefficients, integral::Sampling::Nodes(time)));
     }
-    for (name, field, values) in
-        [("diffusion", diffusion, sampled_diffusion), ("reaction", reaction, rates)]
-    {
-        if !ranks.any(values.into_iter().flatten().any(|&value| value != 0.0)) {
-            warnings
-                .extend(field.iter().filter(varies).map(|field| zero_warning(&field.name(name))));
-        }
-    }
-    warnings.extend(ranks.first(
-        sampled_diffusion.and_then(|values| jumps::in_diffusion(coefficients, values, time)),
-    ));
-    warnings.extend(
-        ranks.first(rates.and_then(|values| jumps::in_reaction(coefficients, values, time))),
+    let diagonal = diffusion
+        .iter()
+        .flat_map(|diffusion| &diffusion.diagonal)
+        .map(|field| ("diffusion", field));
+    let others = [("reaction", reaction), ("capacity", capacity)]
+        .into_iter()
+        .filter_map(|(role, field)| Some((role, field.as_ref()?)));
+    let least_capacity = ranks.min(
+        ranks
+            .agree(coefficients.capacity_in(&mesh.all_cells()))?
+            .into_iter()
+            .flatten()
+            .reduce(f64::min)
+            .unwrap_or(1.0),
     );
+    for (role, field) in diagonal.chain(others).filter(|(_, field)| varies(field)) {
+        let changes = role != "capacity"
+            && (coefficients.diffusion_changes || coefficients.reaction_changes)
+            && field.changes() != Some(false);
+        let (mut is_zero, mut jump) = (true, None);
+        for &t in times.iter().take(if changes { usize::MAX } else { 1 }) {
+            let values = ranks.agree(mesh.sample_cells(
+                role,
+                field,
+                &mesh.all_cells(),
+                mesh.at_nodes(),
+                t,
+            ))?;
+            is_zero &= !ranks.any(values.iter().any(|&value| value != 0.0));
+            let rate = NOTICEABLE * least_capacity / duration(time);
+            jump = jump.or_else(|| {
+                ranks.first(jumps::in_coefficient(mesh, (role, field), &values, t, rate))
+            });
+        }
+        // What changes may act between these times, which the check of its integral finds.
+        let zero = (is_zero && !changes).then(|| zero_warning(&field.name(role)));
+        warnings.extend(zero.into_iter().chain(jump));
+    }
+    warnings.dedup();
     // The poles of a slab's growth factor lie at about twice this rate.
     let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
-    let growth = ranks.max(-rates.into_iter().flatten().copied().fold(0.0, f64::min));
-    if growth > limit {
+    if growth > limit && time.accuracy().is_none() && !time.is_steady() {
         warnings.push(format!(
             "a reaction of {} makes the solution grow faster than a slab can follow; use over {:.0} slabs",
             show_number(-growth),

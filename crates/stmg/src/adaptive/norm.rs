@@ -1,0 +1,99 @@
+//! The difference between two solutions, in units of what [`Accuracy`] allows.
+
+use dgsem::internal::{Budget, Buffer, EMPTY_RANGE, range_of};
+use dgsem::{Accuracy, SpaceRanks, System};
+
+/// Without an `atol`, a size counts as at least this share of its largest so far.
+const SMALLEST_SIZE: f64 = 1e-3;
+/// An unknown of matrices also counts as at least this share of the largest of any.
+const SMALLEST_UNKNOWN: f64 = 1e-9;
+/// A difference of this share of the values is round-off, which no shorter slab removes.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+pub(super) struct ErrorNorm {
+    accuracy: Accuracy,
+    ranks: SpaceRanks,
+    /// The share of each node in the volume. Matrices have none.
+    shares: Option<Vec<f64>>,
+    /// Of all accepted values.
+    range: [f64; 2],
+    /// The largest size that any attempt has had: one for a box, or one for each unknown. Counting rejected
+    /// attempts gives a scale to a solution that starts from zero.
+    largest: Buffer,
+}
+
+/// What an attempt has found, in units of the tolerance.
+#[derive(Clone, Copy)]
+pub(super) struct Measured {
+    /// Between its two solutions, beyond round-off.
+    pub difference: f64,
+    /// From the start of the window to its end.
+    pub change: f64,
+}
+
+impl ErrorNorm {
+    pub(super) fn new(system: &System, accuracy: Accuracy, budget: &mut Budget) -> Self {
+        let shares = system.volume_shares();
+        let largest = budget.zeros(1, if shares.is_some() { 1 } else { system.space_dofs() });
+        Self { accuracy, ranks: system.space_ranks().clone(), shares, range: EMPTY_RANGE, largest }
+    }
+
+    fn widened(&self, values: &[f64]) -> [f64; 2] {
+        let [low, high] = range_of(values);
+        [self.ranks.min(low).min(self.range[0]), self.ranks.max(high).max(self.range[1])]
+    }
+
+    pub(super) fn accept(&mut self, values: &[f64]) {
+        self.range = self.widened(values);
+    }
+
+    fn tolerance(&self, size: f64, least: f64) -> f64 {
+        match self.accuracy.tolerances() {
+            (rtol, Some(atol)) => atol + rtol * size,
+            (rtol, None) => rtol * size.max(least),
+        }
+    }
+
+    /// The state `before` a window has been accepted. The others end it.
+    pub(super) fn measure(&mut self, before: &[f64], fine: &[f64], coarse: &[f64]) -> Measured {
+        let [low, high] = self.widened(fine);
+        let (range, unit) = (high - low, high.max(-low).max(f64::MIN_POSITIVE));
+        let over = |size: f64, tolerance: f64| if size <= 0.0 { 0.0 } else { size / tolerance };
+        let values = before
+            .iter()
+            .zip(fine)
+            .zip(coarse)
+            .map(|((&before, &fine), &coarse)| [before, fine, coarse]);
+        let Some(shares) = &self.shares else {
+            for (largest, [before, fine, coarse]) in self.largest.iter_mut().zip(values.clone()) {
+                *largest = largest.max(before.abs().max(fine.abs().min(coarse.abs())).min(range));
+            }
+            let (least, mut sums) = (SMALLEST_UNKNOWN * range_of(&self.largest)[1], [0.0_f64; 2]);
+            for (largest, [before, fine, coarse]) in self.largest.iter().zip(values) {
+                let tolerance = self.tolerance(
+                    before.abs().max(fine.abs()).min(range),
+                    least.max(SMALLEST_SIZE * largest),
+                );
+                sums[0] += over((fine - coarse).abs() - ROUNDING * fine.abs(), tolerance).powi(2);
+                sums[1] += over((fine - before).abs(), tolerance).powi(2);
+            }
+            let [difference, change] = sums.map(|sum| (sum / fine.len() as f64).sqrt());
+            return Measured { difference, change };
+        };
+        let mut sums = [0.0; 5];
+        for ([before, fine, coarse], share) in
+            values.map(|values| values.map(|value| value / unit)).zip(shares)
+        {
+            let terms = [before, fine, coarse, fine - coarse, fine - before];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += share * term * term);
+        }
+        self.ranks.reduce(&mut sums, |a, b| a + b);
+        let [before, fine, coarse, difference, change] = sums.map(|sum| sum.sqrt() * unit);
+        self.largest[0] = self.largest[0].max(before.max(fine.min(coarse)).min(range));
+        let tolerance = self.tolerance(fine.min(range), SMALLEST_SIZE * self.largest[0]);
+        Measured {
+            difference: over(difference - ROUNDING * fine, tolerance),
+            change: over(change, tolerance),
+        }
+    }
+}
