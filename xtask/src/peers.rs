@@ -15,6 +15,8 @@ pub(crate) enum Comparison {
     Ngsolve,
     /// A SciPy march on sparse matrices
     Sparse,
+    /// FiPy and py-pde at equal error
+    Models,
 }
 
 impl Comparison {
@@ -24,6 +26,16 @@ impl Comparison {
             Self::System => ("benches/peers.py", &["--no-deps", "pyamg==5.2.1"]),
             Self::Ngsolve => ("benches/ngsolve_peer.py", &["ngsolve==6.2.2608"]),
             Self::Sparse => ("benches/sparse_peer.py", &["numpy==2.4.6", "scipy==1.17.1"]),
+            Self::Models => (
+                "benches/model_peers.py",
+                &[
+                    "fipy==4.0.3",
+                    "numba==0.68.1",
+                    "numpy==2.4.6",
+                    "py-pde==0.59.0",
+                    "scipy==1.17.1",
+                ],
+            ),
         }
     }
 }
