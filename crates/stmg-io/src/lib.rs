@@ -32,6 +32,7 @@ mod record;
 mod settings;
 mod solve;
 pub mod study;
+mod table;
 
 pub use error::{Error, Result};
 pub use message::{Message, Spelling, short};

@@ -9,7 +9,7 @@ pub(crate) fn nearest<'a>(
     let distance = |candidate: &&str| match (name.strip_prefix("arc"), candidate.strip_prefix('a'))
     {
         (Some(name), Some(candidate)) if name == candidate => 0,
-        _ => strsim::damerau_levenshtein(&name, candidate),
+        _ => strsim::damerau_levenshtein(&name, &candidate.to_lowercase()),
     };
     // In a short name, one changed letter already makes another word.
     let near =

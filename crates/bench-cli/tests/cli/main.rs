@@ -14,4 +14,5 @@ mod results;
 mod streaming;
 #[path = "../support/mod.rs"]
 mod support;
+mod tables;
 mod transport;

@@ -82,7 +82,7 @@ fn is_heading(line: &str) -> bool {
 }
 
 /// True of `1O`, `l.5`, `(3)` and `nan`, but not of the name `u0` or the unit `[1/s]`.
-fn could_be_a_value(word: &str) -> bool {
+pub(super) fn could_be_a_value(word: &str) -> bool {
     let core = word.trim_start_matches(|c: char| !c.is_alphanumeric());
     let is_unit = core.strip_prefix("1/").is_some_and(|unit| unit.starts_with(char::is_alphabetic));
     core.starts_with(char::is_numeric) && !is_unit

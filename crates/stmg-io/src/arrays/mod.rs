@@ -4,6 +4,7 @@ mod columns;
 mod matrix_market;
 pub(crate) mod npy;
 mod scipy;
+pub(crate) mod sheet;
 pub(crate) mod text;
 
 use std::path::Path;
@@ -13,7 +14,7 @@ use dgsem::sprs::{CsMat, TriMat};
 use crate::message::message;
 use crate::{Error, Result};
 
-const MAX_BYTES: u64 = 1 << 36;
+pub(crate) const MAX_BYTES: u64 = 1 << 36;
 /// The most rows or columns.
 const MAX_SIZE: usize = 1 << 31;
 

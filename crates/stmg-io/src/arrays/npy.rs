@@ -127,6 +127,21 @@ pub(crate) fn read_word(input: &mut impl Read) -> Result<String, String> {
 }
 
 impl Array {
+    /// The last index runs fastest.
+    pub(crate) fn new(shape: Vec<usize>, values: Vec<f64>) -> Self {
+        let header = Header { shape, by_columns: false, big_endian: false, kind: 'f', width: 8 };
+        Self { header, values }
+    }
+
+    /// The relative error with which its values were stored.
+    pub(crate) fn precision(&self) -> f64 {
+        if (self.header.kind, self.header.width) == ('f', 4) {
+            f32::EPSILON.into()
+        } else {
+            f64::EPSILON
+        }
+    }
+
     pub(crate) fn read(input: &mut impl Read) -> Result<Self, String> {
         let header = Header::read(input)?;
         Ok(Self { values: header.numbers(input, header.len())?, header })

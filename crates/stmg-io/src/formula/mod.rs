@@ -2,16 +2,22 @@
 //! points at a time, so that interpreting them costs little.
 
 mod functions;
+mod linear;
+mod lookup;
 mod parser;
+mod scope;
 mod stages;
 #[cfg(test)]
 mod tests;
 mod values;
 
 use std::cell::Cell;
+use std::sync::Arc;
 
 use dgsem::Point;
 
+use crate::table::Table;
+pub(crate) use scope::Scope;
 use values::Values;
 
 thread_local! {
@@ -32,6 +38,8 @@ enum Step {
     Number(f64),
     Coordinate(usize),
     Time,
+    /// `u`, which is split off before anything is evaluated.
+    Unknown,
     /// The number of a part that was computed before, with a bit for each axis that it depends on.
     Part((usize, u8)),
     Add,
@@ -45,6 +53,7 @@ enum Step {
     /// `a < b <= c`, as a mathematician reads it.
     Chain(Vec<Comparison>),
     If,
+    Table(Arc<Table>),
 }
 
 impl Formula {
@@ -66,6 +75,8 @@ impl Formula {
             let result = match step {
                 Step::Number(value) => Values::Same(*value),
                 Step::Time => Values::Same(t),
+                Step::Unknown => Values::Same(f64::NAN),
+                Step::Table(table) => lookup::values(table, pop, out.len()),
                 Step::Coordinate(axis) => {
                     Values::each(1 << axis, points.iter().map(|point| point[*axis]))
                 }

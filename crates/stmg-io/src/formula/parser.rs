@@ -17,7 +17,7 @@ use winnow::error::EmptyError;
 use winnow::token::{one_of, take_while};
 
 use super::functions::{AND, CONSTANTS, FUNCTIONS, NOT, OR};
-use super::{Comparison, Formula, Step};
+use super::{Comparison, Formula, Scope, Step};
 
 pub(super) const MAX_LENGTH: usize = 10_000;
 pub(super) const MAX_NESTING: usize = 100;
@@ -60,13 +60,23 @@ impl SyntaxError {
 type Parsed = Result<(), SyntaxError>;
 
 impl Formula {
-    /// `variables` lists the letters that may appear.
-    pub(crate) fn parse(text: &str, variables: &str) -> Result<Self, SyntaxError> {
+    #[cfg(test)]
+    pub(super) fn parse(text: &str, variables: &str) -> Result<Self, SyntaxError> {
+        Self::parse_in(text, variables, &Scope::default())
+    }
+
+    /// `variables` lists the letters that may appear, besides the names of `scope`.
+    pub(crate) fn parse_in(
+        text: &str,
+        variables: &str,
+        scope: &Scope,
+    ) -> Result<Self, SyntaxError> {
         if text.chars().count() > MAX_LENGTH {
             let message = format!("the formula passes the limit of {MAX_LENGTH} characters");
             return Err(SyntaxError { column: MAX_LENGTH, message });
         }
-        let mut parser = Parser { text, rest: text, variables, nesting: 0, steps: Vec::new() };
+        let mut parser =
+            Parser { text, rest: text, variables, scope, nesting: 0, steps: Vec::new() };
         parser.either()?;
         if !parser.rest.trim().is_empty() {
             return Err(parser.unexpected("an operator"));
@@ -79,6 +89,7 @@ struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
     variables: &'a str,
+    scope: &'a Scope,
     nesting: usize,
     steps: Vec<Step>,
 }
@@ -95,6 +106,10 @@ fn name<'a>(input: &mut &'a str) -> Result<&'a str, EmptyError> {
     )
         .take()
         .parse_next(input)
+}
+
+pub(super) fn is_name(text: &str) -> bool {
+    name.parse(text).is_ok()
 }
 
 impl<'a> Parser<'a> {
@@ -254,11 +269,12 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&self, name: &str) -> Result<Step, String> {
-        const VARIABLES: [(&str, Step); 4] = [
+        const VARIABLES: [(&str, Step); 5] = [
             ("x", Step::Coordinate(0)),
             ("y", Step::Coordinate(1)),
             ("z", Step::Coordinate(2)),
             ("t", Step::Time),
+            ("u", Step::Unknown),
         ];
         let allowed = VARIABLES.into_iter().filter(|(letter, _)| self.variables.contains(letter));
         let known = allowed
@@ -268,14 +284,27 @@ impl<'a> Parser<'a> {
         if let Some((_, step)) = known.clone().find(|known| known.0 == name) {
             return Ok(step);
         }
+        if let Some(step) = self.scope.get(name) {
+            return Ok(step);
+        }
         let allowed: Vec<_> = allowed.map(|variable| variable.0).collect();
+        let own = || self.scope.names();
         Err(match name.chars().count() {
             _ if self.rest.starts_with('.') => {
                 format!("`{name:.40}.` is unknown; leave that prefix out")
             }
+            _ if self.scope.pending.iter().any(|later| later == name) => {
+                format!("`{name:.40}` is not defined yet; a constant can use only those before it")
+            }
+            1 if own().any(|own| own.to_lowercase() == name.to_lowercase()) => {
+                format!("`{name}` is unknown; capital and small letters differ")
+            }
             1 if allowed.is_empty() => format!("`{name}` is unknown; this must be a constant"),
             1 => format!("`{name}` is unknown; the variables here are {}", allowed.join(", ")),
-            _ => match crate::names::nearest(name, known.map(|known| known.0)) {
+            _ => match crate::names::nearest(
+                name,
+                own().chain(known.map(|known| -> &str { known.0 })),
+            ) {
                 Some(near) => format!("`{name:.40}` is unknown; did you mean `{near}`?"),
                 None => format!(
                     "`{name:.40}` is unknown; the reference lists the functions, and products need a *"
@@ -289,6 +318,7 @@ impl<'a> Parser<'a> {
             Step::Unary(_) => 1,
             Step::Binary(_) | Step::Power => 2,
             Step::If => 3,
+            Step::Table(table) => table.dim(),
             _ => return Ok(()),
         };
         let mut found = 0;

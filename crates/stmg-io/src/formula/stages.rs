@@ -13,9 +13,10 @@ use super::{Formula, Step};
 const MOST_PARTS: usize = 6;
 
 impl Step {
-    fn operands(&self) -> usize {
+    pub(super) fn operands(&self) -> usize {
         match self {
-            Self::Number(_) | Self::Coordinate(_) | Self::Time | Self::Part(_) => 0,
+            Self::Number(_) | Self::Coordinate(_) | Self::Time | Self::Unknown | Self::Part(_) => 0,
+            Self::Table(table) => table.dim(),
             Self::Negate | Self::Unary(_) => 1,
             Self::Chain(comparisons) => comparisons.len() + 1,
             Self::If => 3,
@@ -114,6 +115,7 @@ impl Formula {
         let (tree, label) = (Tree::new(&self.steps), self.text.clone());
         let uses @ [_, uses_time] = tree.nodes[self.steps.len() - 1].1;
         let of = |steps| Self { text: String::new(), steps };
+        let tabulated = self.has_table().then(|| self.clone());
         let field = match (uses, tree.factors()) {
             ([false, false], _) => Field::from(self.at([0.0; 3], 0.0)),
             ([_, true], Some([shape, factor])) => {
@@ -135,7 +137,11 @@ impl Formula {
             }
             _ => self.batched(),
         };
-        field.labelled(label).uses_time(uses_time)
+        let field = field.labelled(label).uses_time(uses_time);
+        match tabulated {
+            Some(formula) => field.explained(move |point, t| formula.miss(point, t)),
+            None => field,
+        }
     }
 
     fn batched(self) -> Field {

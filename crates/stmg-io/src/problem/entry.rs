@@ -10,7 +10,8 @@ use dgsem::{Field, System};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::formula::Formula;
+use super::definitions;
+use crate::formula::{Formula, Scope};
 use crate::message::{Message, message, short};
 use crate::{Error, Result};
 
@@ -61,6 +62,12 @@ pub enum Value {
     /// From [`Value::vector_of_time`].
     #[non_exhaustive]
     VectorOfTime(VectorFunction),
+    /// For the axes and the values of a table: an array as the bytes of an `.npy` file.
+    #[doc(hidden)]
+    Npy(Arc<[u8]>),
+    /// A function `a + b · u`, as `[a, b]`.
+    #[doc(hidden)]
+    LinearInU(Arc<[Field; 2]>),
 }
 
 type AddVector = dyn Fn(f64, f64, &mut [f64]) + Send + Sync;
@@ -153,12 +160,15 @@ pub(super) struct Document {
     /// The file and its text.
     origin: Option<(PathBuf, String)>,
     pub sections: Vec<(String, Item)>,
+    /// Empty until it is [`defined`](Self::defined).
+    scope: Scope,
 }
 
 impl Document {
     pub(super) fn with_sections(names: &[&str]) -> Self {
         Self {
             origin: None,
+            scope: Scope::default(),
             sections: names
                 .iter()
                 .map(|&name| (name.into(), Value::table(Vec::new()).into()))
@@ -178,13 +188,17 @@ impl Document {
         let ends: Vec<usize> = text.match_indices('\n').map(|end| end.0).collect();
         let line = |offset: usize| Some(1 + ends.partition_point(|&end| end < offset));
         let mut document =
-            Self { origin: Some((path.to_owned(), text.to_owned())), sections: Vec::new() };
+            Self { origin: Some((path.to_owned(), text.to_owned())), ..Self::with_sections(&[]) };
         let root = DeTable::parse(text).map_err(|error| {
             document
                 .error(line(error.span().unwrap_or(0..0).start), message!("{}", error.message()))
         })?;
         document.sections = table(root.get_ref(), &line);
         Ok(document)
+    }
+
+    pub(super) fn with_scope(&self, scope: Scope) -> Self {
+        Self { scope, ..self.clone() }
     }
 
     pub(super) fn path(&self) -> Option<&Path> {
@@ -197,12 +211,23 @@ impl Document {
 
     pub(super) fn get(&self, section: &str, key: &'static str) -> Option<Entry<'_>> {
         let item = self.sections.iter().find(|known| known.0 == section)?.1.value.get(key)?;
-        Some(Entry { document: self, key, item })
+        Some(Entry { document: self, scope: &self.scope, key, item })
+    }
+
+    /// All keys of a section, in their order.
+    pub(super) fn entries(&self, section: &str) -> Vec<Entry<'_>> {
+        let found = self.sections.iter().find(|known| known.0 == section);
+        let entry =
+            found.map(|(key, item)| Entry { document: self, scope: &self.scope, key, item });
+        entry.map(Entry::members).unwrap_or_default()
     }
 
     /// A key in whichever section has it.
     pub(super) fn find(&self, key: &'static str) -> Option<Entry<'_>> {
-        self.sections.iter().find_map(|(section, _)| self.get(section, key))
+        let sections = self.sections.iter().map(|known| known.0.as_str());
+        sections
+            .filter(|section| !definitions::SECTIONS.contains(section))
+            .find_map(|section| self.get(section, key))
     }
 
     pub(super) fn require(&self, section: &str, key: &'static str) -> Result<Entry<'_>> {
@@ -232,7 +257,10 @@ fn table(table: &DeTable, line: &impl Fn(usize) -> Option<usize>) -> Vec<(String
     let entry = |(key, value): (&Spanned<toml::de::DeString>, _)| {
         (key.get_ref().to_string(), Item { line: line(key.span().start), ..item(value, line) })
     };
-    table.iter().map(entry).collect()
+    // The parser sorts by name, but constants depend on their order in the file.
+    let mut entries: Vec<_> = table.iter().collect();
+    entries.sort_by_key(|(key, _)| key.span().start);
+    entries.into_iter().map(entry).collect()
 }
 
 fn item(value: &Spanned<DeValue>, line: &impl Fn(usize) -> Option<usize>) -> Item {
@@ -256,11 +284,21 @@ fn item(value: &Spanned<DeValue>, line: &impl Fn(usize) -> Option<usize>) -> Ite
 #[derive(Clone, Copy)]
 pub(super) struct Entry<'a> {
     document: &'a Document,
-    key: &'static str,
+    scope: &'a Scope,
+    key: &'a str,
     item: &'a Item,
 }
 
 impl<'a> Entry<'a> {
+    pub(super) fn key(self) -> &'a str {
+        self.key
+    }
+
+    /// The same entry, whose formulas know the names of `scope`.
+    pub(super) fn within(self, scope: &'a Scope) -> Self {
+        Self { scope, ..self }
+    }
+
     pub(super) fn value(self) -> &'a Value {
         &self.item.value
     }
@@ -283,6 +321,12 @@ impl<'a> Entry<'a> {
             Value::List(items) => items.0.iter().map(|item| Self { item, ..self }).collect(),
             _ => vec![self],
         }
+    }
+
+    /// The entries of a table, each under its own key. Anything else has none.
+    pub(super) fn members(self) -> Vec<Self> {
+        let Value::Table(Items(table)) = self.value() else { return Vec::new() };
+        table.iter().map(|(key, item)| Self { key, item, ..self }).collect()
     }
 
     /// The key and the value of a table that has just one.
@@ -347,10 +391,20 @@ impl<'a> Entry<'a> {
     /// A number, or a formula in `variables`, which lists their letters.
     pub(super) fn formula(self, variables: &str) -> Result<Formula> {
         match self.value() {
-            Value::Text(text) => Formula::parse(text, variables)
-                .map_err(|error| self.error(format!("has an error: {}", error.show(text)))),
+            Value::Text(text) => Formula::parse_in(text, variables, self.scope)
+                .map_err(|error| self.error(format!("has an error: {}", error.show(text))))
+                .and_then(|formula| self.inside_tables(formula)),
+            Value::LinearInU(_) => Err(self.error("takes `u`, but cannot depend on it")),
             Value::Number(number) if number.is_finite() => Ok(Formula::number(*number)),
             _ => Err(self.error("must be a finite number, or a formula in quotes")),
+        }
+    }
+
+    /// A constant is never sampled, so nothing later would explain its NaN.
+    fn inside_tables(self, formula: Formula) -> Result<Formula> {
+        match formula.constant_miss() {
+            Some(miss) => Err(self.error(format!("has no value, since {miss}"))),
+            None => Ok(formula),
         }
     }
 
@@ -360,6 +414,21 @@ impl<'a> Entry<'a> {
             Value::Field(field) => Ok(field.clone()),
             _ => Ok(self.formula(variables)?.into_field()),
         }
+    }
+
+    /// A field that may be linear in `u`: its value at `u = 0`, and the coefficient of `u` if it has one.
+    #[allow(dead_code)]
+    pub(super) fn linear_in_u(self, variables: &str) -> Result<(Field, Option<Field>)> {
+        let formula = match self.value() {
+            Value::Field(field) => return Ok((field.clone(), None)),
+            Value::LinearInU(pair) => return Ok((pair[0].clone(), Some(pair[1].clone()))),
+            _ => self.formula(&format!("{variables}u"))?,
+        };
+        let (free, slope) = formula.linear_in_u().ok_or_else(|| {
+            self.error("is not linear in `u`; write it as a + b * u, with no `u` in a or b")
+        })?;
+        let field = |formula| self.inside_tables(formula).map(Formula::into_field);
+        Ok((field(free)?, slope.map(field).transpose()?))
     }
 
     pub(super) fn number(self) -> Result<f64> {

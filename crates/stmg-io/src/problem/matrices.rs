@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dgsem::sprs::CsMat;
-use dgsem::{SemiDiscrete, System};
+use dgsem::{SemiDiscrete, System, TimeGrid};
 
 use super::entry::{Document, Entry, Value, VectorFunction};
 use super::restart::Restart;
@@ -40,6 +40,13 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
         terms(document, ["load", "load_factor"], size, notes)?,
         terms(document, ["exact", "exact_factor"], size, notes)?,
     );
+    if document.has_definitions() {
+        let starts_exact = get("initial").is_none().then_some(time.start_time());
+        check_tables(get("exact_factor"), &exact, || {
+            starts_exact.into_iter().chain([time.end_time()])
+        })?;
+        check_tables(get("load_factor"), &loads, || load_times(&time))?;
+    }
     let mut initial = vec![0.0; size];
     match &restart {
         Some(restart) => {
@@ -64,6 +71,32 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
     let system = problem.discretize(time)?;
     restart.iter().try_for_each(|restart| restart.check(&system, notes))?;
     Ok(system)
+}
+
+/// Fails if a factor leaves a table. The solver sees only the vectors, and could not say why.
+fn check_tables<T: Iterator<Item = f64>>(
+    factors: Option<Entry>,
+    terms: &[Term],
+    times: impl Fn() -> T,
+) -> Result<()> {
+    let factors = factors.map(Entry::items).unwrap_or_default();
+    for (entry, term) in factors.iter().cycle().zip(terms).filter(|(_, term)| !term.is_zero()) {
+        if let Some(cause) = times().find_map(|t| term.factor.explanation([0.0; 3], t)) {
+            return Err(entry.error(format!("has no value, since {cause}")));
+        }
+    }
+    Ok(())
+}
+
+/// Where a load is sampled: in the last slab, and in all others or about a million of them.
+fn load_times(time: &TimeGrid) -> impl Iterator<Item = f64> {
+    let slabs = (0..time.slabs()).step_by(time.slabs().div_ceil(1 << 20)).chain([time.slabs() - 1]);
+    slabs.flat_map(move |slab| {
+        time.element().nodes().iter().map(move |&node| {
+            let t = time.at(slab as f64 + (node + 1.0) / 2.0);
+            if node.abs() == 1.0 { t - node * time.inset(t) } else { t }
+        })
+    })
 }
 
 fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {

@@ -1,13 +1,18 @@
 //! Problems as users state them: in a TOML file, or key by key from a program.
 
+mod definitions;
 mod entry;
 mod matrices;
 mod required;
 mod restart;
 mod schema;
+mod tables;
+#[cfg(test)]
+mod tests;
 mod time;
 mod transport;
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use dgsem::internal::Outline;
@@ -82,7 +87,8 @@ impl Problem {
         Ok(Self(Some(document)))
     }
 
-    /// Transport on a box, from the keys of a problem file without their sections. `walls` is a table.
+    /// Transport on a box, from the keys of a problem file without their sections. `walls`,
+    /// `constants` and `tables` are tables.
     pub fn transport(keys: Vec<(String, Value)>) -> Result<Self> {
         Self::from_keys(&["domain", "equation", "discretization"], keys)
     }
@@ -97,11 +103,14 @@ impl Problem {
         for (key, value) in keys {
             match sections.iter().find(|section| schema::keys(section).contains(&key.as_str())) {
                 Some(section) => document.insert(section, key, value),
-                None if key == "walls" => document.sections.push((key, Item::from(value))),
+                None if key == "walls" || definitions::SECTIONS.contains(&key.as_str()) => {
+                    document.sections.push((key, Item::from(value)))
+                }
                 None => {
                     let mut valid: Vec<_> =
                         sections.iter().flat_map(|section| schema::keys(section)).collect();
                     valid.extend(sections.contains(&"equation").then_some("walls"));
+                    valid.extend(definitions::SECTIONS);
                     return Err(Error::Unknown {
                         advice: names::suggestion(&key, valid),
                         name: key,
@@ -125,7 +134,12 @@ impl Problem {
         };
         for key in settings.keys() {
             let Some(entry) = document.get("solver", key.name) else { continue };
-            let text = entry.as_setting()?;
+            let mut text = entry.as_setting()?;
+            if key.parse(&text).is_err() && key.numbers().is_some() && document.has_definitions() {
+                let defined = document.defined(settings, &mut Notes::default())?;
+                let number = defined.require("solver", key.name)?.number();
+                text = number.map_or(text, |number| number.to_string());
+            }
             if let Err(Error::Setting { value, expected, .. }) = key.parse(&text) {
                 return Err(entry.error(format!("is {value}, but must be {expected}")));
             }
@@ -150,12 +164,23 @@ impl Problem {
         self.0.iter().try_for_each(|document| required::check(document, settings))
     }
 
+    /// Its document, with the constants and the tables that these settings give it.
+    fn defined(&self, settings: &Settings, notes: &mut Notes) -> Result<Option<Cow<'_, Document>>> {
+        match &self.0 {
+            Some(document) => document.defined(settings, notes).map(Some),
+            None => definitions::overrides(settings, &[]).map(|_| None),
+        }
+    }
+
     /// What decides how a problem on a box is best solved, and about its number of slabs.
     pub(crate) fn outline(&self, settings: &Settings) -> Result<Option<(Outline, usize)>> {
         self.check(settings)?;
         let outline = match &self.0 {
             Some(document) if document.has_section("matrices") => return Ok(None),
-            document => transport::outline(document.as_ref(), settings),
+            _ => transport::outline(
+                self.defined(settings, &mut Notes::default())?.as_deref(),
+                settings,
+            ),
         };
         outline.map(Some).map_err(|error| self.explain(error, settings))
     }
@@ -167,7 +192,8 @@ impl Problem {
             inputs: self.0.iter().filter_map(Document::path).map(Path::to_owned).collect(),
             ..Notes::default()
         };
-        let system = match &self.0 {
+        let document = self.defined(settings, &mut notes)?;
+        let system = match document.as_deref() {
             None => transport::sine(settings).and_then(|(problem, time)| {
                 Ok(problem.space_ranks(ranks.clone()).discretize(time)?)
             }),

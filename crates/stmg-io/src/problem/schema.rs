@@ -2,12 +2,13 @@
 
 use dgsem::Wall;
 
+use super::definitions;
 use super::entry::{Document, Item, Value};
 use crate::message::message;
 use crate::{Result, keys as settings, names};
 
-pub(super) const SECTIONS: [&str; 6] =
-    ["domain", "equation", "walls", "discretization", "matrices", "solver"];
+pub(super) const SECTIONS: [&str; 8] =
+    ["domain", "equation", "walls", "discretization", "matrices", "solver", "constants", "tables"];
 
 pub(super) fn keys(section: &str) -> Vec<&'static str> {
     match section {
@@ -51,9 +52,12 @@ pub(super) fn check(document: &Document) -> Result<()> {
                 document.error(item.line, message!("`{}` must be a section or a table", section))
             );
         };
+        if definitions::SECTIONS.contains(&section.as_str()) {
+            continue;
+        }
         if let Some((key, item)) = table.0.iter().find(|(key, _)| !valid.contains(&key.as_str())) {
             return Err(unknown(key, item, valid));
         }
     }
-    Ok(())
+    definitions::check_names(document)
 }

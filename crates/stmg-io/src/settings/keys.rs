@@ -14,7 +14,7 @@ use dgsem::limits::{
 use stmg::internal::{ALPHA, FACTOR, RESTART, STEPS};
 
 use super::kind::Key;
-use super::kind::Kind::{Checked, Count, Number, Switch, Word};
+use super::kind::Kind::{Assignment, Checked, Count, Number, Switch, Word};
 
 /// For a solve.
 pub const SOLVE: &[&[Key]] = &[PROBLEM, METHOD, CYCLE, OUTPUT];
@@ -38,6 +38,7 @@ pub const PROBLEM: &[Key] = &[
     Key::new("start_time", "T", Number(TIME), "The time of the initial values [default: the problem's own, or else that of the result it goes on from, or else 0]"),
     Key::new("end_time", "T", Number(-*LENGTH.end()..=*LENGTH.end()), "The time to solve up to [default: the problem's own]"),
     Key::new("diffusion", "NU", Number(DIFFUSION), "A constant diffusion, in place of the problem's own"),
+    Key::new("set", "NAME=VALUE", Assignment, "Another value for one of the problem's constants: a number, or a formula in earlier ones").list(),
 ];
 
 /// With [`CYCLE`], what a problem's `[solver]` section takes.

@@ -13,6 +13,8 @@ pub(super) enum Kind {
     /// Nothing but the key's words.
     Word,
     Switch,
+    /// `NAME=VALUE`, whose value is a formula.
+    Assignment,
 }
 
 /// The description of a setting.
@@ -64,6 +66,9 @@ impl Key {
 
     /// Checks a text, and returns its items in their standard spelling.
     pub fn parse(&self, text: &str) -> Result<Vec<String>> {
+        if matches!(self.kind, Kind::Assignment) {
+            return self.assignments(text);
+        }
         let items = text.splitn(if self.is_list { usize::MAX } else { 1 }, ',');
         items
             .map(|item| {
@@ -71,6 +76,25 @@ impl Key {
                     .map_err(|expected| Error::setting(self.name, item, expected))
             })
             .collect()
+    }
+
+    /// Names keep their case, and the commas between a function's arguments separate nothing.
+    fn assignments(&self, text: &str) -> Result<Vec<String>> {
+        let mut depth = 0;
+        let items = text.split(|c| {
+            depth += i64::from(c == '(') - i64::from(c == ')');
+            c == ',' && depth == 0
+        });
+        let is_balanced = |item: &str| item.matches('(').count() == item.matches(')').count();
+        let expected = "NAME=VALUE, with decimal points and matching parentheses, as in h=2.5";
+        let assignment = |item: &str| {
+            let sides = item.split_once('=').map(|(name, value)| [name.trim(), value.trim()]);
+            let sides = sides.filter(|sides| !sides.contains(&"") && is_balanced(item));
+            sides
+                .map(|sides| sides.join("="))
+                .ok_or_else(|| Error::setting(self.name, text, expected))
+        };
+        items.map(assignment).collect()
     }
 
     /// The numbers that it takes, in words. A switch and a choice of words take none.
@@ -86,7 +110,7 @@ impl Key {
                 Err(dgsem::Error::InvalidSetting { expected, .. }) => Some(expected),
                 _ => None,
             },
-            Kind::Word | Kind::Switch => None,
+            Kind::Word | Kind::Switch | Kind::Assignment => None,
         }
     }
 
@@ -97,7 +121,7 @@ impl Key {
             Kind::Number(range) => range.contains(&number),
             Kind::Checked(check) => check(number).is_ok(),
             Kind::Switch => item.parse::<bool>().is_ok(),
-            Kind::Word => false,
+            Kind::Word | Kind::Assignment => false,
         };
         if fits || self.words.contains(&item) {
             return Ok(item.into());
