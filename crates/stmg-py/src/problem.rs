@@ -7,7 +7,7 @@ use dgsem::sprs::{CsMat, TriMat};
 use numpy::{PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyList, PyString, PyTuple};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString, PyTuple};
 use stmg_io::{Problem, Value};
 
 use crate::data::Data;
@@ -68,6 +68,11 @@ fn value(item: &Bound<'_, PyAny>, data: &mut Data) -> PyResult<Value> {
         Value::Bool(item.extract()?)
     } else if item.is_instance_of::<PyString>() {
         Value::Text(item.extract()?)
+    } else if item.hasattr("npy")? {
+        Value::Npy(item.getattr("npy")?.cast::<PyBytes>()?.as_bytes().into())
+    } else if item.hasattr("coefficient_of_u")? {
+        let mut field = |name| item.getattr(name).map(|function| data.field(function.unbind()));
+        Value::LinearInU(Arc::new([field("without_u")?, field("coefficient_of_u")?]))
     } else if item.hasattr("vector_at")? {
         data.vector(item.getattr("vector_at")?.unbind())
     } else if item.is_callable() {

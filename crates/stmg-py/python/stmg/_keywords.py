@@ -50,6 +50,7 @@ class GridSettings(TypedDict, total=False):
     p: Count | None
     px: Count | None
     nx: OneOrMore[Count] | None
+    set: Mapping[str, Number | str] | Iterable[str] | None
 
 
 class SolveSettings(GridSettings, CycleSettings, MgritSettings, total=False):
@@ -125,7 +126,12 @@ class _TimeKeys(TypedDict, total=False):
     time_degree: Count | str | None
 
 
-class TransportKeys(_TimeKeys, total=False):
+class _Definitions(TypedDict, total=False):
+    constants: Mapping[str, Number | str] | None
+    tables: Mapping[str, Mapping[str, Any]] | None
+
+
+class TransportKeys(_TimeKeys, _Definitions, total=False):
     lower: PerAxis[Number | str] | None
     upper: PerAxis[Number | str] | None
     periodic: PerAxis[bool] | None
@@ -144,7 +150,7 @@ class TransportKeys(_TimeKeys, total=False):
     space_degree: Count | str | None
 
 
-class MatricesKeys(_TimeKeys, total=False):
+class MatricesKeys(_TimeKeys, _Definitions, total=False):
     stiffness: Matrix | None
     mass: Matrix | None
     initial: Matrix | Earlier | None

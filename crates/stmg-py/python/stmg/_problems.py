@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, Unpack
 
-from . import _native, _restart, _values
+from . import _native, _restart, _tables, _values, _walls
 from ._arrays import Array
 from ._keywords import GridSettings, MatricesKeys, TransportKeys
 from ._settings import keywords
@@ -78,6 +78,8 @@ class Transport(_Stated):
         bounds: The lower and the upper bound to keep the solution in.
         cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it. The
             explicit method needs no slabs and no time_degree.
+        constants: Such as {"h": 25, "k": "2 * h"}, for use in any formula. `set` overrides them.
+        tables: Functions for any formula, such as {"tide": {"axes": [times], "values": levels}}.
 
     Example:
         >>> ring = stmg.Transport(
@@ -88,7 +90,11 @@ class Transport(_Stated):
     """
 
     _kind = "transport"
-    _converters = {"initial": _values.datum_or_nodal}
+    _converters = {
+        "initial": _values.datum_or_nodal,
+        "tables": _tables.tables,
+        "walls": _walls.walls,
+    }
 
     def __init__(self, **keys: Unpack[TransportKeys]) -> None:
         super().__init__(**keys)
@@ -105,16 +111,16 @@ class Transport(_Stated):
     def nodes(self, **settings: Unpack[GridSettings]) -> Array:
         """`nodes[node, axis]`, in the order that an array as `initial` must have.
 
-        Only the box, the cells and the degree in space are needed. The settings `nx`, `p` and `px`
-        override these, as in `solve`.
+        Only the box, the cells and the degree in space are needed. The settings `nx`, `p`, `px`
+        and `set` override these, as in `solve`.
 
         Example:
             >>> stmg.Transport(lower=0, upper=1).nodes(nx=2, px=2)[:, 0]
             array([0.  , 0.25, 0.5 , 0.5 , 0.75, 1.  ])
         """
         if unknown := settings.keys() - GridSettings.__annotations__.keys():
-            raise TypeError(f"`{min(unknown)}` is unknown; the nodes depend on nx, p and px")
-        names = ("lower", "upper", "periodic", "cells", "space_degree")
+            raise TypeError(f"`{min(unknown)}` is unknown; the nodes depend on set, nx, p and px")
+        names = ("lower", "upper", "periodic", "cells", "space_degree", "constants", "tables")
         keys = {name: self._keys[name] for name in names if name in self._keys}
         keys |= {"initial": 0.0, "end_time": 1.0, "slabs": 1.0, "time_degree": 0.0}
         if isinstance(velocity := self._keys.get("velocity"), list):
@@ -136,6 +142,8 @@ class Matrices(_Stated):
         exact, exact_factor: The solution in the same form, if it is known.
         start_time, end_time: The interval. It starts at 0 by default.
         slabs, time_degree: The discretisation, unless `solve` sets it.
+        constants: Such as {"h": 25, "k": "2 * h"}, for use in any formula. `set` overrides them.
+        tables: Functions for any formula, such as {"tide": {"axes": [times], "values": levels}}.
 
     Example:
         >>> # u' + u = (1 + t, 1) has the solution (t, 1).
@@ -148,6 +156,7 @@ class Matrices(_Stated):
     _converters = {
         **dict.fromkeys(["stiffness", "mass", "initial"], _values.array),
         **dict.fromkeys(["load", "exact"], _values.vectors),
+        "tables": _tables.tables,
     }
 
     def __init__(self, **keys: Unpack[MatricesKeys]) -> None:

@@ -12,12 +12,19 @@ from . import _native
 from ._values import as_float
 
 _Documented = TypeVar("_Documented")
+_ASSIGNMENTS = 'a dict such as {"h": 3}'
 _THREADS = "a whole number from 1 to 1024"
 
 
 def keywords(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The text of each setting. None leaves one at its default."""
-    return [(name, _text(name, value)) for name, value in settings.items() if value is not None]
+    given = {name: value for name, value in settings.items() if value is not None}
+    if isinstance(constants := given.get("set"), Mapping):
+        given["set"] = [
+            f"{name}={_item(f'`{name}` in set', value)}" for name, value in constants.items()
+        ]
+    texts = [(name, _text(name, value)) for name, value in given.items()]
+    return [text for text in texts if text != ("set", "")]
 
 
 def _text(name: str, value: Any) -> str:
@@ -57,7 +64,8 @@ def lists_settings(command: str, **defaults: str) -> Callable[[_Documented], _Do
         for name, text, default, numbers, words, is_list in _native.describe_settings(command):
             meaning, _, stated = text.removesuffix("]").partition(" [default: ")
             default = defaults.get(name, stated or default)
-            lines += _entry(name, meaning, _values(numbers, words, is_list), default, words)
+            values = _ASSIGNMENTS if name == "set" else _values(numbers, words, is_list)
+            lines += _entry(name, meaning, values, default, words)
         lines += _entry("threads", "The threads to use", _THREADS, "one per core", [])
         function.__doc__ = "\n".join(lines) + mark + example
         return function

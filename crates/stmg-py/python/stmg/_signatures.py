@@ -26,7 +26,7 @@ class Binding(NamedTuple):
 
 def bind(name: str, function: Callable[..., Any], dim: int) -> Binding:
     """How to call the datum `name` on a box with `dim` axes. Matrices have none."""
-    parameters = _parameters(function, dim)
+    parameters = free_parameters(function, dim)
     try:
         return _bind(parameters, dim)
     except TypeError as error:
@@ -35,12 +35,12 @@ def bind(name: str, function: Callable[..., Any], dim: int) -> Binding:
         raise TypeError(f"`{name}` must be a function of {expected}, but {error}") from None
 
 
-def _parameters(function: Callable[..., Any], dim: int) -> list[Parameter]:
+def free_parameters(function: Callable[..., Any], dim: int) -> list[Parameter]:
     """Those that are still free, seen through the wrappers that hide them."""
     if isinstance(function, np.vectorize):
-        return _parameters(function.pyfunc, dim)
+        return free_parameters(function.pyfunc, dim)
     if isinstance(function, functools.partial):
-        return _left_by(function, _parameters(function.func, dim))
+        return _left_by(function, free_parameters(function.func, dim))
     if isinstance(function, np.ufunc):
         return _unnamed(function.nin)
     try:
