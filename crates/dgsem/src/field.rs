@@ -132,6 +132,16 @@ impl Field {
         }
     }
 
+    /// This field times −1.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn negated(&self) -> Self {
+        self.as_constant().map_or_else(
+            || self.scaled(|_| -1.0),
+            |value| Self { values: Values::Constant(-value), ..self.clone() },
+        )
+    }
+
     /// This field times a function of position. A product stays one.
     pub(crate) fn scaled(&self, scale: impl Fn(Point) -> f64 + Send + Sync + 'static) -> Self {
         let scaled = match &self.stages {

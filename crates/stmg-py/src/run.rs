@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use dgsem::internal::{Budget, Buffer};
+use dgsem::internal::{Budget, Buffer, Frames};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -39,14 +39,24 @@ struct Keeper<T> {
     observer: Option<Callable>,
     job: Arc<Job>,
     slabs_done: usize,
+    reached: f64,
 }
 
 impl<T> Keeper<T> {
     /// Without an iteration, a window has ended.
     fn tell(&self, iteration: Option<usize>, residual: f64) {
         if let Some(observer) = &self.observer {
-            let slabs = self.job.system().time_grid().slabs();
-            let fraction = self.job.fraction_done(self.slabs_done, residual);
+            let (time, fraction) = (
+                self.job.system().time_grid(),
+                self.job.fraction_reached(self.reached, self.slabs_done, residual),
+            );
+            // Slabs that are still being chosen are estimated from the pace so far.
+            let expected = if fraction > 0.0 {
+                (self.slabs_done as f64 / fraction).round() as usize
+            } else {
+                0
+            };
+            let slabs = if time.accuracy().is_some() { expected.max(1) } else { time.slabs() };
             let arguments = (iteration, residual, self.slabs_done, slabs, fraction);
             observer.ask(move |observer| observer.call1(arguments).map(drop));
         }
@@ -62,10 +72,20 @@ impl<T> Sink for Keeper<T> {
         self.tell(Some(iteration), residual);
     }
 
+    fn reached(&mut self, time: f64) {
+        self.reached = time;
+    }
+
     fn progress(&mut self, slabs: usize) {
         self.slabs_done = slabs;
         self.tell(None, 1.0);
     }
+}
+
+fn too_many(count: usize, error: dgsem::Error) -> PyErr {
+    PyValueError::new_err(format!(
+        "cannot keep {count} times: {error}; or keep fewer with times=\"last\" or frames, or use stmg.stream"
+    ))
 }
 
 impl Run {
@@ -82,7 +102,14 @@ impl Run {
     ) -> PyResult<T> {
         let mut stepper = self.stepper().take().ok_or_else(ended)?;
         let (observer, job) = (self.observer.clone(), self.job.clone());
-        let mut keeper = Keeper { kept, keep, observer, job, slabs_done: stepper.report().slabs };
+        let mut keeper = Keeper {
+            kept,
+            keep,
+            observer,
+            job,
+            slabs_done: stepper.report().slabs,
+            reached: stepper.time(),
+        };
         let (error, stepper, kept) = self.host.run(py, move || {
             let error = stepper.run(&mut keeper).err();
             (error, stepper, keeper.kept)
@@ -96,16 +123,38 @@ impl Run {
         Ok(kept)
     }
 
+    fn known_frames(&mut self, py: Python<'_>) -> PyResult<(Vec<f64>, Buffer)> {
+        let kept = (Vec::new(), self.room_for_all_frames()?);
+        self.advance(py, kept, |(times, values), frame| {
+            let size = frame.values.len();
+            values[frame.index * size..][..size].copy_from_slice(frame.values);
+            times.push(frame.time);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The same where their number depends on slabs that are yet to be chosen.
+    fn open_frames(&mut self, py: Python<'_>) -> PyResult<(Vec<f64>, Buffer)> {
+        let (times, values, room) = self.advance(
+            py,
+            (Vec::new(), Frames::default(), Ok(())),
+            |(times, values, room), frame| {
+                times.push(frame.time);
+                *room = values.push(frame.values);
+                if room.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            },
+        )?;
+        let values = room
+            .and_then(|()| values.into_buffer())
+            .map_err(|error| too_many(times.len(), error))?;
+        Ok((times, values))
+    }
+
     fn room_for_all_frames(&self) -> PyResult<Buffer> {
         let (system, mut budget) = (self.job.system(), Budget::new(1));
         let count = self.times.count(system.time_grid());
         let buffer = budget.zeros(count, system.space_dofs());
-        budget.check().map(|()| buffer).map_err(|error| {
-            PyValueError::new_err(format!(
-                "cannot keep {count} times: {error}; or keep fewer with times=\"last\" or frames, \
-                 or use stmg.stream"
-            ))
-        })
+        budget.check().map(|()| buffer).map_err(|error| too_many(count, error))
     }
 }
 
@@ -151,8 +200,11 @@ impl Run {
     }
 
     /// The grids in space and time.
-    fn space(&self) -> Space {
-        Space::of(self.job.system().clone(), self.job.inputs().to_vec())
+    fn space(&mut self) -> Space {
+        let (system, inputs) = (self.job.system().clone(), self.job.inputs().to_vec());
+        let chosen =
+            self.stepper().as_ref().map(Stepper::time_grid).filter(|time| time.is_chosen());
+        Space::of(chosen.map_or(system.clone(), |time| system.on_slabs(time.clone())), inputs)
     }
 
     /// What to say before the solve.
@@ -162,18 +214,15 @@ impl Run {
 
     /// Whether the frames are the time nodes of every slab.
     fn has_all_times(&self) -> bool {
-        self.times == Times::All
+        self.times == Times::All && !self.job.system().time_grid().is_steady()
     }
 
     /// Solves to the end, and gives the times and the values of the frames.
     fn all_frames<'py>(&mut self, py: Python<'py>) -> PyResult<(Vector<'py>, Bound<'py, PyAny>)> {
-        let kept = (Vec::new(), self.room_for_all_frames()?);
-        let (times, values) = self.advance(py, kept, |(times, values), frame| {
-            let size = frame.values.len();
-            values[frame.index * size..][..size].copy_from_slice(frame.values);
-            times.push(frame.time);
-            ControlFlow::Continue(())
-        })?;
+        let (times, values) = match self.times.are_open(self.job.system().time_grid()) {
+            true => self.open_frames(py)?,
+            false => self.known_frames(py)?,
+        };
         let values = pages::into_array(py, values, times.len(), self.job.system().space_dofs())?;
         Ok((times.into_pyarray(py), values))
     }
@@ -189,8 +238,13 @@ impl Run {
 
     /// The time reached and the values there, unless a slab failed half-way.
     fn state<'py>(&mut self, py: Python<'py>) -> Option<(f64, Vector<'py>)> {
+        // The guess of a steady state is no state.
         let is_whole = self.failure.is_none();
-        let stepper = self.stepper().as_ref().filter(|_| is_whole)?;
+        let is_steady = self.job.system().time_grid().is_steady();
+        let stepper = self
+            .stepper()
+            .as_ref()
+            .filter(|stepper| is_whole && !(is_steady && stepper.report().slabs == 0))?;
         Some((stepper.time(), stepper.state()?.into_pyarray(py)))
     }
 

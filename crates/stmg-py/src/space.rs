@@ -41,20 +41,64 @@ impl Space {
 #[pyclass(frozen, module = "stmg._native")]
 pub(crate) struct State(pub Arc<stmg_io::State>);
 
-/// The start time, the end time, the slabs and their degree.
-type Slabs = (f64, f64, usize, usize);
+/// The start time, the end time, the slabs and their degree; or the start, the end of each slab, and the degree.
+#[derive(FromPyObject, IntoPyObject)]
+enum Slabs {
+    Equal(f64, f64, usize, usize),
+    Chosen(f64, Vec<f64>, usize),
+}
 
-/// The lower corner, the upper corner, the cells and their degree; or the size of matrices.
+impl Slabs {
+    fn of(time: &TimeGrid) -> Self {
+        let (start, degree) = (time.start_time(), time.element().degree());
+        match time.is_chosen() {
+            true => Self::Chosen(
+                start,
+                (1..=time.slabs()).map(|slab| time.at(slab as f64)).collect(),
+                degree,
+            ),
+            false => Self::Equal(start, time.end_time(), time.slabs(), degree),
+        }
+    }
+}
+
+/// The lower corner, the upper corner, the cells and their degree; the same with the coordinates and the faces
+/// of each graded axis; or the size of matrices.
 #[derive(FromPyObject, IntoPyObject)]
 enum Shape {
     Box(Vec<f64>, Vec<f64>, Vec<usize>, usize),
+    Shaped(Vec<f64>, Vec<f64>, Vec<usize>, usize, String, Vec<Option<Vec<f64>>>),
     Size(usize),
 }
 
 /// A system with these nodes and no equation, which is all that values need to be read.
-fn bare_system(shape: Shape, (start, end, slabs, degree): Slabs) -> dgsem::Result<System> {
-    let time = TimeGrid::between(start, end, slabs, degree)?;
+fn bare_system(shape: Shape, slabs: Slabs) -> dgsem::Result<System> {
+    let (start, ends, degree) = match slabs {
+        Slabs::Equal(start, end, slabs, degree) => {
+            return on_equal_slabs(shape, TimeGrid::between(start, end, slabs, degree)?);
+        }
+        Slabs::Chosen(start, ends, degree) => (start, ends, degree),
+    };
+    let mut time = TimeGrid::between(start, ends.last().copied().unwrap_or(start), 1, degree)?;
+    if !([start].iter().chain(&ends)).is_sorted_by(|a, b| a < b) {
+        return Err(dgsem::Error::invalid("the list of slabs", "out of order", "ascending"));
+    }
+    let system = on_equal_slabs(shape, time.clone())?;
+    time.choose(0, ends.into_iter());
+    Ok(system.on_slabs(time))
+}
+
+fn on_equal_slabs(shape: Shape, time: TimeGrid) -> dgsem::Result<System> {
     match shape {
+        Shape::Shaped(lower, upper, cells, degree, coordinates, edges) => {
+            let mut grid = Grid::new(&lower, &upper, &cells)?.coordinates(coordinates.parse()?)?;
+            for (axis, faces) in
+                edges.iter().enumerate().filter_map(|(axis, faces)| Some((axis, faces.as_ref()?)))
+            {
+                grid = grid.edges(axis, faces)?;
+            }
+            Transport::new(grid, degree).discretize(time)
+        }
         Shape::Box(lower, upper, cells, degree) => {
             Transport::new(Grid::new(&lower, &upper, &cells)?, degree).discretize(time)
         }
@@ -76,16 +120,35 @@ impl Space {
     fn __getnewargs__(&self) -> (Shape, Slabs, Vec<PathBuf>) {
         let (system, time) = (&self.system, self.system.time_grid());
         let shape = match system.grid().zip(system.space_element()) {
-            Some((grid, element)) => Shape::Box(
-                grid.lower().to_vec(),
-                grid.upper().to_vec(),
-                grid.cells().to_vec(),
-                element.degree(),
-            ),
+            Some((grid, element)) => {
+                let edges = (0..grid.dim())
+                    .map(|axis| grid.is_graded(axis).then(|| self.faces(axis)))
+                    .collect();
+                Shape::Shaped(
+                    grid.lower().to_vec(),
+                    grid.upper().to_vec(),
+                    grid.cells().to_vec(),
+                    element.degree(),
+                    self.coordinates(),
+                    edges,
+                )
+            }
             None => Shape::Size(system.space_dofs()),
         };
-        let slabs = (time.start_time(), time.end_time(), time.slabs(), time.element().degree());
-        (shape, slabs, self.inputs.clone())
+        (shape, Slabs::of(time), self.inputs.clone())
+    }
+
+    /// What the axes mean.
+    fn coordinates(&self) -> String {
+        self.system.grid().map(Grid::coordinate_system).unwrap_or_default().to_string()
+    }
+
+    /// The positions of the faces on one axis.
+    fn faces(&self, axis: usize) -> Vec<f64> {
+        let grid = self.system.grid().filter(|grid| axis < grid.dim());
+        grid.into_iter()
+            .flat_map(|grid| (0..=grid.cells()[axis]).map(move |index| grid.face(axis, index)))
+            .collect()
     }
 
     /// The cells on each axis. Matrices have no axes.

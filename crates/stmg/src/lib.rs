@@ -75,6 +75,7 @@ pub use {mpi, parallel::MpiCommunicator};
 /// What the command line and the benchmarks build on. This may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::adaptive::chosen_window;
     pub use crate::choice::{Machine, Plan, explicit_speed_up, marching_speed_up, plan};
     pub use crate::parallel::{Fault, first_fault};
     pub use crate::probe::Probe;

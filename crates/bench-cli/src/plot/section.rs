@@ -1,6 +1,9 @@
 //! The plane, the line or the point of a box that a plot shows.
 
-use dgsem::{Grid, Point};
+use std::f64::consts::{FRAC_PI_2, TAU};
+use std::ops::Range;
+
+use dgsem::{Coordinates, Grid, Point};
 
 use super::axis::{Axis, within};
 use crate::failure::{Failure, Result};
@@ -73,7 +76,65 @@ impl Section {
     /// The first or the second of its axes.
     pub(super) fn axis(&self, which: usize) -> Axis {
         let axis = self.free[which];
-        Axis::linear(NAMES[axis]).covering(self.grid.lower()[axis]..self.grid.upper()[axis])
+        match self.is_disc() {
+            true => Axis::linear(["x", "y"][which]).covering(self.around_disc()[which].clone()),
+            false => Axis::linear(self.name(axis))
+                .covering(self.grid.lower()[axis]..self.grid.upper()[axis]),
+        }
+    }
+
+    fn name(&self, axis: usize) -> &'static str {
+        match self.grid.coordinate_system() {
+            Coordinates::Cartesian => NAMES[axis],
+            _ if self.grid.is_angle(axis) => "angle",
+            _ if axis == 0 => "radius",
+            _ => "height",
+        }
+    }
+
+    /// Whether it is a plane of the radius and the angle.
+    fn is_disc(&self) -> bool {
+        self.free == [0, 1] && self.grid.is_angle(1)
+    }
+
+    /// The smallest rectangle around that, which touches it at its corners or at whole right angles.
+    fn around_disc(&self) -> [Range<f64>; 2] {
+        let (lower, upper) = (self.grid.lower(), self.grid.upper());
+        let quarters =
+            (0..5).map(|quarter| ((lower[1] / FRAC_PI_2).ceil() + f64::from(quarter)) * FRAC_PI_2);
+        let angles = quarters.filter(|&angle| angle < upper[1]).chain([lower[1], upper[1]]);
+        let points = angles.flat_map(|angle| {
+            [lower[0], upper[0]].map(|radius| self.grid.position([radius, angle, 0.0]))
+        });
+        [0, 1].map(|which| super::extent(points.clone().map(|point| point[which])))
+    }
+
+    /// The point that is drawn at these fractions of a plane's axes, if any is.
+    pub(super) fn pixels(&self, fractions: impl Iterator<Item = [f64; 2]>) -> Vec<Option<Point>> {
+        if !self.is_disc() {
+            return fractions.map(|fractions| Some(self.point(fractions))).collect();
+        }
+        let (sides, lower, upper) = (self.around_disc(), self.grid.lower(), self.grid.upper());
+        let at = |fractions: [f64; 2]| {
+            let [x, y] = [0, 1].map(|which| {
+                sides[which].start + fractions[which] * (sides[which].end - sides[which].start)
+            });
+            let (radius, mut angle) =
+                (x.hypot(y), lower[1] + (y.atan2(x) - lower[1]).rem_euclid(TAU));
+            if self.grid.periodic_axes()[1] && angle < upper[1] + 1e-3 {
+                angle = angle.min(upper[1]);
+            }
+            ((lower[0]..=upper[0]).contains(&radius) && angle <= upper[1])
+                .then(|| [radius, angle, self.point([0.0; 2])[2]])
+        };
+        fractions.map(at).collect()
+    }
+
+    /// The point after this fraction of a line's cells, so that narrow ones get as many samples, and its position.
+    pub(super) fn along(&self, fraction: f64) -> (f64, Point) {
+        let (axis, mut point) = (self.free[0], self.point([0.0; 2]));
+        point[axis] = self.grid.at(axis, fraction * self.cells() as f64);
+        (point[axis], point)
     }
 
     /// The shape in which a plane is drawn.
@@ -100,7 +161,8 @@ impl Section {
     /// The cuts, to follow a title.
     pub(super) fn caption(&self) -> String {
         let side = |axis: usize| self.grid.upper()[axis] - self.grid.lower()[axis];
-        let name = |&(axis, at): &Cut| format!(", {} = {}", NAMES[axis], within(at, side(axis)));
+        let name =
+            |&(axis, at): &Cut| format!(", {} = {}", self.name(axis), within(at, side(axis)));
         self.cuts.iter().map(name).collect()
     }
 }

@@ -36,7 +36,7 @@ pub(crate) enum View {
 /// What a view shows of one frame.
 pub(crate) struct Samples {
     pub time: f64,
-    /// The time, as it is shown.
+    /// The time, as it is shown. A steady state has none.
     label: String,
     /// Each with its position. Only curves have these.
     positions: Vec<f64>,
@@ -70,19 +70,25 @@ impl View {
         let (positions, values) = match self {
             Self::Plane(plane, [columns, rows]) => {
                 let centre = |k: usize, count: usize| (k as f64 + 0.5) / count as f64;
-                let point =
-                    |at| plane.point([centre(at % columns, *columns), centre(at / columns, *rows)]);
-                let points: Vec<Point> = (0..columns * rows).map(point).collect();
-                (Vec::new(), system.evaluate(frame, &points)?)
+                let pixels = plane.pixels(
+                    (0..columns * rows)
+                        .map(|at| [centre(at % columns, *columns), centre(at / columns, *rows)]),
+                );
+                let points: Vec<Point> = pixels.iter().flatten().copied().collect();
+                let mut values = system.evaluate(frame, &points)?.into_iter();
+                (
+                    Vec::new(),
+                    pixels
+                        .iter()
+                        .map(|pixel| pixel.and_then(|_| values.next()).unwrap_or(f64::NAN))
+                        .collect(),
+                )
             }
             Self::Line(line, steps) => {
-                let fractions = (0..=*steps).map(|k| k as f64 / *steps as f64);
-                let points: Vec<Point> =
-                    fractions.clone().map(|part| line.point([part, 0.0])).collect();
-                let range = line.axis(0).range;
-                let positions =
-                    fractions.map(|part| range.start + part * (range.end - range.start));
-                let curve: Vec<_> = positions.zip(system.evaluate(frame, &points)?).collect();
+                let (positions, points): (Vec<f64>, Vec<Point>) =
+                    (0..=*steps).map(|k| line.along(k as f64 / *steps as f64)).unzip();
+                let curve: Vec<_> =
+                    positions.into_iter().zip(system.evaluate(frame, &points)?).collect();
                 envelope(&curve).into_iter().unzip()
             }
             Self::Indices => {
@@ -96,7 +102,11 @@ impl View {
         };
         let size = frame.iter().fold(0.0, |size, value| value.abs().max(size));
         let grid = system.time_grid();
-        let label = format!("t = {}", within(time, grid.end_time() - grid.start_time()));
+        let label = if grid.is_steady() {
+            String::new()
+        } else {
+            format!("t = {}", within(time, grid.end_time() - grid.start_time()))
+        };
         Ok(Samples { time, label, positions, values, size })
     }
 
@@ -106,6 +116,9 @@ impl View {
         match self {
             Self::Plane(..) => self.at_one_time(&frames[last], value_axis(&frames[last..])),
             Self::Histories(_) => histories(self.caption(), frames, frames[last].time),
+            _ if frames[last].label.is_empty() => {
+                self.at_one_time(&frames[last], value_axis(frames))
+            }
             _ => {
                 let later =
                     frames[1..].iter().enumerate().map(|(colour, frame)| curve(frame, colour));
@@ -131,7 +144,10 @@ impl View {
     }
 
     fn at_one_time(&self, frame: &Samples, values: Axis) -> Figure {
-        let title = format!("Solution at {}{}", frame.label, self.caption());
+        let title = match frame.label.is_empty() {
+            true => format!("Steady state{}", self.caption()),
+            false => format!("Solution at {}{}", frame.label, self.caption()),
+        };
         let Self::Plane(plane, [columns, _]) = self else {
             let curve = Curve { label: String::new(), ..curve(frame, 0) };
             return self.curves(title, std::slice::from_ref(frame), values, vec![curve]);

@@ -269,7 +269,9 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&self, name: &str) -> Result<Step, String> {
-        const VARIABLES: [(&str, Step); 5] = [
+        const VARIABLES: [(&str, Step); 6] = [
+            // The share of an axis, in a map of its faces.
+            ("s", Step::Coordinate(0)),
             ("x", Step::Coordinate(0)),
             ("y", Step::Coordinate(1)),
             ("z", Step::Coordinate(2)),

@@ -108,8 +108,23 @@ impl Writer {
             }
             Kind::Vtu => mesh().map(|mesh| Format::Vtu(target.clone(), mesh, None))?,
             Kind::Series => Format::Series(series::Series::new(&target, mesh()?)?),
-            Kind::Npz => Format::Npz(Box::new(npz::Npz::new(&target, system, count, times)?)),
+            Kind::Npz => {
+                Format::Npz(Box::new(npz::Npz::new(&target, system, Some((count, times)))?))
+            }
         }))
+    }
+
+    /// The same for the frames of a solve at these `times`, which may depend on slabs that it is yet to choose.
+    pub fn for_times(target: Target, system: &System, times: &Times) -> Result<Self> {
+        let grid = system.time_grid();
+        match Kind::of(target.path(), system)? {
+            Kind::Npz if times.are_open(grid) => Ok(Self(Format::Npz(Box::new(npz::Npz::new(
+                &target,
+                system,
+                None::<(_, std::iter::Empty<_>)>,
+            )?)))),
+            _ => Self::new(target, system, times.count(grid), times.iter(grid)),
+        }
     }
 
     /// Adds the next frame.
@@ -124,7 +139,7 @@ impl Writer {
             Format::Vtu(target, mesh, staged) => {
                 target.stage(|out| mesh.write(out, time, values)).map(|file| *staged = Some(file))
             }
-            Format::Npz(npz) => npz.frame(values),
+            Format::Npz(npz) => npz.frame(time, values),
         }
     }
 

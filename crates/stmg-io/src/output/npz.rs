@@ -1,5 +1,6 @@
 //! The solution as NumPy arrays: `nodes[node, axis]`, `times[time]` and `values[time, node]`.
-//! Besides, `lower`, `upper`, `initial` and `record` let a reader evaluate it between the nodes.
+//! Besides, `lower`, `upper`, `initial` and `record` let a reader evaluate it between the nodes. So do
+//! `edges_x`, `edges_y` and `edges_z` for graded axes, and `coordinates` unless they are Cartesian.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -8,7 +9,7 @@ use dgsem::System;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::target::{Staged, Target};
+use super::target::{Staged, Target, Temporary};
 use crate::arrays::npy::Header;
 use crate::{Error, Record, Result};
 
@@ -20,14 +21,37 @@ pub(super) struct Npz {
     frames_left: usize,
     /// The values of a frame.
     size: usize,
+    /// The frames so far, if their times were not known at the start. An array begins with its size.
+    waiting: Option<Waiting>,
+}
+
+struct Waiting {
+    times: Vec<f64>,
+    values: BufWriter<File>,
+    folder: Temporary,
+}
+
+fn write(out: &mut impl Write, mut values: impl Iterator<Item = f64>) -> io::Result<()> {
+    let mut batch = [[0; 8]; 1024];
+    loop {
+        match batch
+            .iter_mut()
+            .zip(&mut values)
+            .map(|(bytes, value)| *bytes = value.to_le_bytes())
+            .count()
+        {
+            0 => return Ok(()),
+            count => out.write_all(batch[..count].as_flattened())?,
+        }
+    }
 }
 
 impl Npz {
+    /// `times` are their number and themselves, if they are known.
     pub(super) fn new(
         target: &Target,
         system: &System,
-        count: usize,
-        times: impl Iterator<Item = f64>,
+        times: Option<(usize, impl Iterator<Item = f64>)>,
     ) -> Result<Self> {
         let (size, dim) =
             (system.chain().operator().whole_size(), system.grid().map_or(1, dgsem::Grid::dim));
@@ -36,9 +60,11 @@ impl Npz {
             archive: ZipWriter::new(BufWriter::new(file)),
             staged,
             target: target.clone(),
-            frames_left: count,
+            frames_left: 0,
+            waiting: None,
             size,
         };
+        let folder = times.is_none().then(|| target.folder_beside()).transpose()?;
         let start = || {
             npz.start("nodes", &[size, dim])?;
             match system.all_nodes() {
@@ -53,11 +79,43 @@ impl Npz {
             {
                 npz.vector(name, corner)?;
             }
-            npz.start("times", &[count])?;
-            npz.write(times)?;
-            npz.start("values", &[count, size])
+            if let Some(grid) = system.grid() {
+                for (axis, &count) in
+                    grid.cells().iter().enumerate().filter(|&(axis, _)| grid.is_graded(axis))
+                {
+                    npz.start(["edges_x", "edges_y", "edges_z"][axis], &[count + 1])?;
+                    npz.write((0..=count).map(|index| grid.face(axis, index)))?;
+                }
+                if grid.coordinate_system() != dgsem::Coordinates::Cartesian {
+                    npz.text("coordinates", &grid.coordinate_system().to_string())?;
+                }
+            }
+            if let Some(folder) = folder {
+                npz.waiting = Some(Waiting {
+                    times: Vec::new(),
+                    values: BufWriter::new(folder.create_inside(0)?),
+                    folder,
+                });
+            }
+            times.map_or(Ok(()), |(count, times)| npz.start_frames(count, times))
         };
         start().map_err(|error| Error::cannot_write(target.path(), error)).map(|()| npz)
+    }
+
+    fn start_frames(&mut self, count: usize, times: impl Iterator<Item = f64>) -> io::Result<()> {
+        self.frames_left = count;
+        self.start("times", &[count])?;
+        self.write(times)?;
+        self.start("values", &[count, self.size])
+    }
+
+    /// Writes the frames that have waited for the last.
+    fn end_frames(&mut self) -> io::Result<()> {
+        let Some(Waiting { times, values, folder }) = self.waiting.take() else { return Ok(()) };
+        values.into_inner()?;
+        self.start_frames(times.len(), times.into_iter())?;
+        self.frames_left = 0;
+        io::copy(&mut folder.open_inside(0)?, &mut self.archive).map(drop)
     }
 
     fn start(&mut self, name: &str, shape: &[usize]) -> io::Result<()> {
@@ -90,34 +148,34 @@ impl Npz {
         record: &Record,
         initial: Option<&mut dyn Iterator<Item = f64>>,
     ) -> Result<()> {
-        (initial.map_or(Ok(()), |values| {
-            self.start("initial", &[self.size]).and_then(|()| self.write(values))
-        }))
-        .and_then(|()| self.text("record", &serde_json::to_string(record)?))
-        .map_err(|error| Error::cannot_write(self.target.path(), error))
+        self.end_frames()
+            .and_then(|()| {
+                initial.map_or(Ok(()), |values| {
+                    self.start("initial", &[self.size]).and_then(|()| self.write(values))
+                })
+            })
+            .and_then(|()| self.text("record", &serde_json::to_string(record)?))
+            .map_err(|error| Error::cannot_write(self.target.path(), error))
     }
 
-    fn write(&mut self, mut values: impl Iterator<Item = f64>) -> io::Result<()> {
-        let mut batch = [[0; 8]; 1024];
-        loop {
-            match batch
-                .iter_mut()
-                .zip(&mut values)
-                .map(|(bytes, value)| *bytes = value.to_le_bytes())
-                .count()
-            {
-                0 => return Ok(()),
-                count => self.archive.write_all(batch[..count].as_flattened())?,
-            }
-        }
+    fn write(&mut self, values: impl Iterator<Item = f64>) -> io::Result<()> {
+        write(&mut self.archive, values)
     }
 
-    pub(super) fn frame(&mut self, values: &mut dyn Iterator<Item = f64>) -> Result<()> {
+    pub(super) fn frame(&mut self, time: f64, values: &mut dyn Iterator<Item = f64>) -> Result<()> {
         self.frames_left = self.frames_left.wrapping_sub(1);
-        self.write(values).map_err(|error| Error::cannot_write(self.target.path(), error))
+        let written = match &mut self.waiting {
+            Some(waiting) => {
+                waiting.times.push(time);
+                write(&mut waiting.values, values)
+            }
+            None => self.write(values),
+        };
+        written.map_err(|error| Error::cannot_write(self.target.path(), error))
     }
 
-    pub(super) fn finish(self) -> Result<Staged> {
+    pub(super) fn finish(mut self) -> Result<Staged> {
+        self.end_frames().map_err(|error| Error::cannot_write(self.target.path(), error))?;
         let Self { archive, staged, target, frames_left, .. } = self;
         let close = || match frames_left {
             0 => archive.finish()?.into_inner()?.sync_data(),

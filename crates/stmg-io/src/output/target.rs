@@ -42,6 +42,10 @@ pub fn discard_unfinished(exit: impl FnOnce()) {
 pub(super) struct Temporary(PathBuf);
 
 impl Temporary {
+    pub(super) fn open_inside(&self, name: usize) -> io::Result<File> {
+        File::open(self.0.join(name.to_string()))
+    }
+
     pub(super) fn create_inside(&self, name: usize) -> io::Result<File> {
         let _lock = unfinished();
         File::create(self.0.join(name.to_string()))

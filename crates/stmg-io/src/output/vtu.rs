@@ -9,6 +9,9 @@ use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use dgsem::{Element, Grid, System};
 
+/// Cells in polar coordinates have at least this order, at which a quarter of a circle looks round.
+const ROUND_ORDER: usize = 4;
+
 pub(super) struct Mesh {
     grid: Grid,
     element: Element,
@@ -21,7 +24,7 @@ pub(super) struct Mesh {
 impl Mesh {
     pub(super) fn new(system: &System) -> Option<Self> {
         let (grid, element) = (system.grid()?.clone(), system.space_element()?.clone());
-        let order = element.degree().max(1);
+        let order = element.degree().max(if grid.is_angle(1) { ROUND_ORDER } else { 1 });
         Some(Self { points: vtk_order(grid.dim(), order), grid, element, order })
     }
 
@@ -69,13 +72,11 @@ impl Mesh {
     fn position(&self, mut cell: usize, point: [usize; 3]) -> [f64; 3] {
         let mut position = [0.0; 3];
         for (axis, &count) in self.grid.cells().iter().enumerate() {
-            let fraction =
-                ((cell % count) as f64 + point[axis] as f64 / self.order as f64) / count as f64;
             position[axis] =
-                (1.0 - fraction) * self.grid.lower()[axis] + fraction * self.grid.upper()[axis];
+                self.grid.at(axis, (cell % count) as f64 + point[axis] as f64 / self.order as f64);
             cell /= count;
         }
-        position
+        self.grid.position(position)
     }
 
     fn at_points(&self, values: &mut dyn Iterator<Item = f64>) -> impl Iterator<Item = f64> {

@@ -323,6 +323,11 @@ impl<'a> Entry<'a> {
         }
     }
 
+    /// The value of `other`, under this key.
+    pub(super) fn with_value_of(self, other: Self) -> Self {
+        Self { item: other.item, ..self }
+    }
+
     /// The entries of a table, each under its own key. Anything else has none.
     pub(super) fn members(self) -> Vec<Self> {
         let Value::Table(Items(table)) = self.value() else { return Vec::new() };
@@ -417,7 +422,7 @@ impl<'a> Entry<'a> {
     }
 
     /// A field that may be linear in `u`: its value at `u = 0`, and the coefficient of `u` if it has one.
-    #[allow(dead_code)]
+
     pub(super) fn linear_in_u(self, variables: &str) -> Result<(Field, Option<Field>)> {
         let formula = match self.value() {
             Value::Field(field) => return Ok((field.clone(), None)),

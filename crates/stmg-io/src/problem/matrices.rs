@@ -55,6 +55,7 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
         None if get("initial").is_none() && !exact.is_empty() => {
             exact.iter().for_each(|term| term.add(time.start_time(), &mut initial))
         }
+        None if get("initial").is_none() && time.is_steady() => {}
         None => initial = vector(document.require("matrices", "initial")?, size, notes)?,
     }
     let mut problem = SemiDiscrete::from_matrices(&mass, &stiffness)?.initial(initial);
@@ -103,7 +104,7 @@ fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {
     for section in ["domain", "equation", "walls", "discretization"] {
         let for_meshes = schema::keys(section)
             .into_iter()
-            .filter(|key| !["start_time", "end_time", "slabs", "time_degree"].contains(key));
+            .filter(|key| !time::KEYS.contains(key) && *key != "steady");
         if let Some(entry) = for_meshes.into_iter().find_map(|key| document.get(section, key)) {
             return Err(entry.error(NO_MESH));
         }
@@ -210,7 +211,9 @@ fn terms(
     }
     let mut factors = factors.map(Entry::items).unwrap_or_default().into_iter().cycle();
     let term = |entry: Entry| {
-        let factor = factors.next().map_or(Ok(1.0.into()), |factor| factor.field("t"))?;
+        let factor = factors.next().map_or(Ok(1.0.into()), |factor| {
+            factor.field(if time::is_steady(document)? { "" } else { "t" })
+        })?;
         let vector = match entry.value() {
             Value::VectorOfTime(function) => Vector::OfTime(function.clone()),
             _ => Vector::Fixed(vector(entry, size, notes)?),

@@ -2,6 +2,7 @@
 
 mod definitions;
 mod entry;
+mod grid;
 mod matrices;
 mod required;
 mod restart;
@@ -11,6 +12,7 @@ mod tables;
 mod tests;
 mod time;
 mod transport;
+mod walls;
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -23,6 +25,7 @@ use crate::message::message;
 use crate::{Error, Result, Settings, names};
 use entry::{Document, Item};
 pub use entry::{State, Value};
+pub(crate) use time::SETTINGS as TIME_SETTINGS;
 
 const MAX_BYTES: u64 = 1 << 20;
 
@@ -124,15 +127,30 @@ impl Problem {
 
     /// The axes of its box, if it states a valid one. A [`Value::Field`] depends on so many.
     pub fn dim(&self) -> Option<usize> {
-        transport::axes(self.0.as_ref()?).ok().map(|(dim, _)| dim)
+        grid::axes(self.0.as_ref()?).ok().map(|(dim, _)| dim)
     }
 
-    /// The settings, with the problem's `[solver]` section for those that are not given.
+    /// The settings, with the problem's `[solver]` section for those that are not given. A problem
+    /// with constants, tables, chosen slabs or other keys of a linear model gets the method `auto`.
     pub fn complete(&self, settings: &Settings) -> Result<Settings> {
+        let mut complete = self.with_solver_section(settings)?;
+        let is_extended =
+            |document: &Document| document.has_definitions() || transport::is_extended(document);
+        let has_no_method = complete.key("method").is_some() && !complete.is_given("method");
+        if has_no_method && (complete.is_adaptive() || self.0.as_ref().is_some_and(is_extended)) {
+            complete.set("method", "auto")?;
+        }
+        Ok(complete)
+    }
+
+    fn with_solver_section(&self, settings: &Settings) -> Result<Settings> {
         let (mut complete, Some(document)) = (settings.clone(), &self.0) else {
             return Ok(settings.clone());
         };
-        for key in settings.keys() {
+        let has_slabs = settings.is_given("slabs") || settings.is_given("cfl");
+        for key in
+            settings.keys().filter(|key| !(has_slabs && ["rtol", "atol"].contains(&key.name)))
+        {
             let Some(entry) = document.get("solver", key.name) else { continue };
             let mut text = entry.as_setting()?;
             if key.parse(&text).is_err() && key.numbers().is_some() && document.has_definitions() {
@@ -159,6 +177,11 @@ impl Problem {
         if ["cfl", "slabs", "end_time"].iter().all(|name| settings.is_given(name)) {
             return Err(Error::Conflict(message!(
                 "--cfl, --slabs and --end-time fix each other; give two at most"
+            )));
+        }
+        if settings.is_adaptive() && (settings.is_given("slabs") || settings.is_given("cfl")) {
+            return Err(Error::Conflict(message!(
+                "--rtol and --atol choose the slabs, and --slabs and --cfl fix them; give one kind"
             )));
         }
         self.0.iter().try_for_each(|document| required::check(document, settings))
@@ -209,6 +232,12 @@ impl Problem {
             Some(document) => transport::build(document, settings, ranks, &mut notes),
         };
         let system = system.map_err(|error| self.explain(error, settings))?;
+        let unused = |key| self.0.as_ref().is_some_and(|document| document.find(key).is_some());
+        let keys =
+            time::KEYS.into_iter().filter(|&key| system.time_grid().is_steady() && unused(key));
+        notes
+            .warnings
+            .extend(keys.map(|key| format!("`{key}` has no effect, since the problem is steady")));
         Ok(Built { system, warnings: notes.warnings, inputs: notes.inputs })
     }
 

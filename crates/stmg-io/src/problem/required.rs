@@ -1,6 +1,7 @@
 //! The keys without which a problem cannot be built, so that one error can name them all.
 
 use super::entry::Document;
+use super::{grid, time};
 use crate::message::{Message, message};
 use crate::{Result, Settings};
 
@@ -14,7 +15,11 @@ pub(super) fn check(document: &Document, settings: &Settings) -> Result<()> {
     });
     let line = |&(section, key, setting): &Required| {
         let instead = setting.map(|name| message!(", or give ").and(Message::setting(name)));
-        document.missing(section, key).and(instead.unwrap_or_default())
+        let chosen = (key == "slabs").then(|| message!("; --rtol chooses them by their error"));
+        document
+            .missing(section, key)
+            .and(instead.unwrap_or_default())
+            .and(chosen.unwrap_or_default())
     };
     let message = match &missing[..] {
         [] => return Ok(()),
@@ -30,18 +35,21 @@ fn required(document: &Document, settings: &Settings) -> Vec<Required> {
     let (has_box, given) = (!document.has_section("matrices"), |name| settings.is_given(name));
     let data = if has_box { "equation" } else { "matrices" };
     let has = |key| document.get(data, key).is_some();
+    // A `steady` that is no boolean gets its own error.
+    let has_time = time::is_steady(document).is_ok_and(|steady| !steady);
+    let has_slabs = has_time && !settings.is_explicit() && !settings.is_adaptive();
     let keys = [
         (has_box, ("domain", "lower", None)),
         (has_box, ("domain", "upper", None)),
-        (!(given("cfl") && given("slabs")), ("domain", "end_time", Some("end_time"))),
+        (has_time && !(given("cfl") && given("slabs")), ("domain", "end_time", Some("end_time"))),
         (!has_box, (data, "stiffness", None)),
-        (!has("exact"), (data, "initial", None)),
+        (has_time && !has("exact"), (data, "initial", None)),
         (has("load_factor"), (data, "load", None)),
         (has("exact_factor"), (data, "exact", None)),
-        (has_box, ("discretization", "cells", Some("nx"))),
-        (!given("cfl") && !settings.is_explicit(), ("discretization", "slabs", Some("slabs"))),
+        (has_box && !grid::lists_all_faces(document), ("discretization", "cells", Some("nx"))),
+        (!given("cfl") && has_slabs, ("discretization", "slabs", Some("slabs"))),
         (has_box && !given("p"), ("discretization", "space_degree", Some("px"))),
-        (!given("p") && !settings.is_explicit(), ("discretization", "time_degree", Some("pt"))),
+        (!given("p") && has_slabs, ("discretization", "time_degree", Some("pt"))),
     ];
     keys.into_iter().filter_map(|(is_required, key)| is_required.then_some(key)).collect()
 }

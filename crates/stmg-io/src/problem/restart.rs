@@ -97,8 +97,11 @@ impl<'a> Restart<'a> {
     ) -> Result<Transport> {
         if let Origin::State(state) = self.origin {
             let own = self.covering_grid(state, grid)?;
-            let same_cells = (own.lower(), own.upper(), own.cells())
-                == (grid.lower(), grid.upper(), grid.cells());
+            let same_faces = |axis: usize| {
+                (0..=grid.cells()[axis])
+                    .all(|index| own.face(axis, index) == grid.face(axis, index))
+            };
+            let same_cells = own.cells() == grid.cells() && (0..grid.dim()).all(same_faces);
             if !same_cells || state.system.space_element().is_none_or(|own| own.degree() != degree)
             {
                 return Ok(problem.initial(polynomials(state.clone(), grid.clone(), bounds)));
@@ -123,6 +126,9 @@ impl<'a> Restart<'a> {
                 own.dim(),
                 grid.dim()
             )));
+        }
+        if own.coordinate_system() != grid.coordinate_system() {
+            return Err(self.entry.error(format!("is a solution in {} coordinates, but this problem has {} ones; give a function that evaluates it", own.coordinate_system(), grid.coordinate_system())));
         }
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(grid.dim()) {
             let [[from, to], [lower, upper]] =
@@ -159,7 +165,7 @@ impl<'a> Restart<'a> {
             }
         }
         let time = system.time_grid();
-        if (time.start_time() - self.time).abs() > SAME_TIME * time.step() {
+        if !time.is_steady() && (time.start_time() - self.time).abs() > SAME_TIME * time.step() {
             let [theirs, ours] = [self.time, time.start_time()].map(short);
             notes.warnings.push(format!(
                 "the initial values are those of t = {theirs}, but the start time is {ours}"

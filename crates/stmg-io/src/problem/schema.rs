@@ -12,21 +12,25 @@ pub(super) const SECTIONS: [&str; 8] =
 
 pub(super) fn keys(section: &str) -> Vec<&'static str> {
     match section {
-        "domain" => vec!["lower", "upper", "periodic", "start_time", "end_time"],
+        "domain" => {
+            vec!["lower", "upper", "periodic", "coordinates", "start_time", "end_time", "steady"]
+        }
         "equation" => vec![
             "velocity",
             "stream_function",
             "form",
             "diffusion",
             "reaction",
+            "capacity",
             "initial",
             "inflow",
             "source",
+            "point_sources",
             "exact",
             "bounds",
         ],
         "walls" => Wall::ALL.map(Wall::name).into_iter().chain(["all"]).collect(),
-        "discretization" => vec!["cells", "slabs", "space_degree", "time_degree"],
+        "discretization" => vec!["cells", "edges", "slabs", "space_degree", "time_degree"],
         "matrices" => {
             vec!["mass", "stiffness", "initial", "load", "load_factor", "exact", "exact_factor"]
         }

@@ -1,6 +1,6 @@
 //! The slabs that a problem and the settings ask for together.
 
-use dgsem::{TimeGrid, limits};
+use dgsem::{Accuracy, TimeGrid, limits};
 
 use super::entry::Document;
 use crate::message::message;
@@ -11,6 +11,28 @@ use crate::{Error, Result, Settings};
 const EXPLICIT_SLABS: usize = 32;
 const EXPLICIT_DEGREE: usize = 4;
 pub(super) const EXPLICIT_CFL: f64 = 1.0;
+
+/// The degree of slabs that are chosen by their error, unless it is given.
+const ADAPTIVE_DEGREE: usize = 2;
+
+/// The keys and the settings that a steady problem has no use for.
+pub(super) const KEYS: [&str; 4] = ["start_time", "end_time", "slabs", "time_degree"];
+pub(crate) const SETTINGS: [&str; 8] =
+    ["start_time", "end_time", "slabs", "pt", "cfl", "rtol", "atol", "window"];
+
+pub(super) fn is_steady(document: &Document) -> Result<bool> {
+    document.get("domain", "steady").map_or(Ok(false), |entry| entry.boolean())
+}
+
+/// The same interval with slabs that are chosen by their error, if the settings ask for that.
+pub(super) fn adapted(time: TimeGrid, settings: &Settings) -> Result<TimeGrid> {
+    if !settings.is_adaptive() {
+        return Ok(time);
+    }
+    let accuracy = Accuracy::new(settings.get("rtol").unwrap_or(*limits::RTOL.start()))?;
+    let accuracy = settings.get("atol").map_or(Ok(accuracy), |atol| accuracy.atol(atol))?;
+    Ok(TimeGrid::adaptive(time.start_time(), time.end_time(), time.element().degree(), accuracy)?)
+}
 
 /// Whether the slabs are left to that rule.
 pub(super) fn is_left_open(document: &Document, settings: &Settings) -> bool {
@@ -32,6 +54,9 @@ pub(super) fn grid(
     settings: &Settings,
     restart: Option<f64>,
 ) -> Result<TimeGrid> {
+    if is_steady(document)? {
+        return Ok(TimeGrid::steady());
+    }
     let usual_start = restart.unwrap_or(0.0);
     let by_cfl = |section, key| settings.is_given("cfl") && document.get(section, key).is_none();
     let in_file =
@@ -39,7 +64,7 @@ pub(super) fn grid(
     let start = settings.get("start_time").map_or_else(in_file, Ok)?;
     let slabs = match settings.get("slabs") {
         Some(slabs) => slabs,
-        None if by_cfl("discretization", "slabs") => 1,
+        None if by_cfl("discretization", "slabs") || settings.is_adaptive() => 1,
         None if is_left_open(document, settings) => EXPLICIT_SLABS,
         None => document.require("discretization", "slabs")?.count(limits::SLABS)?,
     };
@@ -56,9 +81,13 @@ pub(super) fn grid(
     }
     let in_file = || match document.get("discretization", "time_degree") {
         None if settings.is_explicit() => Ok(EXPLICIT_DEGREE),
+        None if settings.is_adaptive() => Ok(ADAPTIVE_DEGREE),
         _ => document.require("discretization", "time_degree")?.count(limits::DEGREE),
     };
-    Ok(TimeGrid::between(start, end, slabs, degree(settings, "pt").map_or_else(in_file, Ok)?)?)
+    adapted(
+        TimeGrid::between(start, end, slabs, degree(settings, "pt").map_or_else(in_file, Ok)?)?,
+        settings,
+    )
 }
 
 /// Slabs of length `step` from the start of `time`: as many as it has if `keeps_slabs`, or else

@@ -2,13 +2,11 @@
 
 use dgsem::internal::Outline;
 use dgsem::sprs::CsMat;
-use dgsem::{
-    Boundary, Field, Form, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, Wall, limits,
-};
+use dgsem::{Field, Form, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
 
 use super::entry::{Document, Entry, Value};
 use super::restart::Restart;
-use super::{Notes, time};
+use super::{Notes, grid, time, walls};
 use crate::message::message;
 use crate::{Error, Result, Settings};
 
@@ -35,7 +33,7 @@ pub(super) fn sine(settings: &Settings) -> Result<(Transport, TimeGrid)> {
     if settings.is_given("end_time") && settings.is_given("cfl") {
         time = time::with_step(&time, usual.step(), false)?;
     }
-    Ok((problem, time))
+    Ok((problem, time::adapted(time, settings)?))
 }
 
 /// A problem without the values that it starts from, if those are given node by node.
@@ -48,14 +46,15 @@ struct Stated<'a> {
 
 fn stated<'a>(document: &'a Document, settings: &Settings) -> Result<Stated<'a>> {
     let (grid, restart) =
-        (grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
+        (grid::grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
     let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
     let in_file = || document.require("discretization", "space_degree")?.count(limits::DEGREE);
     let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
-    let problem = walls(
+    let variables = format!("{}{}", &"xyz"[..grid.dim()], if time.is_steady() { "" } else { "t" });
+    let problem = walls::walls(
         document,
-        &grid,
-        equation(document, settings, Transport::new(grid.clone(), degree), grid.dim())?,
+        &variables,
+        equation(document, settings, Transport::new(grid, degree), &variables)?,
     )?;
     Ok(Stated { problem, time, degree, restart })
 }
@@ -67,6 +66,9 @@ fn by_cfl(
     time: &TimeGrid,
     current: f64,
 ) -> Result<Option<TimeGrid>> {
+    if !time.is_fixed() {
+        return Ok(None);
+    }
     let usual = (time::is_left_open(document, settings) && current > time::EXPLICIT_CFL)
         .then_some(time::EXPLICIT_CFL);
     let Some(cfl) = settings.get::<f64>("cfl").or(usual) else { return Ok(None) };
@@ -91,7 +93,11 @@ pub(super) fn outline(
     if let Some(document) = document {
         time = by_cfl(document, settings, &time, outline(&time).cfl).ok().flatten().unwrap_or(time);
     }
-    Ok((outline(&time), time.slabs()))
+    // Chosen slabs come a few at a time.
+    Ok((
+        outline(&time),
+        if time.is_fixed() { time.slabs() } else { settings.get("window").unwrap_or(1) },
+    ))
 }
 
 pub(super) fn build(
@@ -161,72 +167,14 @@ fn nodal_values(entry: Entry, given: &CsMat<f64>, grid: &Grid, degree: usize) ->
     Ok(super::matrices::dense(given))
 }
 
-/// The number of axes, and the entry that tells it.
-pub(super) fn axes(document: &Document) -> Result<(usize, Entry<'_>)> {
-    let (lower, upper) =
-        (document.require("domain", "lower")?, document.require("domain", "upper")?);
-    // A single value stands for all axes, so the first list tells how many there are.
-    let others = [("domain", "periodic"), ("discretization", "cells"), ("equation", "velocity")];
-    let others = others.into_iter().filter_map(|(section, key)| document.get(section, key));
-    let leading =
-        [lower, upper].into_iter().chain(others).find(|entry| entry.is_list()).unwrap_or(lower);
-    let dim = leading.items().len();
-    if !limits::DIMENSION.contains(&dim) {
-        return Err(leading.error(format!("has {dim} entries, but must have 1, 2 or 3")));
-    }
-    Ok((dim, leading))
-}
-
-fn grid(document: &Document, settings: &Settings) -> Result<Grid> {
-    let (dim, leading) = axes(document)?;
-    let (lower, upper) =
-        (document.require("domain", "lower")?, document.require("domain", "upper")?);
-    if let Some(other) = settings.get::<usize>("dim").filter(|&other| other != dim) {
-        return Err(leading.complaint(message!(
-            "has {} entries, but --dim is {}; leave --dim out",
-            dim,
-            other
-        )));
-    }
-    let cells = match settings.list("nx")[..] {
-        [] => document
-            .require("discretization", "cells")?
-            .per_axis(dim, |cells| cells.count(limits::CELLS))?,
-        [nx] => vec![nx; dim],
-        ref each if each.len() == dim => each.to_vec(),
-        ref each => {
-            return Err(Error::Conflict(message!(
-                "--nx has {} numbers, but the box is in {}D; give one, or one for each axis",
-                each.len(),
-                dim
-            )));
-        }
-    };
-    let periodic = document
-        .get("domain", "periodic")
-        .map_or(Ok(vec![false; dim]), |entry| entry.per_axis(dim, Entry::boolean))?;
-    let grid = Grid::new(
-        &lower.per_axis(dim, Entry::number)?,
-        &upper.per_axis(dim, Entry::number)?,
-        &cells,
-    );
-    Ok(grid
-        .map_err(|error| upper.error(format!("is out of range: {error}")))?
-        .periodic(&periodic)?)
-}
-
-/// The letters of the axes, and that of time.
-fn variables(dim: usize) -> String {
-    format!("{}t", &"xyz"[..dim])
-}
-
+/// `all` are the letters of the axes, and that of time if there is any.
 fn equation(
     document: &Document,
     settings: &Settings,
     mut problem: Transport,
-    dim: usize,
+    all: &str,
 ) -> Result<Transport> {
-    let (get, all) = (|key| document.get("equation", key), &variables(dim));
+    let (get, dim) = (|key| document.get("equation", key), problem.grid().dim());
     if let Some(entry) = get("velocity") {
         problem = problem.velocity(entry.per_axis(dim, |entry| entry.field(all))?);
     }
@@ -240,8 +188,8 @@ fn equation(
     };
     type Setter = fn(Transport, Field) -> Transport;
     let fields: [(_, Setter, &str); 6] = [
-        ("diffusion", Transport::diffusion, &all[..dim]),
-        ("reaction", Transport::reaction, &all[..dim]),
+        ("capacity", Transport::capacity, &all[..dim]),
+        ("reaction", Transport::reaction, all),
         ("initial", Transport::initial, all),
         ("inflow", Transport::inflow, all),
         ("source", Transport::source, all),
@@ -251,6 +199,21 @@ fn equation(
         if let Some(entry) = get(key).filter(|&entry| key != "initial" || !has_values(entry)) {
             problem = set(problem, entry.field(variables)?);
         }
+    }
+    if let Some(entry) = get("diffusion") {
+        let row = |row: Entry| {
+            row.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()
+        };
+        problem = match entry.items().iter().any(|item| item.is_list()) {
+            true => problem.diffusion_tensor(entry.per_axis(dim, row)?),
+            false if entry.is_list() => {
+                problem.diffusion_per_axis(entry.per_axis(dim, |entry| entry.field(all))?)
+            }
+            false => problem.diffusion(entry.field(all)?),
+        };
+    }
+    for entry in get("point_sources").into_iter().flat_map(Entry::items) {
+        problem = point_source(entry, problem, all)?;
     }
     if let Some(diffusion) = settings.get::<f64>("diffusion") {
         problem = problem.diffusion(diffusion);
@@ -293,24 +256,24 @@ fn bound(entry: Entry) -> Result<f64> {
     }
 }
 
-fn walls(document: &Document, grid: &Grid, mut problem: Transport) -> Result<Transport> {
-    let (all, exists) = (document.get("walls", "all"), |wall: &Wall| {
-        grid.periodic_axes().get(wall.axis()) == Some(&false)
-    });
-    if let Some(all) = all.filter(|_| !Wall::ALL.iter().any(exists)) {
-        return Err(all.error("is given, but must be left out, since every axis is periodic"));
-    }
-    for wall in Wall::ALL {
-        let Some(entry) = document.get("walls", wall.name()).or(all.filter(|_| exists(&wall)))
-        else {
-            continue;
-        };
-        let boundary = match entry.only_key() {
-            Some(("value", value)) => Boundary::Value(value.field(&variables(grid.dim()))?),
-            Some(("flux", flux)) => Boundary::Flux(flux.field(&variables(grid.dim()))?),
-            _ => return Err(entry.error("must be a table with either `value` or `flux`")),
-        };
-        problem = problem.wall(wall, boundary);
-    }
-    Ok(problem)
+fn point_source(entry: Entry, problem: Transport, variables: &str) -> Result<Transport> {
+    let members = entry.members();
+    let member = |key: &str| {
+        members.iter().find(|member| member.key() == key).map(|&member| entry.with_value_of(member))
+    };
+    let (Some(at), Some(rate), 2) = (member("at"), member("rate"), members.len()) else {
+        return Err(entry.error("must be a list of tables such as { at = [0.3, 0.5], rate = 1 }"));
+    };
+    let at: Vec<f64> = at.items().into_iter().map(Entry::number).collect::<Result<_>>()?;
+    Ok(problem.point_source(&at, rate.field(variables)?))
+}
+
+/// Whether it needs anything that came after the defaults were fixed.
+pub(super) fn is_extended(document: &Document) -> bool {
+    let has = |key| document.find(key).is_some();
+    let is_general =
+        |key| document.get("equation", key).is_some_and(|entry| entry.field("xyz").is_err());
+    ["coordinates", "steady", "capacity", "point_sources", "edges"].into_iter().any(has)
+        || ["diffusion", "reaction"].into_iter().any(is_general)
+        || document.entries("walls").into_iter().any(walls::is_extended)
 }

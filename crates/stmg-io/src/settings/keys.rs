@@ -9,7 +9,8 @@
 //! ```
 
 use dgsem::limits::{
-    self, CELLS, CFL, DEGREE, DIFFUSION, DIMENSION, LENGTH, SLABS, SMOOTHING_STEPS, TIME,
+    self, ATOL, CELLS, CFL, DEGREE, DIFFUSION, DIMENSION, LENGTH, RTOL, SLABS, SMOOTHING_STEPS,
+    TIME,
 };
 use stmg::internal::{ALPHA, FACTOR, RESTART, STEPS};
 
@@ -58,6 +59,8 @@ pub const METHOD: &[Key] = &[
     Key::new("coarse_solver", "march|circulant", Word, "How the coarsest level is solved").words(&["march", "circulant"]).or("march"),
     Key::new("steps", "N", Count(STEPS), "So many equal steps of the explicit method [default: as few as are stable]"),
     Key::new("space_ranks", "N", Count(CELLS), "Under MPI, so many ranks share each slab, and their groups share the time [default: the fastest]"),
+    Key::new("rtol", "R", Number(RTOL), "Choose the slabs so that the error in time is about this share of the solution [default: none; the slabs are given]"),
+    Key::new("atol", "A", Number(ATOL), "The same, and allow this error besides [default: a thousandth of rtol times the largest size so far]"),
 ];
 
 /// The parts of a cycle whose defaults are the same in every command.

@@ -120,6 +120,11 @@ impl Settings {
         self.is("method", "explicit") || is_open && self.is_given("steps")
     }
 
+    /// Whether the slabs are to be chosen by their error.
+    pub(crate) fn is_adaptive(&self) -> bool {
+        (self.is_given("rtol") || self.is_given("atol")) && !self.is_explicit()
+    }
+
     pub(crate) fn is(&self, name: &str, word: &str) -> bool {
         self.get::<String>(name).is_some_and(|value| value == word)
     }

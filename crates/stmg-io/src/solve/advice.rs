@@ -35,9 +35,17 @@ impl Job {
             format!("{:.1e}", reduction(report)),
             format!("{:e}", self.tolerance()),
         );
-        let marches = self.ran(report).marches;
+        let (marches, is_steady) =
+            (self.ran(report).marches, self.system().time_grid().is_steady());
         Err(Error::Failed(match report.stop {
             Stop::Converged => return Ok(()),
+            Stop::Stagnated if is_steady => message!(
+                "stagnated: round-off leaves the steady state with too few digits; raise --tol, or use fewer cells, or a smaller contrast in the coefficients"
+            ),
+            Stop::Stalled | Stop::IterationLimit if is_steady => message!(
+                "the iteration for the steady state does not converge: its residual is {} of the first; use other cells, or solve in time",
+                left
+            ),
             Stop::NonFinite => {
                 let what = message!(
                     "the residual is not finite (NaN or infinite) after {} iterations; scale the data down, or check that the solution stays bounded",
@@ -115,6 +123,9 @@ impl Job {
 
     /// What to say before the solve: that marching would be far faster.
     pub fn forecast(&self) -> Option<Message> {
+        if !self.system().time_grid().is_fixed() {
+            return None;
+        }
         let speed_up = marching_speed_up(
             self.system(),
             &self.method,
@@ -136,7 +147,7 @@ impl Job {
         if report.marched_instead.is_some() {
             return self.reason(report).map(|reason| message!("note: {}", reason));
         }
-        if let Method::Explicit(_) = self.method {
+        if matches!(self.method, Method::Explicit(_)) || !self.system().time_grid().is_fixed() {
             return None;
         }
         if self.ran(report).marches {

@@ -18,7 +18,10 @@ const SHARED: [(&str, &str); 6] = [
 ];
 
 pub(super) fn window(settings: &Settings, system: &System) -> usize {
-    settings.get("window").unwrap_or(usize::MAX).min(system.time_grid().slabs())
+    match system.time_grid().accuracy() {
+        Some(_) => stmg::internal::chosen_window(settings.get("window")),
+        None => settings.get("window").unwrap_or(usize::MAX).min(system.time_grid().slabs()),
+    }
 }
 
 pub(super) fn name(method: &Method) -> &'static str {

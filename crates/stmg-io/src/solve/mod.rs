@@ -107,6 +107,13 @@ impl Job {
                 .map_or("matrices have no cells to share".into(), |plan| plan.ranks_reason.clone())
         });
         let (method, reason) = match (method::given(&settings)?, planned) {
+            (given, _) if built.system.time_grid().is_steady() => {
+                // The solver refuses explicit steps, and is the same for all other methods.
+                let explicit = given
+                    .map(|(method, _)| method)
+                    .filter(|method| matches!(method, Method::Explicit(_)));
+                (explicit.unwrap_or(Method::March), None)
+            }
             (Some(given), _) => given,
             (None, Some(plan)) => (plan.method, Some(plan.method_reason)),
             (None, None) => {
@@ -116,6 +123,11 @@ impl Job {
                     built.system.outline().map_err(explain)?,
                     method::window(&settings, &built.system),
                 );
+                let window = if built.system.time_grid().is_fixed() || settings.is_given("window") {
+                    window
+                } else {
+                    1
+                };
                 let plan = plan(&outline, window, &machine, None, Some(1));
                 (plan.method, Some(plan.method_reason))
             }
@@ -226,6 +238,16 @@ impl Job {
             if !self.iterates() { 0 } else { self.window().min(all.saturating_sub(slabs)) };
         (slabs as f64 + window as f64 * if gained > 0.0 { gained.min(1.0) } else { 0.0 })
             / all as f64
+    }
+
+    /// The same once the solve has `reached` a time, which tells more where the slabs are chosen.
+    pub fn fraction_reached(&self, reached: f64, slabs: usize, residual: f64) -> f64 {
+        let time = self.system().time_grid();
+        if time.is_fixed() {
+            self.fraction_done(slabs, residual)
+        } else {
+            ((reached - time.start_time()) / (time.end_time() - time.start_time())).max(0.0)
+        }
     }
 
     /// Words an error of the solver for this problem and these settings.

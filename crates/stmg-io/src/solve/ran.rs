@@ -3,7 +3,8 @@
 use stmg::{Method, Report};
 
 use super::{Job, method};
-use crate::settings::owner;
+use crate::problem::TIME_SETTINGS;
+use crate::settings::{keys, owner};
 
 /// The parts of a method that were at work.
 pub(super) struct Ran<'a> {
@@ -58,7 +59,7 @@ impl Job {
     /// A warning for each setting that was given and had no effect.
     pub(super) fn unused_settings(&self, report: &Report) -> Vec<String> {
         let (settings, ran) = (&self.settings, self.ran(report));
-        let method = method::name(ran.method);
+        let (method, time) = (method::name(ran.method), self.system().time_grid());
         let has_levels = matches!(ran.method, Method::Multigrid(_) | Method::Mgrit(_));
         let (other_method, single_level) =
             (format!("the method is {method}"), format!("{method} has a single level here"));
@@ -66,6 +67,21 @@ impl Job {
             let owner = owner(name);
             let marching = if has_levels { &single_level } else { &other_method };
             match name {
+                _ if time.is_steady() => {
+                    let is_method =
+                        keys::METHOD.iter().chain(keys::CYCLE).any(|key| key.name == name);
+                    let applies = ["tol", "max_iter", "space_ranks"].contains(&name)
+                        || settings.is(name, "auto")
+                        || settings.is(name, "march");
+                    (TIME_SETTINGS.contains(&name) || is_method && !applies)
+                        .then_some("the problem is steady")
+                }
+                "rtol" | "atol" if method == "explicit" => {
+                    Some("explicit steps have no estimate of their error")
+                }
+                "window" if ran.method == &Method::March && !time.is_fixed() => {
+                    Some("marching chooses its slabs two at a time")
+                }
                 // These values describe every method.
                 "start" if settings.is(name, "zero") => None,
                 "krylov" if settings.is(name, "none") => ran

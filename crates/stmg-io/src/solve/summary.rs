@@ -18,6 +18,9 @@ impl Job {
         let (system, settings) = (self.system(), &self.settings);
         let (time, cells) = (system.time_grid(), system.grid().map(dgsem::Grid::cells));
         let ran = self.ran(report);
+        let (has_time, accuracy) =
+            (!time.is_steady(), time.accuracy().map(dgsem::Accuracy::tolerances));
+        let slabs = if accuracy.is_some() { report.slabs } else { time.slabs() };
         let (multigrid, mgrit) =
             (matches!(ran.method, Method::Multigrid(_)), matches!(ran.method, Method::Mgrit(_)));
         let (word, count) =
@@ -30,11 +33,11 @@ impl Job {
         // New keys come last, so that the columns of a CSV file keep their places.
         let parts = [
             record! {
-                "dim": cells.map(<[usize]>::len), "pt": time.element().degree(),
+                "dim": cells.map(<[usize]>::len), "pt": has_time.then(|| time.element().degree()),
                 "px": system.space_element().map(dgsem::Element::degree),
                 "nx": cells.filter(|cells| cells.iter().all(|&count| count == cells[0])).map(|cells| cells[0]),
-                "cells": cells, "slabs": time.slabs(), "cfl": system.cfl().map(tidy), "end_time": time.end_time(),
-                "method": method::name(ran.method),
+                "cells": cells, "slabs": has_time.then_some(slabs), "cfl": system.cfl().filter(|_| time.is_fixed()).map(tidy), "end_time": has_time.then(|| time.end_time()),
+                "method": if has_time { method::name(ran.method) } else { "steady" },
                 "coarsening": multigrid.then_some(if ran.coarsens_space { "full" } else { "semi" }),
             },
             only(
@@ -61,10 +64,10 @@ impl Job {
                 "tol": self.tolerance(), "max_iter": count("max_iter"),
                 "converged": report.converged(), "stop": report.stop.to_string(),
                 "iterations": report.iterations(), "residuals": report.residuals,
-                "l2_error": report.l2_error, "dofs": system.dofs(), "ranks": ranks, "threads": self.threads,
+                "l2_error": report.l2_error, "dofs": system.dofs() / time.slabs() * slabs, "ranks": ranks, "threads": self.threads,
                 "setup_seconds": self.seconds + report.setup_seconds, "solve_seconds": report.solve_seconds,
                 "peak_memory_bytes": peak_memory_bytes,
-                "start_time": time.start_time(), "diffusion": settings.get::<f64>("diffusion"),
+                "start_time": has_time.then(|| time.start_time()), "diffusion": settings.get::<f64>("diffusion"),
                 "window": settings.get::<usize>("window"), "method_reason": self.reason(report),
             },
             only(
@@ -77,12 +80,17 @@ impl Job {
             record! {
                 "exhausted": report.exhausted,
                 "slab_iterations": (report.slab_iterations > 0).then(|| report.slab_iterations as f64 / report.slabs as f64),
-                "l2_error_gauss": report.l2_error_gauss, "initial_integral": report.initial.integral,
+                "l2_error_gauss": report.l2_error_gauss, "initial_integral": report.initial.integral.filter(|_| has_time),
                 "integral": report.last.and_then(|last| last.integral),
                 "minimum": report.last.map(|last| last.minimum), "maximum": report.last.map(|last| last.maximum),
                 "warnings": self.warnings(report),
                 "steps": matches!(ran.method, Method::Explicit(_)).then_some(report.steps),
                 "space_ranks": system.space_ranks().size(), "space_ranks_reason": self.ranks_reason,
+                "rtol": accuracy.map(|(rtol, _)| rtol),
+                "atol": accuracy.and_then(|(_, atol)| atol),
+                "rejected_slabs": accuracy.map(|_| report.rejected_slabs),
+                "coordinates": system.grid().map(|grid| grid.coordinate_system().to_string()),
+                "set": settings.is_given("set").then(|| settings.list::<String>("set")),
             },
         ];
         parts.into_iter().flatten().collect()

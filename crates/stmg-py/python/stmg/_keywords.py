@@ -75,6 +75,8 @@ class SolveSettings(GridSettings, CycleSettings, MgritSettings, total=False):
     coarse_solver: Literal["march", "circulant"] | None
     steps: Count | None
     space_ranks: Count | None
+    rtol: Number | None
+    atol: Number | None
     times: OneOrMore[Number] | Literal["all", "last"] | None
     frames: Count | None
 
@@ -124,6 +126,7 @@ class _TimeKeys(TypedDict, total=False):
     end_time: Number | str | None
     slabs: Count | str | None
     time_degree: Count | str | None
+    steady: bool | None
 
 
 class _Definitions(TypedDict, total=False):
@@ -135,18 +138,22 @@ class TransportKeys(_TimeKeys, _Definitions, total=False):
     lower: PerAxis[Number | str] | None
     upper: PerAxis[Number | str] | None
     periodic: PerAxis[bool] | None
+    coordinates: Literal["cartesian", "polar", "cylindrical", "spherical"] | None
     velocity: PerAxis[Datum] | None
     stream_function: PerAxis[Datum] | None
     form: Literal["conservative", "advective"] | None
-    diffusion: Datum | None
+    diffusion: PerAxis[PerAxis[Datum]] | None
     reaction: Datum | None
+    capacity: Datum | None
     initial: Datum | ArrayLike | Earlier | None
     inflow: Datum | None
     source: Datum | None
+    point_sources: Sequence[Mapping[str, Any]] | None
     exact: Datum | None
     bounds: Sequence[Number | str] | NDArray[Any] | None
-    walls: Mapping[str, Mapping[str, Datum]] | None
+    walls: Mapping[str, Mapping[str, Datum] | Sequence[Mapping[str, Datum]]] | None
     cells: PerAxis[Count | str] | None
+    edges: PerAxis[PerAxis[Datum]] | None
     space_degree: Count | str | None
 
 

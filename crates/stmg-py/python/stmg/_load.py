@@ -16,7 +16,7 @@ from ._errors import SolverWarning
 from ._solution import Solution, path_name
 
 _Box = tuple[list[float], list[float], list[int], int]
-_Slabs = tuple[float, float, int, int]
+_Slabs = tuple[float, float, int, int] | tuple[float, list[float], int]
 _HIGHEST_DEGREE = 12
 _DAMAGED = (EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError)
 
@@ -53,7 +53,7 @@ def _solution(archive: Any) -> Solution:
     if not (nodes.size and np.isfinite(times).all() and (np.diff(times) >= 0).all()):
         raise ValueError("it must have nodes, and its times must ascend")
     record = dict(json.loads(str(archive["record"]))) if "record" in archive else {}
-    slabs = _slabs(record, times)
+    slabs = _slabs(record, times, "initial" in archive)
     space = _space(archive, record, nodes, slabs)
     initial = real_array("initial", archive["initial"]) if "initial" in archive else None
     if initial is not None and initial.shape != (len(nodes),):
@@ -62,8 +62,12 @@ def _solution(archive: Any) -> Solution:
     return Solution(space, times, values, record, None, initial, has_all_times)
 
 
-def _slabs(record: dict[str, Any], times: Array) -> _Slabs:
-    if "slabs" in record:
+def _slabs(record: dict[str, Any], times: Array, has_all_times: bool) -> _Slabs:
+    if record.get("rtol") is not None:
+        # Chosen slabs end at their last time nodes.
+        ends = times[record["pt"] :: record["pt"] + 1] if has_all_times else [record["end_time"]]
+        return record["start_time"], [float(end) for end in ends], record["pt"]
+    if record.get("slabs") is not None:
         return record["start_time"], record["end_time"], record["slabs"], record["pt"]
     if not len(times):
         raise ValueError("it holds no time")
@@ -82,7 +86,10 @@ def _space(archive: Any, record: dict[str, Any], nodes: Array, slabs: _Slabs) ->
     degrees = [record["px"]] if "px" in record else range(_HIGHEST_DEGREE, -1, -1)
     found = []
     for box in filter(None, (_box(nodes, degree, corners) for degree in degrees)):
-        space, width = _native.Space(box, slabs, []), np.subtract(box[1], box[0])
+        edges = [archive.get(f"edges_{name}") for name in "xyz"[: nodes.shape[1]]]
+        faces = [None if each is None else each.tolist() for each in edges]
+        shape = (*box, str(archive.get("coordinates", "cartesian")), faces)
+        space, width = _native.Space(shape, slabs, []), np.subtract(box[1], box[0])
         slack = 1e-6 * width / box[2] + 4 * np.spacing(np.abs(nodes).max(axis=0))
         if (np.abs(space.nodes() - nodes) <= slack).all():
             found.append((space, box))

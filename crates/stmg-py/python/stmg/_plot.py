@@ -27,6 +27,12 @@ _HISTORY_POINTS = 100_001
 # A box whose sides differ by more is stretched to the second aspect.
 _THINNEST, _STRETCHED = 8, 3
 
+_NAMES = {
+    "polar": ("radius", "angle", "height"),
+    "cylindrical": ("radius", "height"),
+    "spherical": ("radius",),
+}
+
 Cuts = dict[str, float | None]
 Style = dict[str, Any]
 # Draws the frame of this index in place of the one that is shown.
@@ -43,38 +49,64 @@ class View:
         if len(box) == 3 and not self.cuts:
             self.cuts["z"] = sum(box["z"]) / 2
         self.free = {name: ends for name, ends in box.items() if name not in self.cuts}
+        coordinates = solution._space.coordinates()
+        self.names = dict(zip("xyz", _NAMES.get(coordinates, "xyz"), strict=False))
+        self.extent = [end for ends in self.free.values() for end in ends]
+        self.inside: Any = True
         lines: list[Array] = []
         if len(self.free) == 1:
-            [(name, ends)] = self.free.items()
-            nodes = solution._space.cells()["xyz".index(name)] * (solution.record["px"] + 1)
-            lines = [np.linspace(*ends, min(max(4 * nodes + 1, _CURVE_POINTS), most_points))]
+            faces = solution._space.faces("xyz".index(*self.free))
+            nodes = (len(faces) - 1) * (solution.record["px"] + 1)
+            # Narrow cells get as many samples as wide ones.
+            cells = np.linspace(0, 1, min(max(4 * nodes + 1, _CURVE_POINTS), most_points))
+            lines = [np.interp(cells, np.linspace(0, 1, len(faces)), faces)]
+        elif coordinates == "polar" and [*self.free] == ["x", "y"]:
+            self.extent, lines, self.inside = _disc(box["x"], box["y"], pixels)
+            self.names |= {"x": "x", "y": "y"}
         elif self.free:
             centres = (np.arange(pixels) + 0.5) / pixels
             across, up = (low + (high - low) * centres for low, high in self.free.values())
             lines = [across, up[:, None]]
         unknowns = 1 if box else solution.values.shape[1]
         self.positions = lines[0] if lines else np.arange(float(unknowns))
-        coordinates = self.cuts | dict(zip(self.free, lines, strict=True))
-        self.coordinates = [coordinates[name] for name in box]
+        places = self.cuts | dict(zip(self.free, lines, strict=True))
+        self.coordinates = [places[name] for name in box]
 
     def has_few_unknowns(self) -> bool:
         return not self.free and len(self.positions) <= _FEW_UNKNOWNS
 
     def sample(self, time: float | Array) -> Array:
-        return self.solution(*self.coordinates, t=time)
+        return np.where(self.inside, self.solution(*self.coordinates, t=time), np.nan)
 
     def size(self, time: float) -> float:
         """The largest value anywhere, beside which those of a section may be round-off."""
         return float(np.abs(self.solution._nodal(time)).max()) if self.cuts else 0
 
     def when(self, time: float) -> str:
-        return _label("t", time, self.solution._duration)
+        return "steady" if self.solution._is_steady else _label("t", time, self.solution._duration)
 
     def where(self) -> list[str]:
-        return [_label(name, at, np.ptp(self.box[name])) for name, at in self.cuts.items()]
+        return [
+            _label(self.names[name], at, np.ptp(self.box[name])) for name, at in self.cuts.items()
+        ]
 
     def title(self, time: float) -> str:
         return ", ".join([self.when(time), *self.where()])
+
+
+def _disc(
+    radii: tuple[float, float], angles: tuple[float, float], pixels: int
+) -> tuple[list[float], list[Array], Any]:
+    """The rectangle around a sector, the radius and angle of its pixels, and those inside it."""
+    quarters = np.pi / 2 * np.arange(np.ceil(angles[0] / (np.pi / 2)), angles[1] / (np.pi / 2))
+    corners = np.outer(radii, np.exp(1j * np.append(quarters, angles)))
+    extent = [float(end(part)) for part in (corners.real, corners.imag) for end in (np.min, np.max)]
+    centres = (np.arange(pixels) + 0.5) / pixels
+    x, y = np.meshgrid(*(np.interp(centres, [0, 1], ends) for ends in (extent[:2], extent[2:])))
+    radius, angle = np.hypot(x, y), angles[0] + (np.arctan2(y, x) - angles[0]) % (2 * np.pi)
+    # A whole turn may be given to a few digits.
+    inside = (radii[0] <= radius) & (radius <= radii[1]) & (angle <= angles[1] + 1e-3)
+    return extent, [radius.clip(*radii), angle.clip(*angles)], inside
 
 
 def _label(name: str, value: float, span: float) -> str:
@@ -101,7 +133,7 @@ def draw(
 ) -> "Axes":
     """Samples before it makes a figure, so that a bad time leaves none behind."""
     view, time = View(solution, cuts, _STILL), solution._last_time() if t is None else t
-    if t is None and view.has_few_unknowns():
+    if t is None and view.has_few_unknowns() and not solution._is_steady:
         return _histories(view, np.empty(0), ax, style)[0]
     if view.cuts and not view.free:
         raise ValueError(f"{', '.join(view.cuts)} and t leave nothing to draw; leave one out")
@@ -130,9 +162,9 @@ def _frames(
 ) -> tuple["Axes", Update]:
     """Draws the first frame, on a scale that holds them all."""
     axes, (low, high) = or_new(ax), value_range(np.array(frames), size)
-    names = [*view.free] or ["unknown"]
+    names = [view.names[name] for name in view.free] or ["unknown"]
     if len(names) == 2:
-        (left, right), (bottom, top) = view.free.values()
+        left, right, bottom, top = view.extent
         shape = (top - bottom) / (right - left)
         defaults = colour_limits(low, high, style)
         if not 1 / _THINNEST <= shape <= _THINNEST and "aspect" not in style:

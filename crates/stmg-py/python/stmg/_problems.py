@@ -52,7 +52,7 @@ class _Stated:
 
 
 class Transport(_Stated):
-    """u_t + div(velocity u) - div(diffusion grad u) + reaction u = source, on a box.
+    """capacity u_t + div(velocity u) - div(diffusion grad u) + reaction u = source, on a box.
 
     Data are numbers, formulas such as "sin(x - t)", or callables of `(x[, y[, z]], t)`, which get
     whole arrays of coordinates and one time. A callable may leave `t` out, and its other
@@ -60,24 +60,33 @@ class Transport(_Stated):
 
     Keywords:
         lower, upper: The corners of the box, with one entry for each of its 1 to 3 axes.
-        periodic: For each axis, whether its ends are joined. By default none is.
+        periodic: For each axis, whether its ends are joined. By default only a whole angle is.
+        coordinates: "cartesian", the default; "polar" for radius, angle and perhaps height;
+            "cylindrical" for radius and perhaps height; or "spherical" for the radius.
         start_time, end_time: The interval. It starts at 0 by default.
+        steady: Instead, True for the state that does not change. `initial` is then only a guess.
         velocity: One datum for each axis, 0 by default.
         stream_function: Instead, a datum psi for the velocity (psi_y, -psi_x). In 3D, three data
             whose curl is the velocity.
         form: "conservative", the default, or "advective" for `velocity . grad u`.
-        diffusion, reaction: Data that do not change in time, 0 by default.
+        diffusion: A datum, one for each axis, or a symmetric matrix of them; 0 by default.
+        reaction: A datum, 0 by default.
+        capacity: A datum above 0 that does not change in time, 1 by default.
         initial: A datum, or an array with one value for each of the `nodes`. It may also be an
             earlier `Solution` on any grid that covers the box, or {"file": "earlier.npz"}, whose
             last time is then the default start.
         inflow: The datum that the flow carries in through the walls, 0 by default.
         source: A datum, 0 by default.
+        point_sources: Such as [{"at": [0.3, 0.5], "rate": "exp(-t)"}].
         exact: The solution, if it is known. It gives the errors, and the data left out.
         walls: Such as {"x_lower": {"value": "sin(t)"}, "all": {"flux": 0}}. A flux is
-            `diffusion * du/dn` with the outward normal, so a positive one adds to u.
+            `diffusion * du/dn` with the outward normal, so a positive one adds to u. A
+            "total_flux" includes what the flow carries, so 0 closes a wall. Both may be linear in
+            `u`. A list of conditions with "where" gives each point the first that applies.
         bounds: The lower and the upper bound to keep the solution in.
         cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it. The
-            explicit method needs no slabs and no time_degree.
+            explicit method and the setting `rtol` need no slabs and no time_degree.
+        edges: For each axis, a map of [0, 1] onto itself such as "s^2", or a list of the faces.
         constants: Such as {"h": 25, "k": "2 * h"}, for use in any formula. `set` overrides them.
         tables: Functions for any formula, such as {"tide": {"axes": [times], "values": levels}}.
 
@@ -92,6 +101,8 @@ class Transport(_Stated):
     _kind = "transport"
     _converters = {
         "initial": _values.datum_or_nodal,
+        "edges": _values.edges,
+        "point_sources": _values.point_sources,
         "tables": _tables.tables,
         "walls": _walls.walls,
     }
@@ -120,7 +131,8 @@ class Transport(_Stated):
         """
         if unknown := settings.keys() - GridSettings.__annotations__.keys():
             raise TypeError(f"`{min(unknown)}` is unknown; the nodes depend on set, nx, p and px")
-        names = ("lower", "upper", "periodic", "cells", "space_degree", "constants", "tables")
+        names: tuple[str, ...] = ("lower", "upper", "periodic", "cells", "edges", "space_degree")
+        names += ("constants", "tables")
         keys = {name: self._keys[name] for name in names if name in self._keys}
         keys |= {"initial": 0.0, "end_time": 1.0, "slabs": 1.0, "time_degree": 0.0}
         if isinstance(velocity := self._keys.get("velocity"), list):
@@ -142,6 +154,7 @@ class Matrices(_Stated):
         exact, exact_factor: The solution in the same form, if it is known.
         start_time, end_time: The interval. It starts at 0 by default.
         slabs, time_degree: The discretisation, unless `solve` sets it.
+        steady: Instead of all four, True to solve stiffness u = load.
         constants: Such as {"h": 25, "k": "2 * h"}, for use in any formula. `set` overrides them.
         tables: Functions for any formula, such as {"tide": {"axes": [times], "values": levels}}.
 

@@ -10,7 +10,10 @@ class Level(TypedDict):
 
 
 class Results:
-    """Each key of `record` is an attribute. One that does not apply is None."""
+    """Each key of `record` is an attribute. One that does not apply is None.
+
+    So are `pt`, `slabs`, `start_time` and `end_time` of a steady state.
+    """
 
     record: dict[str, Any]
 
@@ -25,6 +28,11 @@ class Results:
     end_time: float
     diffusion: float | None
     dofs: int
+    coordinates: str | None
+    set: list[str] | None
+    rtol: float | None
+    atol: float | None
+    rejected_slabs: int | None
 
     method: str
     method_reason: str | None

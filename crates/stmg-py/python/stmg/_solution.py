@@ -102,11 +102,17 @@ class Solution(Results):
 
     @property
     def _start_time(self) -> float:
-        return self.start_time if "start_time" in self.record else float(self.times[0])
+        start = self.record.get("start_time")
+        return float(self.times[0] if start is None else start)
 
     @property
     def _duration(self) -> float:
-        return float(self.record.get("end_time", self._last_time())) - self._start_time
+        end = self.record.get("end_time")
+        return float(self._last_time() if end is None else end) - self._start_time
+
+    @property
+    def _is_steady(self) -> bool:
+        return self.record.get("method") == "steady"
 
     def _knows_start(self) -> bool:
         return self._initial is not None or self._start_time in self.times[:1]
@@ -135,7 +141,7 @@ class Solution(Results):
             slabs, weights = self._space.locate(times)
             count = self.pt + 1
             return count * np.array(slabs, dtype=np.intp), weights.reshape(-1, count)
-        end = self.record.get("end_time", self.times[-1] if len(self.times) else 0)
+        end = self.record.get("end_time") or (self.times[-1] if len(self.times) else 0)
         slack = 8 * np.spacing(max(abs(self._start_time), abs(end)))
         rows = np.searchsorted(self.times, times - slack)
         missing = ~(np.abs(np.append(self.times, np.nan)[rows] - times) <= slack)
@@ -240,6 +246,8 @@ class Solution(Results):
             >>> movie = stmg.solve(nx=16, slabs=16).animate("wave.gif", frames=5)
         """
         name = None if path is None else path_name(path)
+        if self._is_steady:
+            raise ValueError("a steady state has no time to animate; use plot")
         if name is not None and not name.lower().endswith(".gif"):
             raise ValueError(f"path is {name}, but must end in .gif; the result can `save` others")
         if not (frames is None or isinstance(frames, Integral) and 2 <= frames <= _MOST_FRAMES):

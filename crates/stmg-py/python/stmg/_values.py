@@ -1,7 +1,7 @@
 """Python's many types as the few that a problem file has."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -65,4 +65,40 @@ def datum_or_nodal(name: str, value: Any) -> Any:
     """As `plain`, but an array holds the values at the nodes."""
     if isinstance(value, list | tuple) or not callable(value) and getattr(value, "ndim", 0) > 0:
         return triplets(name, value)
+    return plain(name, value)
+
+
+class _Map:
+    """A function of one number, which takes the first of any number of coordinates."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+
+    def __call__(self, first: Any, *others: Any) -> Any:
+        return self.function(first)
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+
+class _Rate(_Map):
+    """The same for the time, which comes after them."""
+
+    def __call__(self, first: Any, *others: Any) -> Any:
+        return self.function(others[-1])
+
+
+def edges(name: str, value: Any) -> Any:
+    """As `plain`, but a callable is a map of one axis."""
+    if isinstance(value, list | tuple):
+        return [edges(name, item) if callable(item) else plain(name, item) for item in value]
+    return plain(name, _Map(value) if callable(value) else value)
+
+
+def point_sources(name: str, value: Any) -> Any:
+    """As `plain`, but a callable is a function of the time alone."""
+    if isinstance(value, list | tuple):
+        return [point_sources(name, item) if isinstance(item, Mapping) else {} for item in value]
+    if isinstance(value, Mapping) and callable(value.get("rate")):
+        value = {**value, "rate": _Rate(value["rate"])}
     return plain(name, value)

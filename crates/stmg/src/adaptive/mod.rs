@@ -31,13 +31,9 @@ const SAME_TIME: f64 = 1e-10;
 /// A solver is set up again if it should be this much more exact.
 const TIGHTER: f64 = 10.0;
 
-/// The slabs in a window, which are an even number.
-pub(crate) fn window(method: &Method, given: Option<usize>) -> usize {
-    if *method == Method::March {
-        2
-    } else {
-        (given.unwrap_or(USUAL_WINDOW) / 2).clamp(1, 1 << 16) * 2
-    }
+/// The slabs in a window of a method that iterates, which are an even number.
+pub fn chosen_window(given: Option<usize>) -> usize {
+    (given.unwrap_or(USUAL_WINDOW) / 2).clamp(1, 1 << 16) * 2
 }
 
 /// A method that is set up for equal slabs from some time on.

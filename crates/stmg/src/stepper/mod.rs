@@ -236,7 +236,11 @@ impl<C: Communicator> Stepper<C> {
 
     fn full_window(&self) -> usize {
         if self.is_adaptive() {
-            return adaptive::window(&self.rules.method, self.stream.window);
+            return if self.rules.method == Method::March {
+                2
+            } else {
+                adaptive::chosen_window(self.stream.window)
+            };
         }
         self.stream.window.unwrap_or(usize::MAX).min(self.system.time_grid().slabs())
     }

@@ -92,14 +92,8 @@ impl Files {
         flags.check(chosen)?;
         let kind = flags.output.as_deref().map(|path| Kind::of(path, system)).transpose()?;
         let mut times = job.times(kind.map_or(Times::Last, Kind::usual_times))?;
-        let start = |path: &PathBuf| {
-            Writer::new(
-                Target::new(path, job.inputs())?,
-                system,
-                times.count(grid),
-                times.iter(grid),
-            )
-        };
+        let start =
+            |path: &PathBuf| Writer::for_times(Target::new(path, job.inputs())?, system, &times);
         let writer = flags.output.as_ref().filter(|_| writes).map(start).transpose()?;
         let history = flags.plot_of(PlotKind::History).filter(|_| writes);
         let history = history.map(|path| PlotFile::new(path, job.inputs())).transpose()?;
@@ -121,7 +115,7 @@ impl Files {
                 times = all;
             }
         }
-        let keeps_initial = kind == Some(Kind::Npz) && times == Times::All;
+        let keeps_initial = kind == Some(Kind::Npz) && times == Times::All && !grid.is_steady();
         Ok(Self {
             system: system.clone(),
             has_output: kind.is_some(),

@@ -47,12 +47,13 @@ struct Watcher<'a> {
     files: Files,
     bar: Option<ProgressBar>,
     slabs_done: usize,
+    reached: f64,
 }
 
 impl Watcher<'_> {
     fn show(&self, residual: f64, message: String) {
         if let Some(bar) = self.bar.as_ref().filter(|bar| !bar.is_hidden()) {
-            let done = self.job.fraction_done(self.slabs_done, residual);
+            let done = self.job.fraction_reached(self.reached, self.slabs_done, residual);
             bar.set_position((progress::STEPS as f64 * done) as u64);
             bar.set_message(message);
         }
@@ -68,6 +69,10 @@ impl Sink for Watcher<'_> {
         if self.job.iterates() {
             self.show(residual, format!("iteration {iteration}, residual {residual:.1e}"));
         }
+    }
+
+    fn reached(&mut self, time: f64) {
+        self.reached = time;
     }
 
     fn progress(&mut self, slabs: usize) {
@@ -89,6 +94,7 @@ pub(crate) fn run(args: &Args, format: Format, ranks: &Rc<dyn Communicator>) -> 
         files,
         bar: (ranks.rank() == 0).then(|| progress::bar("solving")),
         slabs_done: 0,
+        reached: job.system().time_grid().start_time(),
     };
     let mut stepper =
         job.solver().stepper_on(job.system(), stream, ranks).map_err(|error| job.explain(error))?;

@@ -48,11 +48,15 @@ impl Picture {
         chosen: Option<&Times>,
     ) -> Result<Self> {
         let (view, grid) = (View::new(system, cuts)?, system.time_grid());
+        if grid.is_steady() && (plot::is_animation(path) || matches!(view, View::Histories(_))) {
+            return Err(Failure::BadInput("this --plot is drawn against time, which a steady state does not have; draw a line or a plane into .png or .svg".into()));
+        }
         let shown = match plot::is_animation(path) {
             true => thinned(grid, chosen.unwrap_or(&Times::Frames(USUAL_FRAMES)), MOST_FRAMES),
             false => Vec::new(),
         };
         let times = match view {
+            _ if grid.is_steady() => vec![grid.end_time()],
             View::Histories(_) if chosen.is_some() && shown.is_empty() => {
                 return Err(Failure::BadInput(
                     "this plot is drawn against all times; leave --times and --frames out".into(),

@@ -34,23 +34,23 @@ pub(super) fn for_people(record: &Record, report: &Report) -> Record {
     let levels: Vec<_> = report.hierarchy.iter().map(level).collect();
     let (residuals, multigrid) = (&report.residuals, !record["hierarchy"].is_null());
     let chosen = if record["omega_auto"] == true { " (auto)" } else { "" };
-    let is_implicit = record["steps"].is_null();
+    let (is_implicit, is_steady) = (record["steps"].is_null(), record["method"] == "steady");
     let seconds = |key: &str| record[key].as_f64().unwrap_or(0.0);
     let mut lines = record! {
-        "problem": list(&["dim", "cells", "px", "slabs", "pt", "cfl", "diffusion", "end_time"]),
+        "problem": list(&["dim", "cells", "px", "slabs", "rejected_slabs", "rtol", "atol", "pt", "cfl", "diffusion", "end_time"]),
         "dofs": record["dofs"],
-        "method": if is_implicit { format!("{}, {}", show(&record["method"]), list(&["window", "alpha", "start", "krylov", "restart"])) } else { show(&record["method"]) },
+        "method": if is_implicit && !is_steady { format!("{}, {}", show(&record["method"]), list(&["window", "alpha", "start", "krylov", "restart"])) } else { show(&record["method"]) },
         "chosen": record["method_reason"],
         "space_ranks": record["space_ranks_reason"].as_str().map(|reason| format!("{}, since {reason}", record["space_ranks"])),
         "cycle": multigrid.then(|| list(&["cycle", "pre", "post", "coarsening", "factor", "relaxation", "coarse_degree", "coarse_solver"])),
         "hierarchy": multigrid.then(|| format!("slabs {}", levels.join(", "))),
         "omega": report.omega.map(|omega| format!("{omega}{chosen}")),
-        "stop": record["stop"], "steps": record["steps"], "iterations": is_implicit.then(|| &record["iterations"]),
+        "stop": record["stop"], "steps": record["steps"], "iterations": (is_implicit && !is_steady).then(|| &record["iterations"]),
         "exhausted": (report.exhausted && record["method"] != "march").then_some("yes"), "slab_iterations": record["slab_iterations"],
         "residual": is_implicit.then(|| format!("{:.3e}, from {:.3e}", residuals[residuals.len() - 1], residuals[0])),
         "l2_error": report.l2_error.map(|error| format!("{error:.6e}")),
         "gauss_error": report.l2_error_gauss.map(|error| format!("{error:.6e}")),
-        "integral": report.last.and_then(|last| last.integral).zip(report.initial.integral).map(|(end, start)| format!("{end:.9e}, from {start:.9e}")),
+        "integral": report.last.and_then(|last| last.integral).zip(report.initial.integral).map(|(end, start)| if is_steady { format!("{end:.9e}") } else { format!("{end:.9e}, from {start:.9e}") }),
         "range": report.last.map(|_| format!("{} to {}", show(&record["minimum"]), show(&record["maximum"]))),
         "seconds": format!("{:.3} set-up, {:.3} solve; {}", seconds("setup_seconds"), seconds("solve_seconds"), list(&["ranks", "threads"])),
     };
