@@ -1,6 +1,7 @@
 //! What the cross-crate tests share.
 
 pub mod assembled;
+pub mod manufactured;
 mod mixture;
 mod ranks;
 

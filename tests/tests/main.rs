@@ -1,6 +1,7 @@
 //! One test binary, since each would have to be linked on its own.
 
 mod accuracy;
+mod adaptive;
 mod against_assembled;
 mod allocations;
 mod analysis_limits;
@@ -16,6 +17,8 @@ mod in_space;
 mod methods;
 mod mgrit;
 mod mgrit_predictions;
+mod model_mixtures;
+mod model_physics;
 mod operator_arithmetic;
 mod own_space;
 mod predictions;
@@ -24,6 +27,7 @@ mod reference_values;
 mod released_api;
 mod second_release_api;
 mod sparse;
+mod steady;
 mod stencils;
 mod stopping;
 mod streaming;

@@ -351,6 +351,12 @@ impl System {
         })
     }
 
+    /// The most cells that the flow crosses in unit time.
+    #[doc(hidden)]
+    pub fn crossing_rate(&self) -> f64 {
+        self.rates.crossing
+    }
+
     /// Whether it is a problem on a grid that has diffusion.
     #[doc(hidden)]
     pub fn diffuses(&self) -> bool {

@@ -30,6 +30,8 @@ const UNSOLVED: f64 = 0.1;
 const FOR_EVER: f64 = 1e7;
 const FOR_EVER_IN_A_FLOW: f64 = 1e3;
 const LONG_IN_A_FLOW: f64 = 30.0;
+/// So it does if the flow crosses so many cells meanwhile, since round-off then removes as much as anything.
+const MOST_CROSSINGS: f64 = 1e12;
 /// What cannot leave grows noticeably if its rate is above this share of the mean size of the load.
 const NOTICEABLE_GROWTH: f64 = 1e-3;
 /// Corrections have stalled unless each is below this share of the one before.
@@ -147,7 +149,9 @@ impl Steady {
             .for_each(|(node, value)| *value = 1.0 + 0.1 * noise(node));
         self.find_correction()?;
         let ((stay, place), diffuses) = (self.peak(), self.system.diffuses());
-        if stay < if diffuses { FOR_EVER } else { FOR_EVER_IN_A_FLOW } {
+        let crossings = stay * self.system.time_grid().step() * self.system.crossing_rate();
+        if stay < if diffuses { FOR_EVER } else { FOR_EVER_IN_A_FLOW } && crossings < MOST_CROSSINGS
+        {
             return Ok((!diffuses && stay > LONG_IN_A_FLOW).then(|| {
                 format!(
                     "a value near {place} stays {stay:.0} times as long as the flow takes to cross the box; if the \

@@ -38,6 +38,14 @@ impl Mesh {
         (self.grid.has_axis() && nodes > 1).then_some(axis)
     }
 
+    /// Whether a node lies on the axis, and `along` is the angle. It has no diffusion of its own there.
+    pub(crate) fn is_pivot(&self, cell: usize, node: usize, along: usize) -> bool {
+        self.grid.is_angle(along)
+            && self.cell_len() > 1
+            && self.node_index(node, 0) == 0
+            && self.is_on_axis(cell)
+    }
+
     pub(crate) fn is_on_axis(&self, cell: usize) -> bool {
         self.grid.has_axis() && self.index_in_grid(0, self.cell_index(cell, 0)) == 0
     }

@@ -15,6 +15,10 @@ use crate::{Error, Point, Result};
 /// An angle may pass a whole turn by this share, since `2π` is often given to a few digits.
 const ROUNDED_TURN: f64 = 1e-4;
 
+/// Diffusion along the angle on the axis is this much of its size elsewhere. That is nothing, but leaves the
+/// faces there their weights, which the rest of a tensor needs.
+const ON_AXIS: f64 = 1e-40;
+
 /// What the axes of a [`Grid`] mean. Vectors and tensors have components of unit length along them.
 ///
 /// ```
@@ -133,7 +137,7 @@ impl Grid {
     /// left to the [axis](super::Axis).
     pub(crate) fn diffusion_factor(&self, [a, b]: [usize; 2], radius: f64) -> f64 {
         match (self.is_angle(a), self.is_angle(b), self.volume_factor(radius)) {
-            (true, true, 0.0) => 0.0,
+            (true, true, 0.0) => ON_AXIS / self.upper[0],
             (true, true, _) => 1.0 / radius,
             (false, false, factor) => factor,
             _ => 1.0,

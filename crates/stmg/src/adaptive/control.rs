@@ -2,7 +2,8 @@
 //!
 //! The errors of the windows add up, so one of length `Δ` may use the share `Δ / T` of the tolerance, where
 //! `T` is the length of the run. Rough data and jumps in time cannot meet that, however short the slabs.
-//! So the `k`-th window that needs more may have `1 / (3 k + 15)`, which sums to little.
+//! So a window may also use a fifth of its share of the time so far, and the `k`-th one that needs still more
+//! may have `1 / (3 k + 15)`. Both grow only like a logarithm when they are summed.
 //!
 //! A new length needs a new set-up, so it is kept until a longer one gains enough. See Hairer, Nørsett and
 //! Wanner (1993), section II.4, <https://doi.org/10.1007/978-3-540-78862-1>.
@@ -11,6 +12,8 @@ use super::norm::Measured;
 
 /// The share of what is allowed that a new length aims at.
 const AIM: f64 = 0.6;
+/// What a window may use of its share of the time so far.
+const EARLY: f64 = 0.2;
 /// The first slab, as a share of the run. Two solutions whose slabs both skip an oscillation would agree.
 const FIRST: f64 = 1e-4;
 /// Where the equation changes in time, the run has at least so many slabs, or they could miss its data.
@@ -30,6 +33,7 @@ pub(super) struct Control {
     wanted: f64,
     longest: f64,
     duration: f64,
+    elapsed: f64,
     degree: usize,
     /// The windows since it last changed, and those that took more than their share.
     held: usize,
@@ -52,6 +56,7 @@ impl Control {
             wanted: (FIRST * duration).min(crossing),
             longest: if is_autonomous { duration } else { duration / FEWEST_SLABS },
             solver_tolerance: SOLVER_SHARE * rtol / 30.0,
+            elapsed: 0.0,
             held: 0,
             exceptions: 0,
             has_rejected: false,
@@ -79,8 +84,11 @@ impl Control {
         // The order is 2 p, but stiff problems show about p. This divisor lies between theirs.
         let order = (2 * self.degree).max(1);
         let error = measured.difference / (2.0_f64.powi(order.min(self.degree + 1) as i32) - 1.0);
-        let (even, exception) =
-            (slabs as f64 * step / self.duration, 1.0 / (3 * self.exceptions + 18) as f64);
+        let span = slabs as f64 * step;
+        let (even, exception) = (
+            (span / self.duration).max(EARLY * span / (self.elapsed + span)),
+            1.0 / (3 * self.exceptions + 18) as f64,
+        );
         let share = even.max(if is_last_resort { 6.0 * exception } else { exception });
         if measured.change > 0.0 && measured.change.is_finite() {
             self.solver_tolerance = (SOLVER_SHARE * share / measured.change).min(1e-3);
@@ -91,7 +99,7 @@ impl Control {
             return false;
         }
         self.exceptions += usize::from(error > even);
-        self.held += 1;
+        (self.held, self.elapsed) = (self.held + 1, self.elapsed + span);
         let factor = (AIM * share / error)
             .powf(1.0 / (order + 1) as f64)
             .min(GROWTH[usize::from(self.has_rejected)]);

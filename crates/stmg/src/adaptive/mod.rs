@@ -103,7 +103,7 @@ impl Adaptive {
             ));
         }
         let (system, grid) = (setup.system, setup.system.time_grid());
-        let crossing = grid.step() / system.cfl().unwrap_or(0.0);
+        let crossing = system.crossing_rate().recip();
         let (duration, degree) = (grid.end_time() - grid.start_time(), grid.element().degree());
         let mut adaptive = Self {
             control: Control::new(

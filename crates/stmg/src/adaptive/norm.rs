@@ -68,12 +68,19 @@ impl ErrorNorm {
             for (largest, [before, fine, coarse]) in self.largest.iter_mut().zip(values.clone()) {
                 *largest = largest.max(before.abs().max(fine.abs().min(coarse.abs())).min(range));
             }
+            // An unknown that passes through zero is as large as the others still are, beside their largest.
             let (least, mut sums) = (SMALLEST_UNKNOWN * range_of(&self.largest)[1], [0.0_f64; 2]);
+            let shares = self
+                .largest
+                .iter()
+                .zip(fine)
+                .filter(|(largest, _)| **largest > least)
+                .map(|(largest, fine)| (fine.abs() / largest).min(1.0));
+            let left = (shares.clone().map(|share| share * share).sum::<f64>()
+                / shares.count().max(1) as f64)
+                .sqrt();
             for (largest, [before, fine, coarse]) in self.largest.iter().zip(values) {
-                let tolerance = self.tolerance(
-                    before.abs().max(fine.abs()).min(range),
-                    least.max(SMALLEST_SIZE * largest),
-                );
+                let tolerance = self.tolerance(left * largest, least.max(SMALLEST_SIZE * largest));
                 sums[0] += over((fine - coarse).abs() - ROUNDING * fine.abs(), tolerance).powi(2);
                 sums[1] += over((fine - before).abs(), tolerance).powi(2);
             }

@@ -162,8 +162,7 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
             }
             diffusion.iter_mut().for_each(|values| values.apply_metric(&seen.mesh, &cells));
             if t <= time.at(0.5 * time.slabs() as f64) {
-                coefficients.diffusion_units =
-                    scales::diffusion_units(coefficients, diffusion.as_ref());
+                coefficients.diffusion_units = scales::diffusion_units(&seen, diffusion.as_ref());
             }
         }
         if is_first || seen.reaction_changes {

@@ -7,6 +7,9 @@ use super::operator::{Flow, Medium};
 use crate::Result;
 use crate::mesh::Mesh;
 
+/// Beside a diffusion that is larger by this factor, another counts as none.
+const LARGEST_CONTRAST: f64 = 1e13;
+
 /// The rates at which an error leaves the box with the flow and is damped by diffusion, and that of
 /// diffusion where it is slowest but not zero.
 pub(super) fn damping_rates(
@@ -32,8 +35,13 @@ pub(super) fn damping_rates(
     let values = stated.into_iter().flat_map(|stated| stated.diagonal.iter().flatten().copied());
     let least = ranks.min(values.clone().reduce(f64::min).unwrap_or(0.0));
     let largest = ranks.max(values.clone().fold(0.0, f64::max));
-    let noticeable = ranks
-        .min(values.filter(|&value| value > f64::EPSILON.sqrt() * largest).fold(largest, f64::min));
+    let by_cell = stated.into_iter().flat_map(|stated| {
+        stated.diagonal.iter().flat_map(|values| values.chunks(mesh.cell_len()))
+    });
+    let by_cell = by_cell.map(|values| values.iter().copied().fold(0.0, f64::max));
+    let noticeable = ranks.min(
+        by_cell.filter(|&value| value > LARGEST_CONTRAST.recip() * largest).fold(largest, f64::min),
+    );
     Ok([
         speeds.leaving_rate(mesh) / (capacity * grid.mean_volume_factor()),
         least * lowest_mode,
@@ -73,8 +81,12 @@ pub(super) fn diffusion_units(
         return [1.0; 3];
     };
     let means = [0, 1, 2].map(|axis| {
+        let mesh = &coefficients.mesh;
+        let counts = |&(node, &value): &(usize, &f64)| {
+            value > 0.0 && !mesh.is_pivot(node / mesh.cell_len(), node % mesh.cell_len(), axis)
+        };
         let logarithms =
-            values.along(axis).iter().filter(|&&value| value > 0.0).map(|value| value.ln());
+            values.along(axis).iter().enumerate().filter(counts).map(|(_, value)| value.ln());
         ranks.sum(logarithms.clone().sum()) / ranks.sum(logarithms.count() as f64)
     });
     let largest = means.into_iter().fold(f64::NEG_INFINITY, f64::max);

@@ -177,7 +177,11 @@ impl WallFeed {
                 }
             });
             if let Some(flux) = flux {
-                let carried = if wall.is_neumann { -outward.min(0.0) / diffusion } else { 0.0 };
+                let carried = if wall.is_neumann && !mesh.is_pivot(cell, node, axis) {
+                    -outward.min(0.0) / diffusion
+                } else {
+                    0.0
+                };
                 Term::of(flux, terms)
                     .push(point, mass, &|add| add(face, (lift + carried) * sites.area(mesh, site)));
             }

@@ -40,6 +40,9 @@ const UNSTEADINESS: f64 = 1.0 / 24.0;
 /// has twice the conductances.
 const IRREGULAR: [f64; 2] = [2.5, 2.0];
 
+/// What the nodes on the axis add to the rate of diffusion along the angle, as a share of it.
+const AROUND_AXIS: f64 = 1.0;
+
 fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {
     advection + diffusion + MIXED * degree as f64 * advection.sqrt() * diffusion.sqrt()
 }
@@ -77,9 +80,14 @@ pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> Result<f64> {
     let least_mass = masses.map_or(1.0, |masses| {
         batches.team.ranks.min(masses.iter().copied().fold(f64::INFINITY, f64::min))
     });
+    let around = if mesh.grid.has_axis() && mesh.grid.is_angle(1) {
+        AROUND_AXIS * flow.diffusion.rates[1]
+    } else {
+        0.0
+    };
     let rates = [
         IRREGULAR[0] * flow.crossing_rates()[1],
-        IRREGULAR[1] * diffusion,
+        IRREGULAR[1] * (diffusion + around),
         reaction,
         flow.largest_damping / least_mass + transfer,
     ];

@@ -131,8 +131,9 @@ impl Backflows {
                 coefficients.velocity.resample(mesh, cells, t, speeds)?;
                 for (place, cell) in cells.iter().enumerate() {
                     let (width, first) = (mesh.width(cell, axis), place * sites.nodes.len());
-                    let has_flux = |(at, _): &(usize, &usize)| {
-                        sites.part(first + at).condition == Condition::Flux
+                    let has_flux = |&(at, &node): &(usize, &usize)| {
+                        !mesh.is_pivot(cell, node, axis)
+                            && sites.part(first + at).condition == Condition::Flux
                     };
                     let on_wall = sites
                         .nodes

@@ -95,6 +95,14 @@ impl Assembly<'_> {
 
     fn add_volume(&mut self, line: Line, damping: f64) {
         let (n, share) = (line.mesh.axis_nodes(), self.coefficients.conservative);
+        let joining = line.mesh.is_pivot(line.cell, line.start, line.axis).then(|| {
+            let (speeds, radius) =
+                (&self.speeds.nodes, line.mesh.radius(line.cell, line.mesh.element.nodes()[1]));
+            let sizes =
+                (0..n).flat_map(|i| [speeds[1][line.row(i)], speeds[0][line.row(i) + 1] / radius]);
+            super::axis::JOINING * 2.0 / line.width() * sizes.map(f64::abs).fold(0.0, f64::max)
+        });
+        let damping = damping + joining.unwrap_or(0.0);
         for (i, j) in (0..n * n).map(|at| (at / n, at % n)) {
             let v = |i| self.speeds.nodes[line.axis][line.row(i)];
             let conservative = -line.mass(j) * line.slope(j, i) * v(j);
@@ -154,12 +162,14 @@ impl Assembly<'_> {
             if wall.is_neumann {
                 // What enters is extrapolated with the difference between the given flux and the own.
                 let carried = -outward.min(0.0) * line.mass(end);
-                self.add(line, end, here, outward.min(0.0) + carried * transfer / own);
+                let resistance =
+                    if mesh.is_pivot(cell, line.start, axis) { 0.0 } else { own.recip() };
+                self.add(line, end, here, outward.min(0.0) + carried * transfer * resistance);
                 (0..n).for_each(|j| {
                     self.add(line, end, line.row(j), carried * normal * line.slope(end, j))
                 });
                 for (other, at) in line.crossing(end) {
-                    let weight = carried * normal * self.across(line, end, other) / own;
+                    let weight = carried * normal * self.across(line, end, other) * resistance;
                     (0..n).for_each(|k| {
                         self.add(line, end, other.row(k), weight * other.slope(at, k))
                     });

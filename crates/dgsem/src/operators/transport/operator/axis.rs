@@ -3,10 +3,17 @@
 //! Times `r`, diffusion along the angle is `∂θ (ν ∂θ u / r)`. That is finite on the axis for a smooth `u`,
 //! but cannot be formed there. So it is extrapolated from the other nodes. Leaving it out would limit
 //! the order to 2.
+//!
+//! A flow across the axis leaves it along a line of nodes that no face feeds, since the axis has no area.
+//! But the nodes on the axis are one point. So within a cell each is drawn to their mean, at the rate
+//! `4 |v| / Δθ`. That keeps mass, and vanishes for a smooth `u`.
 
 use super::{Flow, Operator, Traces};
 use crate::kernels::{MOST_NODES, WallKind};
 use crate::mesh::Axis;
+
+/// That rate over `2 |v| / Δθ`.
+pub(super) const JOINING: f64 = 2.0;
 
 impl Operator {
     /// The lines that start on the axis in `count` cells from the place `first` on, each as the place of
@@ -23,7 +30,38 @@ impl Operator {
         lines[start..end].iter().map(move |row| (row / len, row % len))
     }
 
-    /// Adds that term to `out`. Both vectors start at the place `first`.
+    /// Adds `gain` times the term that joins the nodes on the axis. Both vectors start at the place `first`.
+    pub(super) fn join_axis_nodes(
+        &self,
+        flow: &Flow,
+        first: usize,
+        u: &[f64],
+        gain: f64,
+        out: &mut [f64],
+    ) {
+        let (batches, mesh) = (&self.batches, &self.batches.mesh);
+        let (n, len, weights) = (mesh.axis_nodes(), self.cell_len(), mesh.element.weights());
+        for (place, start) in
+            self.axis_lines(first, out.len() / len).filter(|(_, start)| start / n % n == 0)
+        {
+            let speed = |axis: usize, node: usize| {
+                (flow.factors[axis]
+                    * flow.sample.nodes[batches.index(place, mesh.dim() * len, axis * len + node)])
+                .abs()
+            };
+            let radius = mesh.radius(batches.cells.get(place), mesh.element.nodes()[1]);
+            let fastest = (0..n)
+                .map(|i| speed(1, start + i * n).max(speed(0, start + i * n + 1) / radius))
+                .fold(0.0, f64::max);
+            let rate =
+                gain * JOINING * fastest * batches.scales[batches.index(place, mesh.dim(), 1)];
+            let at = |i: usize| batches.index(place - first, len, start + i * n);
+            let mean: f64 = (0..n).map(|i| weights[i] / 2.0 * (u[at(i)] - u[at(0)])).sum();
+            (0..n).for_each(|i| out[at(i)] += rate * (u[at(i)] - u[at(0)] - mean));
+        }
+    }
+
+    /// Adds the diffusion along the angle, likewise.
     pub(super) fn add_angular_diffusion(
         &self,
         axis: &Axis,

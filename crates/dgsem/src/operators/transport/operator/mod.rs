@@ -199,6 +199,9 @@ impl Operator {
             });
         }
 
+        if batches.mesh.grid.is_angle(1) {
+            self.join_axis_nodes(flow, cell, u, gain, out);
+        }
         let damped = &flow.damped[flow.damped.partition_point(|&(other, _)| other < cell)..];
         let end = cell + out.len() / self.cell_len();
         for &(other, rate) in damped.iter().take_while(|&&(other, _)| other < end) {

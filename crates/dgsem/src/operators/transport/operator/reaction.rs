@@ -86,7 +86,7 @@ impl Reaction {
             let conductance = flow.diffusion.conductances.get(on_face).copied().unwrap_or(0.0);
             let (transferred, taken_back) = match sites.part(site).condition {
                 Condition::TotalFlux => (lift * transfer, lift * outward.max(0.0)),
-                _ if conductance < 0.0 => {
+                _ if conductance < 0.0 && !mesh.is_pivot(sites.cells.get(number), node, axis) => {
                     let diffusion =
                         -conductance / batches.scales[batches.index(place, mesh.dim(), axis)];
                     (transfer * (lift - outward.min(0.0) / diffusion), 0.0)

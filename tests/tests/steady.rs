@@ -1,0 +1,91 @@
+//! Steady states, and the problems that have none or many.
+
+use dgsem::sprs::CsMat;
+use dgsem::{Boundary, Error, Field, SemiDiscrete, TimeGrid, Transport, Wall};
+use stmg::{Method, Solver};
+use stmg_tests::{march, unit_box};
+
+fn walls(problem: Transport, boundary: &Boundary) -> Transport {
+    let count = 2 * problem.grid().dim();
+    Wall::ALL[..count].iter().fold(problem, |problem, &wall| problem.wall(wall, boundary.clone()))
+}
+
+fn refusal(problem: &Transport) -> String {
+    match Solver::new(Method::March).solve(&problem.discretize(TimeGrid::steady()).unwrap()) {
+        Err(stmg::Error::Input(error @ Error::NoSteadyState { .. })) => error.to_string(),
+        other => panic!("{:?}", other.map(|solution| solution.report().clone())),
+    }
+}
+
+#[test]
+fn a_box_that_nothing_leaves_has_none_or_many() {
+    let plate = || Transport::new(unit_box(&[8, 8], false), 2).diffusion(1.0);
+    let insulated = walls(plate(), &Boundary::Flux(0.0.into()));
+    let closed = walls(plate().velocity([2.0, -1.0]), &Boundary::TotalFlux(0.0.into()));
+    let ring = Transport::new(unit_box(&[8], true), 3).velocity([1.0]);
+    // The left half is cut off from the only wall with a value.
+    let split = plate()
+        .diffusion(Field::new(|[x, ..], _| f64::from(!(0.5..0.625).contains(&x))))
+        .reaction(Field::new(|[x, ..], _| f64::from(x > 0.5)));
+    for problem in [insulated, closed, ring, split] {
+        assert!(
+            refusal(&problem.clone().initial(3.0)).starts_with("there are many steady states"),
+            "{problem:?}"
+        );
+        assert!(
+            refusal(&problem.clone().source(1.0)).starts_with("there is no steady state"),
+            "{problem:?}"
+        );
+    }
+    let balanced = plate().point_source(&[0.2, 0.3], 1.0).point_source(&[0.7, 0.5], -1.0);
+    assert!(refusal(&balanced).starts_with("there are many steady states"));
+}
+
+#[test]
+fn closed_streamlines_without_diffusion_are_no_answer() {
+    let stream = Field::new(|[x, y, _], _| (x - 0.5).powi(2) + (y - 0.5).powi(2));
+    let whirl = Transport::new(unit_box(&[9, 9], false), 3).stream_function([stream]).inflow(1.0);
+    assert!(refusal(&whirl).contains("steady state"));
+}
+
+#[test]
+fn a_weak_loss_or_a_large_contrast_still_has_one() {
+    // All that the source puts in leaves by the weak transfer, at u = 300 + 1 / (2 h).
+    for transfer in [1e-3, 1e-10] {
+        let rod = Transport::new(unit_box(&[20], false), 2).diffusion(400.0).source(1.0);
+        let rod = walls(
+            rod,
+            &Boundary::Robin { flux: (300.0 * transfer).into(), transfer: transfer.into() },
+        );
+        let found = march(&rod.discretize(TimeGrid::steady()).unwrap()).final_values().unwrap()[0];
+        assert!((found / (300.0 + 0.5 / transfer) - 1.0).abs() < 1e-9, "{found}");
+    }
+    for contrast in [1e4, 1e8] {
+        // A conductor between two insulators takes the mean of the walls.
+        let layers =
+            Field::new(move |[x, ..], _| if (0.25..0.75).contains(&x) { contrast } else { 1.0 });
+        let plate = Transport::new(unit_box(&[16, 16], false), 2).diffusion(layers);
+        let plate = plate
+            .wall(Wall::XLower, Boundary::Value(300.0.into()))
+            .wall(Wall::XUpper, Boundary::Value(301.0.into()));
+        let system = plate.discretize(TimeGrid::steady()).unwrap();
+        let found = system
+            .evaluate(&march(&system).final_values().unwrap(), &[[0.5, 0.3, 0.0]])
+            .unwrap()[0];
+        assert!((found - 300.5).abs() < 1e-6, "{found} at the contrast {contrast}");
+    }
+}
+
+#[test]
+fn matrices_have_one_unless_they_are_singular() {
+    let solve = |entries: Vec<f64>| {
+        let stiffness = CsMat::new((2, 2), vec![0, 2, 4], vec![0, 1, 0, 1], entries);
+        let problem = SemiDiscrete::from_matrices(&CsMat::eye(2), &stiffness)
+            .unwrap()
+            .load(|_, load| load[0] = 3.0);
+        Solver::new(Method::March).solve(&problem.discretize(TimeGrid::steady()).unwrap())
+    };
+    let values = solve(vec![2.0, -1.0, -1.0, 2.0]).unwrap().final_values().unwrap();
+    assert!((values[0] - 2.0).abs() + (values[1] - 1.0).abs() < 1e-14);
+    assert!(solve(vec![1.0, -1.0, -1.0, 1.0]).unwrap_err().to_string().contains("singular"));
+}
