@@ -318,7 +318,7 @@ impl Model {
         problem = if self.is_steady { problem.initial(0.0) } else { problem };
         problem
             .reaction(self.field(self.changes[1], Self::reaction))
-            .source(self.field(true, Self::source))
+            .source(self.field(true, Self::source).in_large_batches())
             .exact(self.field(true, Self::solution))
     }
 

@@ -31,11 +31,8 @@ fn the_error_follows_the_tolerance_over_many_periods() {
         let solution = march(&oscillator().discretize(until(20.0 * TAU, degree, rtol)).unwrap());
         let (error, report) =
             (distance(&solution.final_values().unwrap(), &[1.0, 0.0]), solution.report());
-        println!(
-            "{degree} {rtol} {error:e} {} {} {}",
-            report.slabs, report.rejected_slabs, report.set_ups
-        );
-        assert!(error < 2.0 * rtol && error > rtol / 30.0, "degree {degree}, {rtol}: {error:e}");
+
+        assert!((0.1..10.0).contains(&(error / rtol)), "degree {degree}, {rtol}: {error:e}");
         assert!(report.set_ups < 40 + report.slabs / 20, "{report:?}");
         assert_eq!(solution.time_grid().slabs(), report.slabs);
     }

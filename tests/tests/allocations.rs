@@ -2,6 +2,7 @@
 
 use dgsem::{TimeGrid, Transport};
 use stmg::{Explicit, Method, Solver};
+use stmg_tests::manufactured::Model;
 use stmg_tests::{mixture, on_threads};
 
 /// Lists that grow by doubling may take so many more.
@@ -29,5 +30,15 @@ fn a_slab_allocates_nothing() {
         for step in [0.002, 0.6, 3.0] {
             assert_none_per_slab(&case, &problem, &Method::March, step);
         }
+    }
+}
+
+#[test]
+fn nor_does_one_of_a_model_with_all_features() {
+    for seed in
+        (0..30).filter(|&seed| !Model::seeded(seed).is_steady && Model::seeded(seed).space.0 < 3)
+    {
+        let problem = Model::seeded(seed).problem(3, 2).source(1.0);
+        assert_none_per_slab(&format!("model {seed}"), &problem, &Method::March, 0.05);
     }
 }

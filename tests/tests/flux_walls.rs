@@ -90,7 +90,7 @@ fn smoothed_cells_are_told_of_and_still_converge() {
     let errors = [&coarse, &fine].map(|report| report.l2_error.unwrap());
     assert!(errors[0] > 2.0 * errors[1] && errors[1] < 0.05, "{errors:?}");
     assert!(
-        fine.warnings.len() == 1 && fine.warnings[0].contains("enters through y_lower"),
+        matches!(&fine.warnings[..], [smoothed, open] if smoothed.contains("enters through y_lower") && open.contains("does not close y_lower")),
         "{fine:?}"
     );
 }

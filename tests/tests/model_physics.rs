@@ -245,7 +245,7 @@ fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
                 grid.graded(axis, |s| (rate * s).exp_m1() / rate.exp_m1()).unwrap()
             });
             let counts = [unit_box(cells, false), graded].map(iterations);
-            println!("{cells:?} {graded_axes} {} {counts:?}", time.is_steady());
+
             assert!(counts[1] <= 2 * counts[0], "{counts:?} on {cells:?}");
         }
     }

@@ -269,3 +269,24 @@ fn bound_ranks_keep_their_cores_and_unbound_ones_share_them() {
     command.args(["-n", "1", "taskset", "-c", "0", STMG, "solve", "--format", "json"]);
     assert_eq!(folder.launch(&mut command, "").json()["threads"], cores);
 }
+
+#[test]
+fn models_give_the_serial_result_on_ranks() {
+    let folder = Folder::copy_of(&["examples"]);
+    for problem in [
+        "well.toml --nx 8",
+        "reactor.toml",
+        "reactor.toml --method circulant --space-ranks 1",
+        "stirred_disc.toml --nx 3,4",
+    ] {
+        let solve = |name: &str| {
+            format!("solve {problem} --format json --threads 1 --times last --output {name}.npz")
+        };
+        folder.run(&solve("serial")).json();
+        mpirun(&folder, &[(2, &solve("shared"))]).json();
+        let [serial, shared] =
+            ["serial.npz", "shared.npz"].map(|file| folder.array(file, "values").1);
+        // Chosen slabs are solved only as exactly as their tolerance needs.
+        assert!(serial.iter().zip(&shared).all(|(a, b)| (a - b).abs() < 1e-5), "{problem}");
+    }
+}

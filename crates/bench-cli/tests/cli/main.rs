@@ -5,6 +5,7 @@ mod bad_input;
 mod cases;
 mod hard_cases;
 mod methods;
+mod models;
 mod outputs;
 mod plots;
 mod problem_files;

@@ -11,7 +11,7 @@
 use super::norm::Measured;
 
 /// The share of what is allowed that a new length aims at.
-const AIM: f64 = 0.6;
+const AIM: f64 = 0.7;
 /// What a window may use of its share of the time so far.
 const EARLY: f64 = 0.2;
 /// The first slab, as a share of the run. Two solutions whose slabs both skip an oscillation would agree.
@@ -81,17 +81,19 @@ impl Control {
         measured: Measured,
         is_last_resort: bool,
     ) -> bool {
-        // The order is 2 p, but stiff problems show about p. This divisor lies between theirs.
-        let order = (2 * self.degree).max(1);
-        let error = measured.difference / (2.0_f64.powi(order.min(self.degree + 1) as i32) - 1.0);
-        let span = slabs as f64 * step;
-        let (even, exception) = (
-            (span / self.duration).max(EARLY * span / (self.elapsed + span)),
-            1.0 / (3 * self.exceptions + 18) as f64,
+        let (order, span) = ((2 * self.degree).max(1), slabs as f64 * step);
+        // The difference is 2^q − 1 times the error. Stiff problems show an order q of about p instead of 2 p,
+        // and what needs an exception less still.
+        let [smooth, rough] = [order.min(self.degree + 2), order.min(3)]
+            .map(|order| 2.0_f64.powi(order as i32) - 1.0);
+        let even = smooth * (span / self.duration).max(EARLY * span / (self.elapsed + span));
+        let exception = rough / (3 * self.exceptions + 18) as f64;
+        let (error, share) = (
+            measured.difference,
+            even.max(if is_last_resort { 6.0 * exception } else { exception }),
         );
-        let share = even.max(if is_last_resort { 6.0 * exception } else { exception });
         if measured.change > 0.0 && measured.change.is_finite() {
-            self.solver_tolerance = (SOLVER_SHARE * share / measured.change).min(1e-3);
+            self.solver_tolerance = (SOLVER_SHARE * share / smooth / measured.change).min(1e-3);
         }
         if error > share || error.is_nan() {
             let factor = (AIM * share / error).powf(1.0 / (self.degree + 1) as f64);
