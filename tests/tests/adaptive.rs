@@ -125,3 +125,15 @@ fn a_jump_from_zero_is_passed_and_a_pole_is_an_error_with_its_time() {
         "{error}"
     );
 }
+
+#[test]
+fn a_pulse_between_the_nodes_is_found_or_told_of() {
+    for start in (0..20).map(|step| 100.0 + 37.3 * f64::from(step)) {
+        let source =
+            Field::new(move |_, t| 0.02 + f64::from((start..start + 2.0).contains(&t)) / 2.0);
+        let tank = Transport::new(unit_box(&[1], false), 0).source(source);
+        let report = march(&tank.discretize(until(1000.0, 2, 1e-6)).unwrap()).report().clone();
+        let is_right = (report.last.unwrap().maximum - 21.0).abs() < 1e-3;
+        assert!(is_right == report.warnings.is_empty(), "from {start}: {report:?}");
+    }
+}

@@ -250,3 +250,59 @@ fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
         }
     }
 }
+
+#[test]
+fn a_point_source_between_two_materials_feeds_the_conductor() {
+    let layers = Field::new(|[x, ..], _| if x < 0.5 { 400.0 } else { 0.04 });
+    let rod = Transport::new(unit_box(&[20], false), 2)
+        .diffusion(layers)
+        .point_source(&[0.5], 1.0)
+        .exact(0.0);
+    let last = march(&rod.discretize(TimeGrid::steady()).unwrap()).report().last.unwrap();
+    assert!((last.maximum * 800.08 - 1.0).abs() < 1e-9 && last.minimum > -1e-12, "{last:?}");
+}
+
+#[test]
+fn a_uniform_expansion_stays_uniform_at_low_degrees() {
+    for (coordinates, divergence) in
+        [(Coordinates::Cylindrical, 2.0_f64), (Coordinates::Spherical, 3.0)]
+    {
+        for degree in 0..4 {
+            let grid = unit_box(&[6], false)
+                .graded(0, |s| s.powf(1.2))
+                .unwrap()
+                .coordinates(coordinates)
+                .unwrap();
+            let gas =
+                Transport::new(grid, degree).velocity([Field::new(|[r, ..], _| r)]).initial(1.0);
+            let values = march(&gas.discretize(TimeGrid::new(0.3, 4, 5).unwrap()).unwrap())
+                .final_values()
+                .unwrap();
+            assert!(
+                values.iter().all(|u| (u - (-0.3 * divergence).exp()).abs() < 1e-10),
+                "{degree}: {values:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_nearly_singular_tensor_is_stable_on_the_axis() {
+    for degree in 1..=5 {
+        let entry = |size: f64| Field::new(move |[r, ..], _| size * (-9.0 * r).exp());
+        let wedge = Transport::new(
+            unit_box(&[4, 4], false).coordinates(Coordinates::Polar).unwrap(),
+            degree,
+        )
+        .diffusion_tensor([[1.0, 0.00999], [0.00999, 1e-4]].map(|row| row.map(entry)));
+        let stiffness = wedge.discretize(TimeGrid::steady()).unwrap().assemble().unwrap().0;
+        assert!(
+            stmg_tests::dense(&stiffness)
+                .eigenvalues()
+                .unwrap()
+                .iter()
+                .all(|value| value.re > -1e-9),
+            "degree {degree}"
+        );
+    }
+}

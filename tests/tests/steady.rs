@@ -89,3 +89,32 @@ fn matrices_have_one_unless_they_are_singular() {
     assert!((values[0] - 2.0).abs() + (values[1] - 1.0).abs() < 1e-14);
     assert!(solve(vec![1.0, -1.0, -1.0, 1.0]).unwrap_err().to_string().contains("singular"));
 }
+
+#[test]
+fn a_stiff_wall_does_not_hide_the_rest() {
+    let layers = Field::new(|[x, ..], _| if x < 0.5 { 1.0 } else { 1e-5 });
+    for transfer in [1.0, 1e4] {
+        let rod = Transport::new(unit_box(&[4], false), 3).diffusion(layers.clone());
+        let rod = rod.wall(
+            Wall::XUpper,
+            Boundary::Robin { flux: transfer.into(), transfer: transfer.into() },
+        );
+        assert!(
+            march(&rod.discretize(TimeGrid::steady()).unwrap())
+                .final_values()
+                .unwrap()
+                .iter()
+                .all(|u| (u - 1.0).abs() < 1e-9)
+        );
+    }
+}
+
+#[test]
+fn a_resonance_that_the_grid_just_misses_gets_a_warning() {
+    let string = Transport::new(unit_box(&[4], false), 2)
+        .diffusion(1.0)
+        .reaction(-std::f64::consts::PI.powi(2))
+        .exact(0.0);
+    let solution = march(&string.discretize(TimeGrid::steady()).unwrap());
+    assert!(solution.report().warnings[0].contains("the grid alone decides"));
+}

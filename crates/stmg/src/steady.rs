@@ -25,17 +25,18 @@ const SHIFT: f64 = 1e-9;
 /// The share of its residual that a solve leaves, and the share above which it has failed.
 const SOLVED: f64 = 1e-3;
 const UNSOLVED: f64 = 0.1;
-/// A value stays for ever if it stays for so many times `T`. Without diffusion, only the grid's own
-/// dissipation removes it from closed streamlines, so there it takes less, and less again for a warning.
-const FOR_EVER: f64 = 1e7;
-const FOR_EVER_IN_A_FLOW: f64 = 1e3;
-const LONG_IN_A_FLOW: f64 = 30.0;
+/// A value stays for ever, or long enough for a warning, if it stays for so many times `T`. Without diffusion,
+/// only the grid's own dissipation removes it from closed streamlines, so there it takes less.
+const STAYS: [f64; 2] = [1e7, 100.0];
+const STAYS_IN_A_FLOW: [f64; 2] = [1e3, 10.0];
 /// So it does if the flow crosses so many cells meanwhile, since round-off then removes as much as anything.
 const MOST_CROSSINGS: f64 = 1e12;
 /// What cannot leave grows noticeably if its rate is above this share of the mean size of the load.
 const NOTICEABLE_GROWTH: f64 = 1e-3;
 /// Corrections have stalled unless each is below this share of the one before.
 const STALLED: f64 = 0.5;
+/// Or unless the residual falls to this share, as it does while a few stiff rows hide the others.
+const FALLING: f64 = 0.1;
 /// The next correction is expected to be at least this share of the latest.
 const FASTEST_CONTRACTION: f64 = 0.01;
 /// Corrections below this share of the values are round-off.
@@ -150,14 +151,14 @@ impl Steady {
         self.find_correction()?;
         let ((stay, place), diffuses) = (self.peak(), self.system.diffuses());
         let crossings = stay * self.system.time_grid().step() * self.system.crossing_rate();
-        if stay < if diffuses { FOR_EVER } else { FOR_EVER_IN_A_FLOW } && crossings < MOST_CROSSINGS
-        {
-            return Ok((!diffuses && stay > LONG_IN_A_FLOW).then(|| {
-                format!(
-                    "a value near {place} stays {stay:.0} times as long as the flow takes to cross the box; if the \
-                     streamlines close there, the grid alone decides the steady state, so add a diffusion"
-                )
-            }));
+        let [for_ever, long] = if diffuses { STAYS } else { STAYS_IN_A_FLOW };
+        if stay < for_ever && crossings < MOST_CROSSINGS {
+            let cause = if diffuses {
+                "nothing should remove it at all"
+            } else {
+                "the streamlines close there"
+            };
+            return Ok((stay > long).then(|| format!("a value near {place} stays {stay:.0} times as long as the slowest process takes; if {cause}, the grid alone decides this steady state, so compare it with that on other cells")));
         }
         // After one correction, only the part of the load that nothing removes is left.
         self.find_residual(guess)?;
@@ -168,7 +169,7 @@ impl Steady {
             ranks.sum(self.load.iter().zip(shares).map(|(load, share)| load.abs() * share).sum());
         let growth = if load > 0.0 { self.peak().0 / stay / load } else { 0.0 };
         let trap = format!(
-            "nothing removes u near {place}: no reaction, and no flow or diffusion to a wall that lets it out"
+            "nothing removes u near {place}, or too slowly to tell: no reaction, and no flow or diffusion to a wall that lets it out"
         );
         let remedy =
             "give a wall a value or a flux that depends on u, or add a reaction, or solve in time";
@@ -198,13 +199,13 @@ impl Steady {
         let warning = if system.grid().is_some() { self.check_unique(u)? } else { None };
         let (first, mut before, mut stop) =
             (self.find_residual(u)?, f64::INFINITY, Stop::IterationLimit);
-        let mut last = first;
+        let (mut last, mut was_small) = (first, false);
         for count in 0..MOST_CORRECTIONS.min(self.rules.max_iterations) {
             let is_solved = self.find_correction()?;
             team.combine(u, 1.0, [(1.0, &self.correction[..])]);
             let (change, size, variation) =
                 (team.norm(&self.correction), team.norm(u), self.variation(u));
-            last = self.find_residual(u)?;
+            let earlier = std::mem::replace(&mut last, self.find_residual(u)?);
             let error = if count > 0 {
                 change * (change / before).clamp(FASTEST_CONTRACTION, 1.0)
             } else {
@@ -213,20 +214,22 @@ impl Steady {
             let attainable =
                 (ATTAINABLE[0] * variation * f64::from(self.rules.tolerance.is_none()))
                     .max(ATTAINABLE[1] * size);
+            // The residual bounds the error. Where it cannot vouch for a small correction, the next one must.
+            let allowed = (self.rules.tolerance() * variation).max(ROUNDING * size);
+            let is_small = is_solved && error <= allowed;
             stop = match () {
                 () if !(last.is_finite() && size.is_finite()) => Stop::NonFinite,
-                () if last == 0.0
-                    || is_solved
-                        && error <= (self.rules.tolerance() * variation).max(ROUNDING * size) =>
-                {
+                () if last == 0.0 || is_small && (was_small || SOLVED * last <= allowed) => {
                     Stop::Converged
                 }
-                () if change < STALLED * before => Stop::IterationLimit,
+                () if is_small || change < STALLED * before || last < FALLING * earlier => {
+                    Stop::IterationLimit
+                }
                 () if !is_solved => Stop::Stalled,
                 () if change <= attainable => Stop::Converged,
                 () => Stop::Stagnated,
             };
-            before = change;
+            (before, was_small) = (change, is_small);
             if stop != Stop::IterationLimit {
                 break;
             }

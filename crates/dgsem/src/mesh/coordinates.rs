@@ -15,8 +15,8 @@ use crate::{Error, Point, Result};
 /// An angle may pass a whole turn by this share, since `2π` is often given to a few digits.
 const ROUNDED_TURN: f64 = 1e-4;
 
-/// Diffusion along the angle on the axis is this much of its size elsewhere. That is nothing, but leaves the
-/// faces there their weights, which the rest of a tensor needs.
+/// Diffusion along the angle on the axis is this much of its size elsewhere. That is nothing, but a wall
+/// with a flux then treats those nodes as it does the others.
 const ON_AXIS: f64 = 1e-40;
 
 /// What the axes of a [`Grid`] mean. Vectors and tensors have components of unit length along them.
@@ -120,7 +120,10 @@ impl Grid {
 
     /// Its mean over the box.
     pub(crate) fn mean_volume_factor(&self) -> f64 {
-        let [a, b] = [self.lower[0], self.upper[0]];
+        self.mean_volume_factor_between([self.lower[0], self.upper[0]])
+    }
+
+    pub(crate) fn mean_volume_factor_between(&self, [a, b]: [f64; 2]) -> f64 {
         match self.coordinates {
             Coordinates::Cartesian => 1.0,
             Coordinates::Spherical => (a * a + a * b + b * b) / 3.0,
@@ -133,13 +136,13 @@ impl Grid {
         if self.is_angle(axis) { 1.0 } else { self.volume_factor(radius) }
     }
 
-    /// `J / (hₐ h_b)`, by which an entry of the diffusion is multiplied. Where that is infinite, it is
-    /// left to the [axis](super::Axis).
+    /// `J / (hₐ h_b)`, by which an entry of the diffusion is multiplied. On the axis that is infinite
+    /// along the angle, and left to the operator. The entries beside it are dropped, which keeps the tensor positive.
     pub(crate) fn diffusion_factor(&self, [a, b]: [usize; 2], radius: f64) -> f64 {
         match (self.is_angle(a), self.is_angle(b), self.volume_factor(radius)) {
             (true, true, 0.0) => ON_AXIS / self.upper[0],
             (true, true, _) => 1.0 / radius,
-            (false, false, factor) => factor,
+            (false, false, factor) | (.., factor @ 0.0) => factor,
             _ => 1.0,
         }
     }

@@ -48,23 +48,30 @@ impl Mesh {
         self.coordinate(0, self.cell_index(cell, 0), within)
     }
 
-    /// The volume factor at the nodes of a cell's first axis. Below degree 2, those would miss the
-    /// volume of a shell, so each gets the mean under its basis function.
+    /// The volume factor at the nodes of a cell's first axis. In 1D it is the element's own derivative of the
+    /// volume `r J / d`, where `d` is 2 or 3. That differs from `J` only below degree `d`, and there keeps the
+    /// volume exact, and a uniform expansion uniform.
     pub(crate) fn volume_factors(&self, cell: usize) -> [f64; MOST_NODES] {
-        let (mut factors, [a, b]) =
-            ([0.0; MOST_NODES], [-1.0, 1.0].map(|end| self.radius(cell, end)));
-        let mean = (a * a + a * b + b * b) / 3.0;
-        match (self.grid.coordinates, self.element.degree()) {
-            (Coordinates::Spherical, 0) => factors[0] = mean,
-            (Coordinates::Spherical, 1) if self.is_on_axis(cell) => factors[1] = 2.0 * mean,
-            (Coordinates::Spherical, 1) => {
-                let half = (b - a) * (b + a) / 6.0;
-                (factors[0], factors[1]) = (mean - half, mean + half);
-            }
-            _ => {
-                for (factor, &within) in factors.iter_mut().zip(self.element.nodes()) {
-                    *factor = self.grid.volume_factor(self.radius(cell, within));
-                }
+        let (n, power) = (
+            self.axis_nodes(),
+            if self.grid.coordinates == Coordinates::Spherical { 3 } else { 2 },
+        );
+        let (mut factors, width) = ([0.0; MOST_NODES], self.width(cell, 0));
+        let radius = |node: usize| self.radius(cell, self.element.nodes()[node]);
+        (0..n).for_each(|node| factors[node] = self.grid.volume_factor(radius(node)));
+        if self.grid.is_round() && self.dim() == 1 && n <= power {
+            let mean =
+                self.grid.mean_volume_factor_between([-1.0, 1.0].map(|end| self.radius(cell, end)));
+            match n {
+                1 => factors[0] = mean,
+                2 if self.is_on_axis(cell) => factors[1] = 2.0 * mean,
+                2 => factors[..2].fill(mean),
+                // The cubic's error has the slopes −2, 1, −2 in units of Δr² / 12. On the axis they cancel.
+                _ if self.is_on_axis(cell) => {}
+                _ => factors
+                    .iter_mut()
+                    .zip([-2.0, 1.0, -2.0])
+                    .for_each(|(factor, slope)| *factor += slope * width * width / 12.0),
             }
         }
         factors

@@ -24,6 +24,10 @@ pub(crate) fn widened(
     let own =
         [ranks.agree(reaction_range(&seen, time))?, ranks.agree(divergence_range(&seen, time))?];
     let [reaction, divergence] = own.map(|[low, high]| [ranks.min(low), ranks.max(high)]);
+    if time.is_steady() && reaction[0] + divergence[0] < 0.0 {
+        // Where a solution could grow, a steady state may have any sign.
+        return Ok([f64::NEG_INFINITY, f64::INFINITY]);
+    }
     // A steady state has had all the time there is.
     let duration = if time.is_steady() { STEADY_DURATION * duration(time) } else { duration(time) };
     let factors = [0, 1].map(|end| (-(reaction[end] + divergence[end]) * duration).exp());

@@ -334,7 +334,7 @@ impl Data for TransportData {
             rows: Vec::new(),
         };
         self.point_sources.iter().for_each(|source| {
-            source.push_term(mesh, &load.cells, load.mass.as_ref(), &mut load.terms)
+            source.push_term(&self.coefficients, &load.cells, load.mass.as_ref(), &mut load.terms)
         });
         if *unsteady || *diffusion_changes {
             load.rows = load.walls.iter().flat_map(|wall| wall.rows(&self.coefficients)).collect();

@@ -1,12 +1,13 @@
 //! A source `rate(t) δ(x − at)`. In the weak form each node gets its basis function's value at that
-//! point, and those sum to 1, so the mass is exact. Cells that meet at the point share it equally.
+//! point, and those sum to 1, so the mass is exact. Cells that meet at the point share it as they conduct,
+//! by `ν / Δx`, which is what the weighted averages on their faces imply.
 
 use std::sync::Arc;
 
 use super::datum::Datum;
 use super::term::Term;
-use crate::mesh::{Cells, Mesh};
-use crate::operators::transport::model::NodeMass;
+use crate::mesh::Cells;
+use crate::operators::transport::model::{Coefficients, NodeMass};
 use crate::{Error, Field, Grid, Point, Result};
 
 /// A point within so many insets of a face lies on it.
@@ -36,7 +37,11 @@ impl PointSource {
     }
 
     /// Along one axis, the index of each cell that has a share, with that share's mean at its nodes.
-    fn profile(&self, mesh: &Mesh, axis: usize) -> Vec<(usize, Vec<f64>)> {
+    fn profile(
+        &self,
+        Coefficients { mesh, diffusion, start, .. }: &Coefficients,
+        axis: usize,
+    ) -> Vec<(usize, Vec<f64>)> {
         let (grid, element, count) = (&mesh.grid, &mesh.element, mesh.grid.cells[axis]);
         if grid.is_angle(axis) && grid.volume_factor(self.at[0]) == 0.0 {
             // On the axis, all angles are the same point.
@@ -58,8 +63,24 @@ impl PointSource {
                     .collect()
             }
         };
-        let density = |&(index, within): &(usize, f64)| {
-            let share = 2.0 / (places.len() as f64 * grid.cell_width(axis, index));
+        let conductance = |&(index, within): &(usize, f64)| {
+            let mut point = self.at;
+            point[axis] =
+                grid.at(axis, index as f64 + (within + 1.0) / 2.0) - within * grid.inset(axis);
+            let field = diffusion
+                .as_ref()
+                .map(|diffusion| &diffusion.diagonal[axis.min(diffusion.diagonal.len() - 1)]);
+            field.map_or(0.0, |field| field.at(point, *start).max(0.0))
+                / grid.cell_width(axis, index)
+        };
+        let total: f64 = places.iter().map(conductance).sum();
+        let density = |place @ &(index, within): &(usize, f64)| {
+            let share = if total.is_normal() {
+                conductance(place) / total
+            } else {
+                (places.len() as f64).recip()
+            };
+            let share = 2.0 * share / grid.cell_width(axis, index);
             (
                 index,
                 element
@@ -76,12 +97,13 @@ impl PointSource {
     /// Adds its term for the rows of `cells`.
     pub(super) fn push_term(
         &self,
-        mesh: &Mesh,
+        coefficients @ Coefficients { mesh, .. }: &Coefficients,
         cells: &Cells,
         mass: Option<&NodeMass>,
         terms: &mut Vec<Term>,
     ) {
-        let profiles: Vec<_> = (0..mesh.dim()).map(|axis| self.profile(mesh, axis)).collect();
+        let profiles: Vec<_> =
+            (0..mesh.dim()).map(|axis| self.profile(coefficients, axis)).collect();
         Term::of(&self.rate, terms).push(self.at, mass, &|add| {
             for (place, cell) in cells.iter().enumerate() {
                 let shares = |axis: usize| {

@@ -82,7 +82,9 @@ impl WallFeed {
         Ok((!fed.is_empty()).then(|| Self {
             data: data.clone(),
             lines: FaceLines::new(mesh, axis, side),
-            axis: mesh.axis().filter(|_| mesh.grid.is_angle(axis)),
+            axis: mesh
+                .axis()
+                .filter(|_| mesh.grid.is_angle(axis) && !coefficients.has_cross_diffusion()),
             resamples: shape.is_none(),
             sites,
             fed,

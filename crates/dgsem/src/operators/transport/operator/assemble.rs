@@ -80,6 +80,7 @@ impl Assembly<'_> {
     fn add_diffusive(&mut self, line: Line, i: usize, column: usize, value: f64) {
         self.add(line, i, column, value);
         if line.mesh.grid.is_angle(line.axis)
+            && !self.coefficients.has_cross_diffusion()
             && line.mesh.is_on_axis(line.cell)
             && let Some(axis) = line.mesh.axis()
         {

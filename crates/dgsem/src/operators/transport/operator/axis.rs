@@ -2,7 +2,7 @@
 //!
 //! Times `r`, diffusion along the angle is `∂θ (ν ∂θ u / r)`. That is finite on the axis for a smooth `u`,
 //! but cannot be formed there. So it is extrapolated from the other nodes. Leaving it out would limit
-//! the order to 2.
+//! the order to 2. With a full tensor it is left out nonetheless, since the sum could then be unstable.
 //!
 //! A flow across the axis leaves it along a line of nodes that no face feeds, since the axis has no area.
 //! But the nodes on the axis are one point. So within a cell each is drawn to their mean, at the rate

@@ -2,7 +2,7 @@
 
 use super::Batches;
 use crate::Result;
-use crate::kernels::{WallKind, combine};
+use crate::kernels::combine;
 use crate::memory::Buffer;
 use crate::mesh::Mesh;
 use crate::operators::transport::model::{Condition, DiffusionValues, Wall, WallSites, Walls};
@@ -90,7 +90,7 @@ impl Diffusivity {
         batches.pack_all(&stated.cross, &mut self.cross);
         self.fill_conductances(batches, (walls, sites), stated);
         if crossing > 0 {
-            self.fill_cross_faces(batches, walls.kinds(), stated);
+            self.fill_cross_faces(batches, stated);
         }
         Ok(())
     }
@@ -155,12 +155,7 @@ impl Diffusivity {
         }
     }
 
-    fn fill_cross_faces(
-        &mut self,
-        batches: &Batches,
-        kinds: [WallKind; 6],
-        values: &DiffusionValues,
-    ) {
+    fn fill_cross_faces(&mut self, batches: &Batches, values: &DiffusionValues) {
         let (Self { own, conductances, cross_on_faces: [out, across], face_nodes, .. }, mesh) =
             (self, &batches.mesh);
         let (dim, len, face_len) = (mesh.dim(), mesh.cell_len(), mesh.face_len());
@@ -170,13 +165,8 @@ impl Diffusivity {
         {
             for (at, &(node, _)) in (face * face_len..).zip(nodes) {
                 let index = batches.index(place, on_faces, at);
-                let has_flux = conductances[index] < 0.0 && kinds[face] == WallKind::Flux;
-                let is_idle = has_flux && mesh.is_pivot(batches.cells.get(place), node, face / 2);
-                let weight = if own[index] > 0.0 && !is_idle {
-                    conductances[index].abs() / own[index]
-                } else {
-                    0.0
-                };
+                let weight =
+                    if own[index] > 0.0 { conductances[index].abs() / own[index] } else { 0.0 };
                 for (other, axis) in (0..dim).filter(|&axis| axis != face / 2).enumerate() {
                     out[batches.index(place, (dim - 1) * on_faces, other * on_faces + at)] =
                         weight * values.cross[axis + face / 2 - 1][place * len + node];

@@ -129,11 +129,11 @@ impl Operator {
             room.resize(room.len().max(out.len()), 0.0);
             let terms = &mut room[..out.len()];
             self.apply_terms(flow, first, u, Some(traces), [0.0, 1.0], terms);
-            if let Some(axis) = mass
-                .axis
-                .as_ref()
-                .filter(|_| self.shape.diffuses && self.batches.mesh.grid.is_angle(1))
-            {
+            if let Some(axis) = mass.axis.as_ref().filter(|_| {
+                self.shape.diffuses
+                    && self.batches.mesh.grid.is_angle(1)
+                    && flow.diffusion.cross.is_empty()
+            }) {
                 self.add_angular_diffusion(axis, flow, place, u, traces, terms);
             }
             self.divide_by_mass(mass.axis.as_ref(), flow, place, u, terms);

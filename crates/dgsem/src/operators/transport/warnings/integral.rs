@@ -28,6 +28,10 @@ const FINE_POINTS: usize = 1 << 10;
 const NEAR_SLABS: usize = 512;
 /// The fewest times in that integral. A field whose calls are costly gets an eighth.
 const FEWEST_TIMES: usize = 1 << 10;
+/// Chosen slabs claim an accuracy, so they get so many times as many, and a warning if one of them misses this
+/// share of the whole.
+const CHOSEN_TIMES: usize = 8;
+const MISSED_IN_A_SLAB: f64 = 1e-3;
 /// The places in the box at which it is taken.
 const PLACES: usize = 32;
 
@@ -79,7 +83,15 @@ fn means(
             .zip(points.chunks(count))
             .filter(|_| !mesh.grid.is_regular())
         {
-            let size = mesh.relative_size(cell) / mesh.grid.mean_volume_factor();
+            // The rule may miss the cell's volume, which must not make an offset count.
+            let seen: f64 = points
+                .iter()
+                .zip(&weights)
+                .map(|(point, weight)| weight * mesh.grid.volume_factor(point[0]))
+                .sum();
+            let volume =
+                mesh.grid.mean_volume_factor_between([-1.0, 1.0].map(|end| mesh.radius(cell, end)));
+            let size = mesh.relative_size(cell) * volume / (seen * mesh.grid.mean_volume_factor());
             values
                 .iter_mut()
                 .zip(points)
@@ -229,7 +241,8 @@ pub(crate) fn warning_in_time(
     let (slabs, element) =
         (middle.saturating_sub(NEAR_SLABS)..time.slabs().min(middle + NEAR_SLABS), time.element());
     let fewest = FEWEST_TIMES / if field.batch_len() > Field::USUAL_BATCH { 8 } else { 1 };
-    let (within, weights) = composite(element.degree() + 2, fewest / slabs.len());
+    let [from, to] = [slabs.start, slabs.end].map(|slab| time.at(slab as f64));
+    let (mut within, mut weights) = composite(element.degree() + 2, fewest / slabs.len());
     let mut histories =
         vec![
             History { seen: 0.0, truth: 0.0, size: 0.0, range: EMPTY_RANGE, worst: (0.0, 0) };
@@ -240,6 +253,12 @@ pub(crate) fn warning_in_time(
     let mut samples = Vec::new();
     for slab in slabs.clone() {
         sampling.fill(slab, &mut samples);
+        if time.is_chosen() {
+            (within, weights) = composite(
+                element.degree() + 2,
+                ((CHOSEN_TIMES * fewest) as f64 * time.slab_length(slab) / (to - from)) as usize,
+            );
+        }
         let at_nodes = samples.iter().map(|(t, weight)| ((*t, weight), true));
         let between = within.iter().map(|x| time.at(slab as f64 + (x + 1.0) / 2.0)).zip(&weights);
         for ((t, weight), is_node) in at_nodes.chain(between.map(|sample| (sample, false))) {
@@ -268,7 +287,6 @@ pub(crate) fn warning_in_time(
             }
         }
     }
-    let [from, to] = [slabs.start, slabs.end].map(|slab| time.at(slab as f64));
     let missed = |history: &History| (history.seen - history.truth).abs();
     let allowed = |history: &History| {
         let allowed = match scale {
@@ -277,8 +295,14 @@ pub(crate) fn warning_in_time(
         };
         allowed.max(ROUND_OFF * history.size)
     };
+    let skips = |history: &History| {
+        let (difference, slab) = history.worst;
+        let step = MISSED * time.slab_length(slab) / (to - from);
+        time.is_chosen() && difference > allowed(history) / MISSED * MISSED_IN_A_SLAB.max(step)
+    };
     let misses = |group: &&[History]| {
-        group.iter().map(missed).sum::<f64>() > group.iter().map(allowed).sum()
+        group.iter().any(skips)
+            || group.iter().map(missed).sum::<f64>() > group.iter().map(allowed).sum()
     };
     let group = [&histories[..1], &histories].into_iter().find(misses)?;
     let (point, history) =
@@ -286,6 +310,7 @@ pub(crate) fn warning_in_time(
     let what = format!("of {name} from t = {} to {}", show_number(from), show_number(to));
     let place = mesh.place(mesh.roughly(*point), time.at(history.worst.1 as f64 + 0.5));
     let words = match sampling {
+        Sampling::Nodes(_) if time.is_chosen() => ["nodes", "output times, one of them there"],
         Sampling::Nodes(_) => ["nodes", "slabs or a higher degree"],
         Sampling::Stages(_) => ["stages", "steps"],
     };

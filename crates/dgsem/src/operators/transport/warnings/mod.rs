@@ -137,6 +137,13 @@ pub(super) fn of_coefficients(
         warnings.extend(zero.into_iter().chain(jump));
     }
     warnings.dedup();
+    let is_crude = mesh.grid.has_axis()
+        && mesh.dim() > 1
+        && mesh.element.degree() == 1
+        && coefficients.conservative == 1.0;
+    if is_crude && velocity.may_move_along(0) {
+        warnings.push("at degree 1, the cells near the axis get the divergence of a radial flow wrong on any grid; raise the degree in space, or give a stream_function".into());
+    }
     // The poles of a slab's growth factor lie at about twice this rate.
     let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
     if growth > limit && time.accuracy().is_none() && !time.is_steady() {

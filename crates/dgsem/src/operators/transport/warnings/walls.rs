@@ -171,8 +171,7 @@ impl<'a> WallReach<'a> {
             ));
         }
         let changes = |site: &usize| {
-            site % mesh.face_len() > 0
-                && sites.part(*site).condition != sites.part(site - 1).condition
+            site % mesh.face_len() > 0 && sites.parts[*site] != sites.parts[site - 1]
         };
         let own = (0..sites.len())
             .find(changes)
