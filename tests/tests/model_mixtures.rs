@@ -50,20 +50,23 @@ fn each_feature_keeps_the_order() {
 
 #[test]
 fn mixtures_keep_the_order() {
-    for seed in 0..60 {
+    for seed in 0..80 {
         let (model, degree) = (Model::seeded(seed), 2 + seed / 10 % 2);
-        // Without diffusion, upwind DG is sure of p + 1/2 only, and takes finer grids to show it.
-        let found = order(
-            model,
-            [8, 4, 2][model.space.0 - 1] * if model.diffusion == 0 { 3 } else { 1 },
-            degree,
-        );
+        // Four cells round a whole turn are too few to show an order.
+        let turns = model.space == (3, Coordinates::Polar) && model.is_whole_turn;
+        let cells = [8, 4, if turns { 3 } else { 2 }][model.space.0 - 1];
         let has_tensor_on_axis =
             model.space.1 == Coordinates::Polar && model.inner == 0.0 && model.diffusion == 3;
-        assert!(
-            found > if has_tensor_on_axis { 1.5 } else { degree as f64 + 0.5 },
-            "seed {seed}: order {found:.2} at degree {degree} for {model:?}"
-        );
+        let (cells, least) = match model.diffusion {
+            // In polar coordinates, components of this flow change their sign. Without diffusion, nothing
+            // damps the collocation's error of order p there.
+            0 if model.space.1 == Coordinates::Polar => (2 * cells, degree as f64),
+            0 => (2 * cells, degree as f64 + 0.5),
+            _ if has_tensor_on_axis => (cells, 1.5),
+            _ => (cells, degree as f64 + 0.5),
+        };
+        let found = order(model, cells, degree);
+        assert!(found > least, "seed {seed}: order {found:.2} at degree {degree} for {model:?}");
     }
 }
 

@@ -169,7 +169,8 @@ fn chosen_slabs_are_all_written_and_a_run_goes_on_from_them() {
 /// The reference has many equal slabs of degree 5.
 #[test]
 fn the_error_of_the_examples_follows_the_tolerance() {
-    let folder = Folder::copy_of(&["examples", "examples/heat", "examples/spill"]);
+    let folder =
+        Folder::copy_of(&["tests/examples", "tests/examples/heat", "tests/examples/spill"]);
     for (example, slabs) in [
         ("river.toml", 100),
         ("periodic_wave.toml", 600),

@@ -6,7 +6,7 @@
 
 use crate::mesh::Side;
 use crate::operators::peak::{EMPTY_RANGE, extended};
-use crate::operators::transport::model::{Coefficients, Condition, Wall, WallSites};
+use crate::operators::transport::model::{Coefficients, Condition, Speeds, Wall, WallSites};
 use crate::operators::transport::warnings::{divergence, duration, flow_times};
 use crate::{Result, TimeGrid};
 
@@ -41,18 +41,19 @@ fn reaction_range(coefficients: &Coefficients, time: &TimeGrid) -> Result<[f64; 
     let (Coefficients { mesh, walls, velocity, .. }, cells) =
         (coefficients, coefficients.mesh.all_cells());
     let (mut range, mut transfers, masses) = ([0.0; 2], Vec::new(), coefficients.least_mass()?);
+    let (mut speeds, mut rates, capacity) =
+        (Speeds::default(), Vec::new(), coefficients.capacity_in(&cells)?);
     let special = mesh.faces().filter(|&(axis, side)| !walls.is_plain(Wall::of(axis, side)));
     let special: Vec<_> =
         special.map(|face| WallSites::new(mesh, walls, face, &cells)).collect::<Result<_>>()?;
     for (index, t) in flow_times(coefficients, time).enumerate() {
         if index == 0 || coefficients.reaction_changes {
-            range =
-                coefficients.reaction_in(&cells, t)?.into_iter().flatten().fold(range, extended);
+            coefficients.resample_reaction(&cells, t, capacity.as_deref(), &mut rates)?;
+            range = rates.iter().copied().fold(range, extended);
         }
         for sites in &special {
-            let speeds = sites
-                .transfers(mesh, t, &mut transfers)
-                .and_then(|()| velocity.sample(mesh, &sites.cells, t))?;
+            sites.transfers(mesh, t, &mut transfers)?;
+            velocity.resample(mesh, &sites.cells, t, &mut speeds)?;
             for (site, transfer) in transfers.iter().enumerate() {
                 let is_total = sites.part(site).condition == Condition::TotalFlux;
                 let stopped =

@@ -193,13 +193,29 @@ impl Coefficients {
 
     /// The reaction there, over the capacity.
     pub(crate) fn reaction_in(&self, cells: &Cells, t: f64) -> Result<Option<Vec<f64>>> {
-        let (mesh, Some(field)) = (&self.mesh, &self.reaction) else { return Ok(None) };
-        let mut rates = mesh.sample_cells("reaction", field, cells, mesh.at_nodes(), t)?;
+        if self.reaction.is_none() {
+            return Ok(None);
+        }
+        let mut rates = Vec::new();
+        self.resample_reaction(cells, t, self.capacity_in(cells)?.as_deref(), &mut rates)?;
+        Ok(Some(rates))
+    }
+
+    /// The same into memory that is there, for the `capacity` in those cells. Without a reaction it does nothing.
+    pub(crate) fn resample_reaction(
+        &self,
+        cells: &Cells,
+        t: f64,
+        capacity: Option<&[f64]>,
+        rates: &mut Vec<f64>,
+    ) -> Result<()> {
+        let (mesh, Some(field)) = (&self.mesh, &self.reaction) else { return Ok(()) };
+        mesh.resample_cells(("reaction", field), cells, mesh.at_nodes(), t, rates)?;
         rates
             .iter_mut()
-            .zip(self.capacity_in(cells)?.into_iter().flatten())
+            .zip(capacity.unwrap_or_default())
             .for_each(|(rate, capacity)| *rate /= capacity);
-        Ok(Some(rates))
+        Ok(())
     }
 
     /// The [lower bounds](super::NodeMass::least) of the mass at all nodes, unless it is 1.

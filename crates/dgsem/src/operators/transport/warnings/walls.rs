@@ -3,7 +3,7 @@
 use super::{flow_times, jumps};
 use crate::mesh::Side;
 use crate::operators::transport::model::{
-    Coefficients, Condition, DiffusionValues, Part, WallSites,
+    Coefficients, Condition, DiffusionValues, Part, Speeds, WallSites,
 };
 use crate::{Result, TimeGrid};
 
@@ -55,17 +55,19 @@ impl<'a> WallReach<'a> {
         let (Coefficients { mesh, velocity, .. }, sites @ &WallSites { axis, side, .. }) =
             (self.coefficients, &self.sites);
         let step = mesh.node_stride(axis) * mesh.element.degree().min(1);
+        let (mut speeds, mut values, mut all) =
+            (Speeds::default(), DiffusionValues::default(), Vec::new());
         for t in flow_times(self.coefficients, time) {
             let negligible = self.coefficients.thresholds(t).negligible[axis];
-            let speeds = mesh.ranks.agree(velocity.sample(mesh, &sites.cells, t))?;
-            let diffusion = mesh.ranks.agree(self.coefficients.diffusion_in(&sites.cells, t))?;
+            mesh.ranks.agree(velocity.resample(mesh, &sites.cells, t, &mut speeds))?;
+            mesh.ranks.agree(self.coefficients.resample_diffusion(&sites.cells, t, &mut values))?;
+            let diffusion = self.coefficients.diffusion.as_ref().map(|_| &values);
             let site = |index: usize| {
                 let ((number, node), outward) =
                     (sites.node(index), speeds.outward(axis, side, index));
                 let at = |node: usize| {
-                    diffusion.as_ref().map_or(0.0, |values: &DiffusionValues| {
-                        values.along(axis)[number * mesh.cell_len() + node]
-                    })
+                    diffusion
+                        .map_or(0.0, |values| values.along(axis)[number * mesh.cell_len() + node])
                 };
                 let diffusion =
                     [node, if side == Side::Lower { node + step } else { node - step }].map(at);
@@ -76,7 +78,9 @@ impl<'a> WallReach<'a> {
                     diffusion,
                 }
             };
-            if visit(t, &(0..sites.len()).map(site).collect::<Vec<_>>()) {
+            all.clear();
+            all.extend((0..sites.len()).map(site));
+            if visit(t, &all) {
                 return Ok(true);
             }
         }
