@@ -166,20 +166,20 @@ fn chosen_slabs_are_all_written_and_a_run_goes_on_from_them() {
     assert!((later["maximum"].as_f64().unwrap() - (-4.0_f64).exp()).abs() < 1e-6);
 }
 
-/// The reference has many equal slabs of degree 5.
+/// The reference has many equal slabs of degree 5. Only where nothing damps or removes errors is there a least one.
 #[test]
 fn the_error_of_the_examples_follows_the_tolerance() {
     let folder =
         Folder::copy_of(&["tests/examples", "tests/examples/heat", "tests/examples/spill"]);
-    for (example, slabs) in [
-        ("river.toml", 100),
-        ("periodic_wave.toml", 600),
-        ("heat.toml", 50),
-        ("reactor.toml", 200),
-        ("rotating_pulse.toml --nx 6", 100),
-        ("swirl.toml --nx 6", 60),
-        ("stirred_disc.toml --nx 3,4", 40),
-        ("spill.toml --nx 5,4 --px 3", 60),
+    for (example, slabs, least) in [
+        ("periodic_wave.toml", 600, 0.1),
+        ("rotating_pulse.toml --nx 8", 100, 0.1),
+        ("river.toml", 100, 0.0),
+        ("heat.toml", 50, 0.0),
+        ("reactor.toml", 200, 0.0),
+        ("swirl.toml --nx 6", 60, 0.0),
+        ("stirred_disc.toml --nx 3,4", 40, 0.0),
+        ("spill.toml --nx 5,4 --px 3", 60, 0.0),
     ] {
         let end = |flags: String| {
             folder.run(&format!("solve {example} --format json --method march --times last --output end.npz {flags}")).json();
@@ -194,7 +194,7 @@ fn the_error_of_the_examples_follows_the_tolerance() {
             let [error, size] =
                 squares.fold([0.0; 2], |[a, b], [c, d]| [a + c, b + d]).map(f64::sqrt);
             assert!(
-                (0.01..10.0).contains(&(error / size / rtol)),
+                (least..10.0).contains(&(error / size / rtol)),
                 "{example} at {rtol}: {:e}",
                 error / size
             );

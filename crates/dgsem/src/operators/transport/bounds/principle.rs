@@ -76,7 +76,8 @@ fn divergence_range(coefficients: &Coefficients, time: &TimeGrid) -> Result<[f64
         return Ok(range);
     }
     let masses = coefficients.least_mass()?;
-    for t in flow_times(coefficients, time) {
+    for t in flow_times(coefficients, time).take(if coefficients.unsteady { usize::MAX } else { 1 })
+    {
         let (speeds, len) = (velocity.sample(mesh, &mesh.all_cells(), t)?, mesh.face_len());
         range = divergence::at_nodes(coefficients, &speeds).into_iter().fold(range, extended);
         for (axis, [lower, upper]) in speeds.faces.iter().enumerate() {
