@@ -59,16 +59,16 @@ def to_middle(power: float) -> str:
 
 # The problem, the `edges`, and the flags.
 STMG_SETTINGS: list[tuple[Problem, str, str]] = [
-    ("layer", "[[0, 0.88, 0.965, 1], [0, 1]]", "--px 5"),
-    ("layer", "[[0, 0.88, 0.965, 1], [0, 1]]", "--px 6"),
-    ("layer", "[[0, 0.85, 0.94, 0.98, 1], [0, 0.5, 1]]", "--px 5"),
+    ("layer", "[[0, 0.88, 0.965, 1], [0, 1]]", "--px 5 --tol 1e-4"),
+    ("layer", "[[0, 0.88, 0.965, 1], [0, 0.5, 1]]", "--px 5 --tol 1e-4"),
+    ("layer", "[[0, 0.88, 0.965, 1], [0, 1]]", "--px 6 --tol 1e-4"),
     ("layer", "[[0, 0.85, 0.94, 0.98, 1], [0, 0.5, 1]]", "--px 7"),
-    ("late heat", to_middle(2), "--nx 4 --px 7 --pt 3 --rtol 1e-3"),
-    ("late heat", to_middle(2), "--nx 6 --px 6 --pt 3 --rtol 1e-4"),
-    ("late heat", to_middle(2), "--nx 8 --px 6 --pt 3 --rtol 1e-5"),
-    ("heat", to_middle(4), "--nx 12 --px 6 --pt 3 --rtol 1e-4"),
-    ("heat", to_middle(3.5), "--nx 14 --px 6 --pt 3 --rtol 1e-4"),
-    ("heat", to_middle(4), "--nx 14 --px 7 --pt 3 --rtol 1e-5"),
+    ("late heat", to_middle(2), "--nx 4 --px 7 --rtol 1e-1"),
+    ("late heat", to_middle(2), "--nx 4 --px 7 --rtol 1e-2"),
+    ("late heat", to_middle(2), "--nx 6 --px 6 --rtol 1e-3"),
+    ("heat", to_middle(4), "--nx 12 --px 6 --rtol 1e-1"),
+    ("heat", to_middle(4), "--nx 12 --px 6 --rtol 1e-2"),
+    ("heat", to_middle(3.5), "--nx 14 --px 6 --rtol 1e-3"),
 ]
 
 LAYER_FILE = f"""steady = true

@@ -42,3 +42,14 @@ fn nor_does_one_of_a_model_with_all_features() {
         assert_none_per_slab(&format!("model {seed}"), &problem, &Method::March, 0.05);
     }
 }
+
+#[test]
+fn nor_does_one_that_is_diagonalised() {
+    let grid = stmg_tests::unit_box(&[9, 8], false).graded(0, |s| s * s).unwrap();
+    assert_none_per_slab(
+        "heat",
+        &Transport::new(grid, 3).diffusion(1.0).source(1.0),
+        &Method::March,
+        0.05,
+    );
+}

@@ -26,6 +26,7 @@ mod products;
 mod reference_values;
 mod released_api;
 mod second_release_api;
+mod separable;
 mod sparse;
 mod steady;
 mod stencils;

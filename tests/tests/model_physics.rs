@@ -234,8 +234,9 @@ fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
     {
         for time in [TimeGrid::steady(), TimeGrid::new(0.1, 1, 2).unwrap()] {
             let iterations = |grid: Grid| {
+                // With a constant diffusion, the graded grid would not take multigrid.
                 let heat = Transport::new(grid, 2)
-                    .diffusion(1.0)
+                    .diffusion(Field::new(|[x, y, _], _| 1.0 + 0.1 * x * y))
                     .exact(0.0)
                     .source(Field::new(|[x, y, _], _| 1.0 + x * y));
                 march(&heat.discretize(time.clone()).unwrap()).report().slab_iterations
@@ -246,7 +247,7 @@ fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
             });
             let counts = [unit_box(cells, false), graded].map(iterations);
 
-            assert!(counts[1] <= 2 * counts[0], "{counts:?} on {cells:?}");
+            assert!((10..=2 * counts[0]).contains(&counts[1]), "{counts:?} on {cells:?}");
         }
     }
 }

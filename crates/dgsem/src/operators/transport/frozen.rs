@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::krylov::Separable;
 use super::model::TimeQuadrature;
 use super::operator::{Finer, Flow, Medium};
 use super::sweep::{Inflows, Sweep, SweepOrder};
@@ -19,6 +20,7 @@ pub(super) struct Frozen {
     /// In one block, and in as many as were first asked for.
     orders: [Lazy<Arc<SweepOrder>>; 2],
     coarser: Lazy<(Arc<Frozen>, Arc<GridTransfer>)>,
+    separable: Lazy<Option<Arc<Separable>>>,
 }
 
 impl Frozen {
@@ -28,8 +30,8 @@ impl Frozen {
         finer: Finer,
     ) -> Result<Arc<Self>> {
         let flow = medium.mean_flow(&quadrature, finer)?;
-        let (orders, coarser) = Default::default();
-        Ok(Arc::new(Self { medium, flow, quadrature, orders, coarser }))
+        let (orders, coarser, separable) = Default::default();
+        Ok(Arc::new(Self { medium, flow, quadrature, orders, coarser, separable }))
     }
 
     /// The same flow on the medium's coarser mesh.
@@ -46,6 +48,10 @@ impl Frozen {
                 transfer,
             ))
         })
+    }
+
+    pub(super) fn separable(&self) -> Result<Option<Arc<Separable>>> {
+        self.separable.get_or_make(|| Ok(Separable::new(&self.medium, &self.flow).map(Arc::new)))
     }
 
     /// Whether cells differ only in the walls that they touch.

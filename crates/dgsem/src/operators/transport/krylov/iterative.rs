@@ -24,6 +24,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use num_complex::Complex64;
+
 use super::cell_blocks::CellBlocks;
 use super::multigrid::SpaceCycle;
 use super::problem::{Preconditioner, Problem, Sweeps};
@@ -35,8 +37,8 @@ use crate::operators::transport::operator::{Flow, SlabMatrix};
 use crate::operators::transport::space::BoxSpace;
 use crate::operators::transport::sweep::{SweepRoom, WithMass};
 use crate::parallel::Pool;
-use crate::slab::{Mass, SlabSolver, SlabTime, Usage};
-use crate::{Error, Result};
+use crate::slab::{Decoupled, Mass, SlabSolver, SlabTime, Usage};
+use crate::{Error, Result, ShiftedSolver};
 
 /// The smallest tolerance, as a share of the change `‖δ‖`. It holds unless the [`Usage`] allows
 /// more.
@@ -72,7 +74,7 @@ pub(crate) struct Iterative {
     time: SlabTime,
     usage: Usage,
     /// The sweeps of a steady flow. Otherwise each slab takes the cell blocks, or sweeps of its own.
-    fixed: Option<Sweeps>,
+    fixed: Option<Decoupled>,
     changing: Pool<Changing>,
     cell_blocks: Option<CellBlocks>,
     arnoldi: Arnoldi,
@@ -133,23 +135,41 @@ impl Iterative {
             arnoldi,
             iterations: 0.into(),
         };
-        solver.fixed =
-            solver.space.frozen.as_ref().map(|frozen| solver.sweeps(frozen)).transpose()?;
+        solver.fixed = solver
+            .space
+            .frozen
+            .as_ref()
+            .map(|frozen| solver.for_steady_flow(frozen))
+            .transpose()?;
         Ok(solver)
     }
 
-    fn sweeps(&self, frozen: &Frozen) -> Result<Sweeps> {
-        let (medium, step) = (&frozen.medium, self.space.shared_step(&self.time, self.usage));
-        let factor = |shift| {
-            Ok(Box::new(WithMass::new(SpaceCycle::new(frozen, shift, step)?, medium, shift)))
-        };
-        Sweeps::new(
+    fn decoupled<S: ?Sized>(
+        &self,
+        factor: impl Fn(Complex64) -> Result<Box<S>>,
+    ) -> Result<Decoupled<S>> {
+        let medium = &self.space.medium;
+        Decoupled::new(
             medium.team().clone(),
             Mass::default(),
             medium.operator.size(),
             &self.time.block,
             factor,
         )
+    }
+
+    fn cycle(&self, frozen: &Frozen, shift: Complex64) -> Result<Box<WithMass<SpaceCycle>>> {
+        let cycle = SpaceCycle::new(frozen, shift, self.space.shared_step(&self.time, self.usage))?;
+        Ok(Box::new(WithMass::new(cycle, &frozen.medium, shift)))
+    }
+
+    fn for_steady_flow(&self, frozen: &Frozen) -> Result<Decoupled> {
+        self.decoupled(|shift| {
+            Ok(match frozen.separable()?.and_then(|separable| separable.shifted(shift)) {
+                Some(solver) => Box::new(solver) as Box<dyn ShiftedSolver>,
+                None => self.cycle(frozen, shift)?,
+            })
+        })
     }
 
     fn follow<'a>(
@@ -171,11 +191,10 @@ impl Iterative {
         );
         let sweeps = match sweeps {
             Some(known) => known,
-            None => sweeps.insert(self.sweeps(&*Frozen::new(
-                medium.clone(),
-                vec![(middle, 1.0)],
-                None,
-            )?)?),
+            None => {
+                let frozen = Frozen::new(medium.clone(), vec![(middle, 1.0)], None)?;
+                sweeps.insert(self.decoupled(|shift| self.cycle(&frozen, shift))?)
+            }
         };
         for cycle in &mut sweeps.solvers {
             cycle.solver.follow((medium, mean), middle, comes_back, step, room)?;
@@ -215,7 +234,7 @@ impl Iterative {
             let preconditioner = match &mut preconditioner {
                 Preconditioner::Cells(blocks, rates) => Preconditioner::Cells(blocks, rates),
                 Preconditioner::Sweeps(inverse, scratch) => {
-                    Preconditioner::Sweeps(inverse, scratch)
+                    Preconditioner::Sweeps(*inverse, scratch)
                 }
             };
             let mut problem = Problem {
@@ -291,7 +310,7 @@ impl Iterative {
             .div_ceil(self.arnoldi.len)
     }
 
-    fn sweep_scratch_len(&self, sweeps: &Sweeps) -> usize {
+    fn sweep_scratch_len(&self, sweeps: &dyn SlabSolver) -> usize {
         2 * self.arnoldi.len + sweeps.scratch_len()
     }
 }

@@ -34,8 +34,8 @@ pub(super) type Sweeps = Decoupled<WithMass<SpaceCycle>>;
 pub(super) enum Preconditioner<'a> {
     /// With the mean rates of this slab.
     Cells(&'a CellBlocks, &'a [f64]),
-    /// With room for two slabs in the order of storage, and its own scratch.
-    Sweeps(&'a Sweeps, &'a mut [f64]),
+    /// Or what stands in for them. With room for two slabs in the order of storage, and its own scratch.
+    Sweeps(&'a dyn SlabSolver, &'a mut [f64]),
 }
 
 pub(super) struct Problem<'a, 'b> {

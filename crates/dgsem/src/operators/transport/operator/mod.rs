@@ -141,7 +141,25 @@ impl Operator {
         });
     }
 
-    /// The same before the division by the mass. Without `traces`, the neighbours count as zero, and
+    /// `u ← K u`, for a vector that is stored cell by cell. It allocates. All ranks must call it.
+    pub(crate) fn multiply(&self, flow: &Flow, u: &mut [f64]) {
+        let [mut packed, mut out] = [(); 2].map(|()| vec![0.0; self.lengths()[0]]);
+        let mut traces = vec![0.0; self.batches.len_with_halos(self.trace_len())];
+        self.batches.pack(u, &mut packed);
+        self.write_traces(&packed, [0, 1], &mut traces);
+        self.share_traces(1, &mut traces);
+        self.apply(
+            flow,
+            0,
+            &packed,
+            Traces { values: &traces, time: 0, times: 1 },
+            [0.0, 1.0],
+            &mut out,
+        );
+        self.batches.unpack(&out, u);
+    }
+
+    /// [`apply`](Self::apply) before the division by the mass. Without `traces`, the neighbours count as zero, and
     /// the diffusion as diagonal: that gives the blocks of a sweep.
     pub(crate) fn apply_terms(
         &self,
