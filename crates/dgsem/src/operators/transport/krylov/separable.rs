@@ -11,6 +11,7 @@
 //! with the operator, and one more product tells whether it is such a sum. See Lynch, Rice and Thomas (1964),
 //! *Direct solution of partial difference equations by tensor product methods*, Numerische Mathematik 6.
 
+use std::iter::{repeat, repeat_n};
 use std::sync::Arc;
 
 use bytemuck::cast_slice_mut;
@@ -86,10 +87,16 @@ impl<'a> Lines<'a> {
         (first..).step_by(self.stride(axis)).take(self.lengths[axis])
     }
 
+    /// The positions along an axis in the cell of position `i` and beside it, as if the axis were periodic.
+    fn near(&self, i: usize, axis: usize) -> impl Iterator<Item = usize> + use<> {
+        let (n, len) = (self.medium.mesh().axis_nodes(), self.lengths[axis]);
+        (0..len).cycle().skip((i / n * n + len - n) % len).take(len.min(3 * n))
+    }
+
     /// `K u`.
-    fn product(&self, u: &dyn Fn(usize) -> f64) -> Vec<f64> {
+    fn product(&self, u: impl IntoIterator<Item = f64>) -> Vec<f64> {
         let mut stored = vec![0.0; self.rows.len()];
-        self.rows.iter().enumerate().for_each(|(node, &row)| stored[row] = u(node));
+        self.rows.iter().zip(u).for_each(|(&row, value)| stored[row] = value);
         self.medium.operator.multiply(self.flow, &mut stored);
         self.rows.iter().map(|&row| stored[row]).collect()
     }
@@ -103,14 +110,14 @@ impl<'a> Lines<'a> {
         let period = n * (3..cells).find(is_clear).unwrap_or(cells);
         let mut matrix = Mat::zeros(len, len);
         for first in 0..period {
-            let product = self.product(&|node| f64::from(self.along(node, axis) % period == first));
+            let line = (0..len)
+                .flat_map(|at| repeat_n(f64::from(at % period == first), self.stride(axis)));
+            let product = self.product(line.cycle());
             for (i, node) in self.line(node, axis).enumerate() {
-                let touches = |j: &usize| [0, 1, cells - 1].contains(&(i / n).abs_diff(j / n));
-                let near = (first..len)
-                    .step_by(period)
-                    .filter(touches)
-                    .min_by_key(|j| (i / n).abs_diff(j / n));
-                near.into_iter().for_each(|j| matrix[(i, j)] = product[node]);
+                let near = self.near(i, axis).filter(|j| j % period == first);
+                near.min_by_key(|j| (i / n).abs_diff(j / n))
+                    .into_iter()
+                    .for_each(|j| matrix[(i, j)] = product[node]);
             }
         }
         matrix
@@ -119,10 +126,10 @@ impl<'a> Lines<'a> {
     /// Whether `K` is the sum of these matrices and a multiple of the identity.
     fn is_sum(&self, matrices: &[Mat<f64>], multiple: f64) -> bool {
         let u: Vec<f64> = (0..self.rows.len()).map(noise).collect();
-        self.product(&|node| u[node]).into_iter().enumerate().all(|(node, product)| {
+        self.product(u.iter().copied()).into_iter().enumerate().all(|(node, product)| {
             let terms = matrices.iter().enumerate().flat_map(|(axis, matrix)| {
-                let (i, u) = (self.along(node, axis), &u);
-                self.line(node, axis).enumerate().map(move |(j, other)| [matrix[(i, j)], u[other]])
+                let (i, stride, u) = (self.along(node, axis), self.stride(axis), &u);
+                self.near(i, axis).map(move |j| [matrix[(i, j)], u[node - i * stride + j * stride]])
             });
             let [sum, size] = terms
                 .chain([[multiple, u[node]]])
@@ -162,7 +169,7 @@ impl Separable {
         let centre = (0..mesh.size()).max_by(|&a, &b| weight(a).total_cmp(&weight(b)))?;
         let matrices: Vec<_> = (0..mesh.dim()).map(|axis| lines.matrix(centre, axis)).collect();
         // Each of them includes what all axes do to a constant.
-        let excess = (mesh.dim() - 1) as f64 * lines.product(&|_| 1.0)[centre];
+        let excess = (mesh.dim() - 1) as f64 * lines.product(repeat(1.0))[centre];
         if !lines.is_sum(&matrices, -excess) {
             return None;
         }
