@@ -422,7 +422,6 @@ impl<'a> Entry<'a> {
     }
 
     /// A field that may be linear in `u`: its value at `u = 0`, and the coefficient of `u` if it has one.
-
     pub(super) fn linear_in_u(self, variables: &str) -> Result<(Field, Option<Field>)> {
         let formula = match self.value() {
             Value::Field(field) => return Ok((field.clone(), None)),

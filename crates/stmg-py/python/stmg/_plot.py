@@ -55,7 +55,7 @@ class View:
         self.inside: Any = True
         lines: list[Array] = []
         if len(self.free) == 1:
-            faces = solution._space.faces("xyz".index(*self.free))
+            faces = solution._space.faces("xyz".index(next(iter(self.free))))
             nodes = (len(faces) - 1) * (solution.record["px"] + 1)
             # Narrow cells get as many samples as wide ones.
             cells = np.linspace(0, 1, min(max(4 * nodes + 1, _CURVE_POINTS), most_points))

@@ -175,7 +175,7 @@ impl<'a> WallReach<'a> {
             ));
         }
         let changes = |site: &usize| {
-            site % mesh.face_len() > 0 && sites.parts[*site] != sites.parts[site - 1]
+            !site.is_multiple_of(mesh.face_len()) && sites.parts[*site] != sites.parts[site - 1]
         };
         let own = (0..sites.len())
             .find(changes)
