@@ -9,6 +9,7 @@ use std::collections::HashMap;
 use std::fmt::Debug;
 use std::str::FromStr;
 
+use dgsem::{Boundary, System, Transport, Wall};
 use faer::Mat;
 use proptest::test_runner::{Config, RngSeed};
 use sprs::CsMat;
@@ -94,4 +95,17 @@ pub fn march(system: &dgsem::System) -> stmg::Solution {
     let solution = stmg::Solver::new(stmg::Method::March).solve(system).unwrap();
     assert!(solution.converged(), "{:?}", solution.report());
     solution
+}
+
+/// With a total flux of 0 on these walls.
+pub fn closed(mut problem: Transport, walls: &[Wall]) -> Transport {
+    for &wall in walls {
+        problem = problem.wall(wall, Boundary::TotalFlux(0.0.into()));
+    }
+    problem
+}
+
+/// The polynomial with these nodal values, at one point.
+pub fn value_at(system: &System, values: &[f64], point: [f64; 3]) -> f64 {
+    system.evaluate(values, &[point]).unwrap()[0]
 }

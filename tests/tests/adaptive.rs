@@ -137,3 +137,18 @@ fn a_pulse_between_the_nodes_is_found_or_told_of() {
         assert!(is_right == report.warnings.is_empty(), "from {start}: {report:?}");
     }
 }
+
+#[test]
+fn bounds_that_change_more_than_the_tolerance_are_told_of() {
+    let warns = |initial: Field| {
+        let ring = Transport::new(unit_box(&[16], true), 4).velocity([1.0]).initial(initial);
+        let [free, bounded] = [ring.clone(), ring.bounds(0.0, 1.0)]
+            .map(|ring| march(&ring.discretize(until(0.5, 2, 1e-5)).unwrap()));
+        let change = distance(&free.final_values().unwrap(), &bounded.final_values().unwrap());
+        let warns = bounded.report().warnings.iter().any(|text| text.contains("the bounds have"));
+        assert_eq!(warns, change > 1e-4, "{change:e}: {:?}", bounded.report());
+        warns
+    };
+    assert!(warns(Field::new(|[x, ..], _| f64::from(x < 0.5))));
+    assert!(!warns(Field::new(|[x, ..], _| 0.5 + 0.4 * (TAU * x).sin())));
+}

@@ -53,3 +53,10 @@ fn nor_does_one_that_is_diagonalised() {
         0.05,
     );
 }
+
+#[test]
+fn nor_does_a_point_source_in_a_diffusion_that_changes() {
+    let diffusion = dgsem::Field::new(|[x, ..], t| if x < 0.5 { 1.0 + t } else { 1.0 });
+    let plate = Transport::new(stmg_tests::unit_box(&[4, 4], false), 2).diffusion(diffusion);
+    assert_none_per_slab("plate", &plate.point_source(&[0.55, 0.3], 1.0), &Method::March, 0.05);
+}

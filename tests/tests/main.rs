@@ -21,6 +21,7 @@ mod model_mixtures;
 mod model_physics;
 mod operator_arithmetic;
 mod own_space;
+mod point_sources;
 mod predictions;
 mod products;
 mod reference_values;

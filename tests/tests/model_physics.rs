@@ -2,20 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use dgsem::{Boundary, Coordinates, Field, Grid, System, TimeGrid, Transport, Wall};
+use dgsem::{Boundary, Coordinates, Field, Grid, TimeGrid, Transport, Wall};
 use stmg::{Explicit, Method, Solver};
-use stmg_tests::{march, unit_box};
-
-fn closed(mut problem: Transport, walls: &[Wall]) -> Transport {
-    for &wall in walls {
-        problem = problem.wall(wall, Boundary::TotalFlux(0.0.into()));
-    }
-    problem
-}
-
-fn value_at(system: &System, values: &[f64], point: [f64; 3]) -> f64 {
-    system.evaluate(values, &[point]).unwrap()[0]
-}
+use stmg_tests::{closed, march, unit_box, value_at};
 
 #[test]
 fn a_closed_box_keeps_its_mass_and_a_zero_flux_warns() {
@@ -169,66 +158,6 @@ fn graded_cells_resolve_a_layer_at_peclet_1000() {
 }
 
 #[test]
-fn a_point_source_puts_in_its_mass_wherever_it_lies() {
-    let disc = Grid::new(&[0.0, 0.0], &[1.0, TAU], &[4, 4])
-        .unwrap()
-        .coordinates(Coordinates::Polar)
-        .unwrap();
-    let grids = [
-        (unit_box(&[4, 4], false), &Wall::ALL[..4]),
-        (unit_box(&[4, 1], true).graded(0, |s| s * s).unwrap(), &[]),
-        (disc.periodic(&[false, true]).unwrap(), &[Wall::XUpper]),
-        (unit_box(&[4, 4], false).coordinates(Coordinates::Cylindrical).unwrap(), &Wall::ALL[1..4]),
-    ];
-    for ((grid, walls), degree) in
-        grids.iter().flat_map(|grid| (0..4).map(move |degree| (grid, degree)))
-    {
-        for at in
-            [[0.3, 0.6], [0.25, 0.6], [0.25, 0.5], [1.0, 0.4], [0.0, 0.0], [1.0, 1.0], [0.1, 0.0]]
-        {
-            let problem = Transport::new(grid.clone(), degree)
-                .diffusion(0.1)
-                .capacity(0.5)
-                .point_source(&at, Field::new(|_, t| 3.0 * t));
-            let system =
-                closed(problem, walls).discretize(TimeGrid::new(2.0, 2, 1).unwrap()).unwrap();
-            let mass = 0.5 * march(&system).report().last.unwrap().integral.unwrap();
-            assert!((mass - 6.0).abs() < 1e-11, "{mass} at {at:?}, degree {degree}, {grid:?}");
-        }
-    }
-}
-
-/// The Green's function of a tensor `ν` is `−ln(xᵀ ν⁻¹ x) / (4 π √det ν)`.
-#[test]
-fn a_well_has_its_cone_away_from_the_point() {
-    for at in [[0.5, 0.5], [0.43, 0.58]] {
-        let cone = Field::new(move |[x, y, _], _| {
-            let [x, y] = [x - at[0], y - at[1]];
-            -((x * x - 2.0 * x * y + 2.0 * y * y).max(1e-30)).ln() / (4.0 * PI)
-        });
-        let error = |cells| {
-            let aquifer = Transport::new(unit_box(&[cells; 2], false), 3)
-                .diffusion_tensor([[2.0, 1.0], [1.0, 1.0]]);
-            let system = aquifer
-                .point_source(&at, 1.0)
-                .exact(cone.clone())
-                .initial(0.0)
-                .discretize(TimeGrid::steady())
-                .unwrap();
-            (value_at(&system, &march(&system).final_values().unwrap(), [0.15, 0.8, 0.0])
-                - cone.at([0.15, 0.8, 0.0], 0.0))
-            .abs()
-        };
-        assert!(
-            error(16) < 1e-5 && error(16) < error(4) / 16.0,
-            "{:e} and {:e}",
-            error(4),
-            error(16)
-        );
-    }
-}
-
-#[test]
 fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
     for (cells, graded_axes) in [(&[64][..], 1), (&[32, 32], 1), (&[32, 32], 2), (&[10, 10, 10], 3)]
     {
@@ -250,17 +179,6 @@ fn widths_that_differ_by_1000_cost_multigrid_at_most_twice_the_iterations() {
             assert!((10..=2 * counts[0]).contains(&counts[1]), "{counts:?} on {cells:?}");
         }
     }
-}
-
-#[test]
-fn a_point_source_between_two_materials_feeds_the_conductor() {
-    let layers = Field::new(|[x, ..], _| if x < 0.5 { 400.0 } else { 0.04 });
-    let rod = Transport::new(unit_box(&[20], false), 2)
-        .diffusion(layers)
-        .point_source(&[0.5], 1.0)
-        .exact(0.0);
-    let last = march(&rod.discretize(TimeGrid::steady()).unwrap()).report().last.unwrap();
-    assert!((last.maximum * 800.08 - 1.0).abs() < 1e-9 && last.minimum > -1e-12, "{last:?}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Steady states, and the problems that have none or many.
 
 use dgsem::sprs::CsMat;
-use dgsem::{Boundary, Error, Field, SemiDiscrete, TimeGrid, Transport, Wall};
+use dgsem::{Boundary, Error, Field, Grid, SemiDiscrete, TimeGrid, Transport, Wall};
 use stmg::{Method, Solver};
 use stmg_tests::{march, unit_box};
 
@@ -117,4 +117,35 @@ fn a_resonance_that_the_grid_just_misses_gets_a_warning() {
         .exact(0.0);
     let solution = march(&string.discretize(TimeGrid::steady()).unwrap());
     assert!(solution.report().warnings[0].contains("the grid alone decides"));
+}
+
+#[test]
+fn the_guess_is_not_the_exact_solution_and_needs_no_bounds() {
+    let line = Field::new(|[x, ..], _| 1.0 + x);
+    let rod = Transport::new(unit_box(&[4], false), 2).diffusion(1.0).exact(line).bounds(1.0, 2.0);
+    let spike = Field::new(|[x, ..], _| 5.0 * f64::from(x > 0.99));
+    for rod in [rod.clone(), rod.initial(spike)] {
+        let solution = march(&rod.discretize(TimeGrid::steady()).unwrap());
+        let report = solution.report();
+        assert!(report.residuals[0] > 1.0 && report.warnings.is_empty(), "{report:?}");
+        assert!(solution.l2_error().unwrap() < 1e-10);
+    }
+}
+
+#[test]
+fn round_off_in_a_thin_box_does_not_hide_that_it_is_closed() {
+    let channel =
+        Transport::new(Grid::new(&[0.0, 0.0], &[1e3, 1.0], &[8, 8]).unwrap(), 4).diffusion(1.0);
+    let balanced =
+        channel.clone().point_source(&[250.0, 0.5], 1.0).point_source(&[750.0, 0.5], -1.0);
+    assert!(refusal(&balanced).starts_with("there are many steady states"));
+    assert!(refusal(&channel.clone().source(1.0)).starts_with("there is no steady state"));
+
+    // With a drift, no constant is steady, and a warning may be all that can be given.
+    let drift = walls(channel.velocity([1e-3, 0.0]), &Boundary::TotalFlux(0.0.into()));
+    if let Ok(solution) =
+        Solver::new(Method::March).solve(&drift.discretize(TimeGrid::steady()).unwrap())
+    {
+        assert!(!solution.report().warnings.is_empty(), "{:?}", solution.report());
+    }
 }

@@ -313,9 +313,21 @@ impl System {
     /// The share of each of this rank's nodes in the volume of the box, if there is one.
     #[doc(hidden)]
     pub fn volume_shares(&self) -> Option<Vec<f64>> {
+        self.shares(&[])
+    }
+
+    /// The same in the integral of the capacity.
+    #[doc(hidden)]
+    pub fn mass_shares(&self) -> Result<Option<Vec<f64>>> {
+        let capacity = self.space_ranks().agree(self.chain.data.capacity())?;
+        Ok(self.shares(&capacity.unwrap_or_default()))
+    }
+
+    fn shares(&self, density: &[f64]) -> Option<Vec<f64>> {
         let mesh = self.mesh()?;
         let mut shares: Vec<f64> =
             mesh.volumes().starting_at(0).take(mesh.size()).copied().collect();
+        shares.iter_mut().zip(density).for_each(|(share, density)| *share *= density);
         let total = mesh.ranks.sum(shares.iter().sum());
         shares.iter_mut().for_each(|share| *share /= total);
         Some(shares)

@@ -12,7 +12,7 @@ use stmg_io::{Problem, Value};
 
 use crate::data::Data;
 use crate::error::exception;
-use crate::host::Callables;
+use crate::host::{Callables, Host};
 use crate::settings::{Keywords, settings};
 use crate::space::{Space, State};
 
@@ -39,15 +39,16 @@ pub(crate) fn check_problem(kind: &str, source: &Bound<'_, PyAny>) -> PyResult<(
     problem(kind, source).map(drop)
 }
 
-/// The grids of a problem that has no callables.
+/// The grids of a problem.
 #[pyfunction]
 pub(crate) fn space_of(
     kind: &str,
     source: &Bound<'_, PyAny>,
     keywords: Keywords,
 ) -> PyResult<Space> {
-    let (problem, settings) = (problem(kind, source)?.0, settings("solve", &keywords)?);
-    let built = source.py().detach(|| problem.build(&settings)).map_err(exception)?;
+    let ((problem, callables), settings) = (problem(kind, source)?, settings("solve", &keywords)?);
+    let built = Host::new(None, callables)?.run(source.py(), move || problem.build(&settings))?;
+    let built = built.map_err(exception)?;
     Ok(Space::of(built.system, built.inputs))
 }
 

@@ -53,7 +53,7 @@ def test_bad_settings(wave, settings, error, words):
         (dict(initial=np.full(32, np.nan)), ValueError, "`initial` holds NaN"),
         (dict(initial=np.ones(32), bounds=[-1, 0.9]), ValueError, "bounds"),
         (dict(source=lambda x, t: np.nan), ValueError, "source"),
-        (dict(diffusion=lambda x, t: 1 + t), ValueError, "diffusion"),
+        (dict(diffusion=lambda x, t: -t), ValueError, "diffusion"),
         (dict(walls={"left": {"value": 0}}), ValueError, "left"),
     ],
 )

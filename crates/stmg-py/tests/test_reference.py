@@ -99,7 +99,7 @@ def test_types_and_help_have_every_key(kind, keys):
     with pytest.raises(TypeError) as caught:
         kind(nothing=1)
     valid = set(str(caught.value).split("Valid here: ")[1].split(", "))
-    on_a_box = {"lower", "upper", "periodic", "cells", "space_degree"}
+    on_a_box = {"lower", "upper", "periodic", "coordinates", "cells", "edges", "space_degree"}
     valid = valid if kind is stmg.Transport else valid - on_a_box
     assert keys.__annotations__.keys() == valid
     assert valid <= set(re.findall(r"\w+", kind.__doc__.split("Keywords:")[1]))

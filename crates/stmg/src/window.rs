@@ -184,6 +184,11 @@ pub(crate) trait WindowSolver: Send {
         progress: &mut dyn FnMut(usize, f64),
     ) -> Result<Outcome>;
 
+    /// Takes note of the end state within its bounds, which rank 0 has, and may return a warning.
+    fn after_limiter(&mut self, _state: &[f64], _ranks: &dyn Communicator) -> Option<&'static str> {
+        None
+    }
+
     /// The rank that holds a slab of the latest window.
     fn owner(&self, slab: usize) -> usize;
 

@@ -41,6 +41,7 @@ pub type Transport = Advection;
 /// with upwind fluxes and symmetric interior penalty.
 ///
 /// Whatever is not set is zero, except that the capacity is 1, and `initial` and `inflow` default to `exact`.
+/// For a steady state, `initial` is only a guess, and does not.
 ///
 /// ```
 /// use dgsem::{Advection, Field, Grid, TimeGrid};
@@ -290,7 +291,9 @@ impl Advection {
             &self.given,
             time.clone(),
         ))?);
-        let warnings = [discretised.warnings, data.wall_warnings(&self.given)?].concat();
+        let warnings =
+            [discretised.warnings, data.wall_warnings(&self.given)?, data.source_warnings()]
+                .concat();
         let mut chain =
             Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
         chain.limiter = limiter;

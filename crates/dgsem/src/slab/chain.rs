@@ -32,6 +32,11 @@ pub(crate) trait Data: Send + Sync {
     /// The load on `cells`, or on everything.
     fn load(&self, cells: Option<&Cells>) -> Result<Arc<dyn Load>>;
 
+    /// The capacity at the nodes, if there is one.
+    fn capacity(&self) -> Result<Option<Vec<f64>>> {
+        Ok(None)
+    }
+
     /// How many values the load should be asked for at once, if each call is costly.
     fn batch_len(&self) -> usize {
         0

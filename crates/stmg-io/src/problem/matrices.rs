@@ -52,10 +52,10 @@ pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes)
         Some(restart) => {
             initial = restart.values(size as f64, "keep the size of the matrices", &|| 0..size)?
         }
+        None if get("initial").is_none() && time.is_steady() => {}
         None if get("initial").is_none() && !exact.is_empty() => {
             exact.iter().for_each(|term| term.add(time.start_time(), &mut initial))
         }
-        None if get("initial").is_none() && time.is_steady() => {}
         None => initial = vector(document.require("matrices", "initial")?, size, notes)?,
     }
     let mut problem = SemiDiscrete::from_matrices(&mass, &stiffness)?.initial(initial);

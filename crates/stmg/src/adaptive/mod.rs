@@ -30,6 +30,11 @@ const FEWEST_WINDOWS: usize = 32;
 const SAME_TIME: f64 = 1e-10;
 /// A solver is set up again if it should be this much more exact.
 const TIGHTER: f64 = 10.0;
+/// The limiter may add so many tolerances in all, as it does where it only clips the error in time.
+const MOST_LIMITED: f64 = 10.0;
+const BUSY_LIMITER: &str = "the bounds have changed the solution by more than the tolerance for \
+    the error in time, which does not count that, so the result may be less exact; use more cells, \
+    or leave the bounds out";
 
 /// The slabs in a window of a method that iterates, which are an even number.
 pub fn chosen_window(given: Option<usize>) -> usize {
@@ -77,6 +82,8 @@ pub(crate) struct Adaptive {
     time: f64,
     windows: usize,
     set_ups: usize,
+    /// What the limiter has changed so far, in tolerances.
+    limited: f64,
     /// The fine and the coarse one.
     levels: [Option<Level>; 2],
     /// Their end states. After a window, the second holds the state before it.
@@ -124,6 +131,7 @@ impl Adaptive {
             slabs: setup.slabs,
             windows: 0,
             set_ups: 0,
+            limited: 0.0,
             levels: [None, None],
             latest: (time, 0, 0),
             is_new_window: true,
@@ -341,6 +349,15 @@ impl WindowSolver for Adaptive {
                 ..outcome
             });
         }
+    }
+
+    fn after_limiter(&mut self, state: &[f64], ranks: &dyn Communicator) -> Option<&'static str> {
+        let free = &self.states[0];
+        let own = (ranks.rank() == 0).then(|| self.norm.measure(free, state, free).difference);
+        let mut change = [own.unwrap_or(0.0)];
+        ranks.sum(&mut change);
+        self.limited += change[0];
+        (self.limited > MOST_LIMITED).then_some(BUSY_LIMITER)
     }
 
     fn owner(&self, slab: usize) -> usize {

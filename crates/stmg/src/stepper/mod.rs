@@ -383,6 +383,9 @@ impl<C: Communicator> Stepper<C> {
             let own = (self.ranks.rank() == 0)
                 .then(|| limiter.apply(&mut self.state, &self.grid, first..end));
             outcome.limited = agree(&self.ranks, own.transpose())?.unwrap_or_default();
+            outcome
+                .warnings
+                .extend(method.after_limiter(&self.state, &self.ranks).map(String::from));
         }
         self.method = Some((method, slabs));
         self.report.solve_seconds += clock.elapsed().as_secs_f64();

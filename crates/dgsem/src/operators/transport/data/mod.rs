@@ -22,7 +22,7 @@ use crate::parallel::{Pool, Team};
 use crate::slab::{Data, Load};
 use crate::{Error, Field, Result, TimeGrid};
 use datum::{Datum, check_bounds};
-use point_source::PointSource;
+use point_source::{PointFeed, PointSource};
 use term::Term;
 use wall_load::{PartData, Room, WallData, WallFeed};
 
@@ -68,10 +68,19 @@ impl TransportData {
                 *bounds,
             )
         };
+        // A steady state's initial values are only a guess. It needs no bounds, and one that
+        // defaulted to `exact` would flatter the solver.
+        let (is_guess, initial_bounds) = (time.is_steady(), bounds.filter(|_| !time.is_steady()));
         let (initial, values) = match &given.initial {
-            Some(Initial::Values(values)) => (None, Some(checked(mesh, values.clone(), *bounds)?)),
+            Some(Initial::Values(values)) => {
+                (None, Some(checked(mesh, values.clone(), initial_bounds)?))
+            }
             Some(Initial::Field(field)) => (Some(field), None),
             None => (None, None),
+        };
+        let initial = match is_guess {
+            true => Datum::new("initial", initial.cloned().unwrap_or(0.0.into()), true, None),
+            false => or_exact("initial", initial),
         };
         // With diffusion the exact solution holds on the whole wall, so the inflow must be the same.
         let inflow =
@@ -107,7 +116,7 @@ impl TransportData {
             .clone()
             .map(|field| Arc::new(Datum::new("source", field, true, None).in_the_box()));
         Ok(Self {
-            initial: or_exact("initial", initial).in_the_box(),
+            initial: initial.in_the_box(),
             source: source.filter(|source| !source.is_zero()),
             walls: walls.collect(),
             point_sources: given
@@ -120,6 +129,11 @@ impl TransportData {
             values,
             time,
         })
+    }
+
+    pub(crate) fn source_warnings(&self) -> Vec<String> {
+        let in_time = self.point_sources.iter().filter(|_| !self.time.is_steady());
+        in_time.filter_map(|source| source.warning(&self.coefficients)).collect()
     }
 
     fn parts(&self) -> impl Iterator<Item = &PartData> {
@@ -318,6 +332,11 @@ impl Data for TransportData {
             .map_or(0, |source| cells.len().div_ceil(batch_cells(mesh, source)));
         let mut load = TransportLoad {
             walls: walls.collect::<Result<_>>()?,
+            points: self
+                .point_sources
+                .iter()
+                .filter_map(|source| source.feed(mesh, &cells))
+                .collect(),
             coefficients: self.coefficients.clone(),
             source: self.source.clone(),
             kept: std::iter::repeat_with(Kept::default).take(batches).collect(),
@@ -333,25 +352,29 @@ impl Data for TransportData {
             changing: Pool::default(),
             rows: Vec::new(),
         };
-        self.point_sources.iter().for_each(|source| {
-            source.push_term(&self.coefficients, &load.cells, load.mass.as_ref(), &mut load.terms)
-        });
+        let (medium, start) = ((&*self.coefficients, load.mass.as_ref()), self.coefficients.start);
+        if *diffusion_changes {
+            load.points.iter().for_each(|point| point.push_rows(medium.1, &mut load.rows));
+        } else {
+            for point in std::mem::take(&mut load.points) {
+                point.push_term(medium, start, &mut Vec::new(), &mut load.terms);
+            }
+        }
         if *unsteady || *diffusion_changes {
-            load.rows = load.walls.iter().flat_map(|wall| wall.rows(&self.coefficients)).collect();
+            load.rows.extend(load.walls.iter().flat_map(|wall| wall.rows(&self.coefficients)));
         } else {
             for wall in std::mem::take(&mut load.walls) {
-                wall.push_terms(
-                    (&self.coefficients, load.mass.as_ref()),
-                    self.coefficients.start,
-                    &mut Room::default(),
-                    &mut load.terms,
-                )?;
+                wall.push_terms(medium, start, &mut Room::default(), &mut load.terms)?;
             }
         }
         load.rows.extend(load.terms.iter().flat_map(|term| &term.edges).map(|edge| edge.target));
         load.rows.sort_unstable();
         load.rows.dedup();
         Ok(Arc::new(load))
+    }
+
+    fn capacity(&self) -> Result<Option<Vec<f64>>> {
+        self.coefficients.capacity_in(&self.coefficients.mesh.all_cells())
     }
 
     fn batch_len(&self) -> usize {
@@ -421,7 +444,8 @@ impl Data for TransportData {
         // The set-up has judged the coefficients by equal slabs alone.
         let flow = (steps.is_some() || time.is_chosen())
             .then(|| Ok((0.0, time_warning(&self.coefficients, sampling))));
-        [self.initial.peak_warning(mesh, None)].into_iter().chain(in_time).chain(flow).collect()
+        let initial = (!time.is_steady()).then(|| self.initial.peak_warning(mesh, None));
+        initial.into_iter().chain(in_time).chain(flow).collect()
     }
 }
 
@@ -432,11 +456,12 @@ struct TransportLoad {
     source: Option<Arc<Datum>>,
     kept: Vec<Kept>,
     mass: Option<NodeMass>,
-    /// The terms of the point sources, and of the walls under steady coefficients.
+    /// The terms of the walls and the point sources under steady coefficients.
     terms: Vec<Term>,
-    /// Otherwise the walls, and room for their terms.
+    /// Otherwise those, and room for their terms.
     walls: Vec<WallFeed>,
-    changing: Pool<(Room, Vec<Term>)>,
+    points: Vec<PointFeed>,
+    changing: Pool<(Room, Vec<f64>, Vec<Term>)>,
     rows: Vec<usize>,
 }
 
@@ -448,18 +473,21 @@ impl Load for TransportLoad {
     fn is_steady(&self) -> bool {
         let used = self.terms.iter().filter(|term| !term.edges.is_empty()).map(|term| &term.datum);
         self.walls.is_empty()
+            && self.points.is_empty()
             && used.chain(&self.source).all(|datum| datum.field.changes() == Some(false))
     }
 
     fn add(&self, t: f64, weight: f64, out: &mut [f64]) -> Result<()> {
         let mesh = &self.coefficients.mesh;
         self.terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))?;
-        if !self.walls.is_empty() {
-            self.changing.with(|(room, terms)| {
+        if !(self.walls.is_empty() && self.points.is_empty()) {
+            self.changing.with(|(room, conductances, terms)| {
+                let medium = (&*self.coefficients, self.mass.as_ref());
                 terms.iter_mut().for_each(Term::clear);
-                self.walls.iter().try_for_each(|wall| {
-                    wall.push_terms((&self.coefficients, self.mass.as_ref()), t, room, terms)
-                })?;
+                self.points
+                    .iter()
+                    .for_each(|point| point.push_term(medium, t, conductances, terms));
+                self.walls.iter().try_for_each(|wall| wall.push_terms(medium, t, room, terms))?;
                 terms.iter().try_for_each(|term| term.add(mesh, t, weight, out))
             })?;
         }

@@ -107,7 +107,11 @@ impl<'a> WallReach<'a> {
     pub(crate) fn warnings(&self, time: &TimeGrid) -> Result<Vec<String>> {
         let (mesh, wall) = (&self.coefficients.mesh, self.sites.wall);
         let mut warnings = Vec::from_iter(self.about_parts());
-        if self.coefficients.walls.has(wall, Condition::Value) {
+        let sites = &self.sites;
+        if mesh
+            .ranks
+            .any((0..sites.len()).any(|site| sites.part(site).condition == Condition::Value))
+        {
             warnings.extend(self.unused_value(time)?);
         }
         if self

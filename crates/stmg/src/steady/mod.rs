@@ -12,6 +12,8 @@
 //! One solve comes first, for a right-hand side of ones. It tells how long a value stays at each node before
 //! something removes it. Where that is for ever, there is no steady state or there are many.
 
+mod level;
+
 use dgsem::internal::{Blend, Buffer, Limited, Rhs, SlabSolver, Usage, noise, range_of};
 use dgsem::{Error, System};
 
@@ -19,6 +21,7 @@ use crate::parallel::{Fault, Interrupt, Partition, agree, first_fault};
 use crate::settings::Rules;
 use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Method, Result, Stop};
+use level::Level;
 
 /// `σ`. Matrices are factored, which finds a singular one without it.
 const SHIFT: f64 = 1e-9;
@@ -45,6 +48,8 @@ const ROUNDING: f64 = 1e-14;
 const ATTAINABLE: [f64; 2] = [1e-6, 1e-11];
 /// The most corrections.
 const MOST_CORRECTIONS: usize = 60;
+const UNCHECKED: &str = "round-off hides whether this is the only steady state; check that a wall \
+    or a reaction removes u from every part of the box";
 
 pub(crate) struct Steady {
     system: System,
@@ -112,6 +117,25 @@ impl Steady {
         Ok(operator.team().norm(&self.residual))
     }
 
+    /// To be called while the load is still zero.
+    fn find_level(&mut self) -> dgsem::Result<Option<Level>> {
+        if self.system.grid().is_none() || self.system.crossing_rate() > 0.0 {
+            return Ok(None);
+        }
+        self.find_residual(&vec![1.0; self.residual.len()])?;
+        Level::new(&self.system, &self.residual)
+    }
+
+    /// Like `find_residual`, after `u` and the correction have taken the constant that `u` lacks.
+    fn settle(&mut self, u: &mut [f64], level: Option<&Level>) -> dgsem::Result<f64> {
+        let norm = self.find_residual(u)?;
+        let Some(constant) = level.map(|level| level.correction(&self.residual)) else {
+            return Ok(norm);
+        };
+        u.iter_mut().chain(&mut *self.correction).for_each(|value| *value += constant);
+        self.find_residual(u)
+    }
+
     /// Overwrites the correction with that for the residual, and says whether the solver got through.
     fn find_correction(&mut self) -> Result<bool> {
         let team = self.system.chain().operator().team();
@@ -143,12 +167,15 @@ impl Steady {
     }
 
     /// Fails unless there is exactly one steady state, and warns where that is in doubt.
-    fn check_unique(&mut self, guess: &[f64]) -> Result<Option<String>> {
+    fn check_unique(&mut self, guess: &[f64], level: Option<&Level>) -> Result<Option<String>> {
+        if let Some(level) = level.filter(|level| level.most_loss * STAYS[0] < 1.0) {
+            return Err(self.refusal(level.mean(&self.load).abs(), "from the box"));
+        }
         // The noise reaches modes that change their sign, as those of a growing reaction do.
         (self.system.part().start..)
             .zip(&mut *self.residual)
             .for_each(|(node, value)| *value = 1.0 + 0.1 * noise(node));
-        self.find_correction()?;
+        let is_solved = self.find_correction()?;
         let ((stay, place), diffuses) = (self.peak(), self.system.diffuses());
         let crossings = stay * self.system.time_grid().step() * self.system.crossing_rate();
         let [for_ever, long] = if diffuses { STAYS } else { STAYS_IN_A_FLOW };
@@ -158,26 +185,31 @@ impl Steady {
             } else {
                 "the streamlines close there"
             };
-            return Ok((stay > long).then(|| format!("a value near {place} stays {stay:.0} times as long as the slowest process takes; if {cause}, the grid alone decides this steady state, so compare it with that on other cells")));
+            let doubt = (stay > long).then(|| format!("a value near {place} stays {stay:.0} times as long as the slowest process takes; if {cause}, the grid alone decides this steady state, so compare it with that on other cells"));
+            return Ok(doubt.or_else(|| (!is_solved).then(|| UNCHECKED.into())));
         }
         // After one correction, only the part of the load that nothing removes is left.
         self.find_residual(guess)?;
         self.find_correction()?;
+        Err(self.refusal(self.peak().0 / stay, &format!("near {place}")))
+    }
+
+    /// The error for a trap at `place`, in which `u` grows at this rate.
+    fn refusal(&self, rate: f64, place: &str) -> crate::Error {
         let (ranks, shares) =
             (self.system.space_ranks(), self.system.volume_shares().unwrap_or_default());
         let load =
             ranks.sum(self.load.iter().zip(shares).map(|(load, share)| load.abs() * share).sum());
-        let growth = if load > 0.0 { self.peak().0 / stay / load } else { 0.0 };
+        let growth = if load > 0.0 { rate / load } else { 0.0 };
         let trap = format!(
-            "nothing removes u near {place}, or too slowly to tell: no reaction, and no flow or diffusion to a wall that lets it out"
+            "nothing removes u {place}, or too slowly to tell: no reaction, and no flow or diffusion to a wall that lets it out"
         );
         let remedy =
             "give a wall a value or a flux that depends on u, or add a reaction, or solve in time";
-        Err(Error::no_steady_state(match growth > NOTICEABLE_GROWTH {
+        Error::no_steady_state(match growth > NOTICEABLE_GROWTH {
             true => format!("there is no steady state, since the sources and fluxes do not cancel, and {trap}; {remedy}"),
             false => format!("there are many steady states, since {trap}, so its level is free; {remedy}"),
-        })
-        .into())
+        }).into()
     }
 
     /// The norm of what `u` has beyond the middle of its range, or of all of it if that is less.
@@ -195,17 +227,21 @@ impl Steady {
     ) -> Result<Outcome> {
         let (system, duration) = (self.system.clone(), self.system.time_grid().step());
         let team = system.chain().operator().team();
+        let level = self.find_level()?;
         system.chain().add_load(0, &mut self.load)?;
-        let warning = if system.grid().is_some() { self.check_unique(u)? } else { None };
+        let warning =
+            if system.grid().is_some() { self.check_unique(u, level.as_ref())? } else { None };
         let (first, mut before, mut stop) =
             (self.find_residual(u)?, f64::INFINITY, Stop::IterationLimit);
-        let (mut last, mut was_small) = (first, false);
+        let (mut last, mut was_small) =
+            (if level.is_some() { self.settle(u, level.as_ref())? } else { first }, false);
         for count in 0..MOST_CORRECTIONS.min(self.rules.max_iterations) {
             let is_solved = self.find_correction()?;
             team.combine(u, 1.0, [(1.0, &self.correction[..])]);
+            let earlier = std::mem::replace(&mut last, self.settle(u, level.as_ref())?);
             let (change, size, variation) =
                 (team.norm(&self.correction), team.norm(u), self.variation(u));
-            let earlier = std::mem::replace(&mut last, self.find_residual(u)?);
+
             let error = if count > 0 {
                 change * (change / before).clamp(FASTEST_CONTRACTION, 1.0)
             } else {
