@@ -24,7 +24,7 @@ enum Task {
     },
     /// Redraw the figures in docs/figures
     Figures,
-    /// Compare with PETSc, SuperLU, PyAMG, NGSolve and SciPy
+    /// Compare with PETSc, SuperLU, PyAMG, NGSolve, SciPy, FiPy and py-pde
     Peers {
         /// Run this comparison alone
         only: Option<peers::Comparison>,

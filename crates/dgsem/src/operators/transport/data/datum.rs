@@ -19,6 +19,8 @@ pub(super) struct Datum {
     bounds: Option<[f64; 2]>,
     /// Whether it fills the box, so that its integral is mass.
     fills_the_box: bool,
+    /// Whether it is no surprise if it is zero everywhere.
+    may_vanish: bool,
     pub peak: Peak<Point>,
 }
 
@@ -29,11 +31,23 @@ impl Datum {
         stated: bool,
         bounds: Option<[f64; 2]>,
     ) -> Self {
-        Self { role: role.into(), field, stated, bounds, fills_the_box: false, peak: Peak::new() }
+        Self {
+            role: role.into(),
+            field,
+            stated,
+            bounds,
+            fills_the_box: false,
+            may_vanish: !stated,
+            peak: Peak::new(),
+        }
     }
 
     pub(super) fn in_the_box(self) -> Self {
         Self { fills_the_box: true, ..self }
+    }
+
+    pub(super) fn vanishing_if(self, may_vanish: bool) -> Self {
+        Self { may_vanish, ..self }
     }
 
     pub(super) fn is_zero(&self) -> bool {
@@ -110,7 +124,10 @@ impl Datum {
             return Ok((size, None));
         }
         let (name, grid) = (self.field.name(&self.role), &mesh.grid);
-        if self.field.as_constant().is_some() || !self.stated && (time.is_some() || size == 0.0) {
+        if self.field.as_constant().is_some()
+            || !self.stated && time.is_some()
+            || self.may_vanish && size == 0.0
+        {
             return Ok((size, None));
         }
         if size == 0.0 {

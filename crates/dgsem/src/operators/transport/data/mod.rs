@@ -88,19 +88,21 @@ impl TransportData {
         let inflow = Arc::new(or_exact("inflow", inflow));
         let wall = |(axis, side): (usize, crate::mesh::Side)| {
             let wall = Wall::of(axis, if mesh.mirrored[axis] { side.opposite() } else { side });
-            let datum = |kind, field: &Field, bounds| {
-                Arc::new(Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds))
-            };
-            let part = |part: &Part| match (part.condition, &part.datum) {
-                (_, None) => PartData { value: inflow.clone(), flux: None },
-                (Condition::Value, Some(field)) => {
-                    PartData { value: datum("value", field, *bounds), flux: None }
-                }
-                (Condition::TotalFlux, Some(field)) => {
-                    PartData { value: inflow.clone(), flux: Some(datum("total flux", field, None)) }
-                }
-                (_, Some(field)) => {
-                    PartData { value: inflow.clone(), flux: Some(datum("flux", field, None)) }
+            let part = |part: &Part| {
+                let Some(field) = &part.datum else {
+                    return PartData { value: inflow.clone(), flux: None };
+                };
+                let datum = |kind, bounds| {
+                    let datum =
+                        Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds);
+                    // A flux that is proportional to u has no other part.
+                    Arc::new(datum.vanishing_if(part.transfer.is_some()))
+                };
+                let flux = |kind| PartData { value: inflow.clone(), flux: Some(datum(kind, None)) };
+                match part.condition {
+                    Condition::Value => PartData { value: datum("value", *bounds), flux: None },
+                    Condition::TotalFlux => flux("total flux"),
+                    _ => flux("flux"),
                 }
             };
             Arc::new(WallData {
