@@ -92,7 +92,9 @@ fn a_point_source_between_two_materials_feeds_the_conductor() {
 fn a_source_at_or_beside_a_corner_of_materials_has_its_cone() {
     let cone = Field::new(|[x, y, _], _| -(x - 0.5).hypot(y - 0.5).max(0.01).ln());
     let quadrant = Field::new(|[x, y, _], _| if x > 0.5 && y > 0.5 { CONTRAST } else { 1.0 });
-    for [x, y] in [[0.0, 0.0], [-1e-10, 0.0], [-1e-10, -1e-10], [1e-10, -1e-10]] {
+    for [x, y] in
+        [[0.0, 0.0], [-1e-10, 0.0], [-1e-10, -1e-10], [1e-10, -1e-10], [1e-10, 0.0], [1e-10, 1e-10]]
+    {
         let plate = Transport::new(unit_box(&[10, 10], false), 3)
             .diffusion(quadrant.clone())
             .point_source(&[0.5 + x, 0.5 + y], TAU * (CONTRAST + 3.0) / 4.0);

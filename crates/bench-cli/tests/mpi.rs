@@ -272,12 +272,13 @@ fn bound_ranks_keep_their_cores_and_unbound_ones_share_them() {
 
 #[test]
 fn models_give_the_serial_result_on_ranks() {
-    let folder = Folder::copy_of(&["examples"]);
+    let folder = Folder::copy_of(&["tests/examples"]);
     for problem in [
         "well.toml --nx 8",
         "reactor.toml",
         "reactor.toml --method circulant --space-ranks 1",
         "stirred_disc.toml --nx 3,4",
+        "slotted_disc.toml --nx 8 --rtol 1e-2 --method circulant --space-ranks 1",
     ] {
         let solve = |name: &str| {
             format!("solve {problem} --format json --threads 1 --times last --output {name}.npz")

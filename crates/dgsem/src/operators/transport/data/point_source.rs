@@ -3,7 +3,7 @@
 //!
 //! A node on a face has a copy in each cell that meets there. Those in cells that touch the point share its
 //! part as they conduct, by `ν / Δx`, which is what the weighted averages on their faces imply. The others take
-//! part as far as one of them conducts better: only the weak penalty would else lead from an insulator to a conductor,
+//! part as far as the diffusion jumps there: only the weak penalty would else lead from an insulator to a conductor,
 //! however close that is. All nodes on the axis of polar coordinates are copies of one.
 
 use std::collections::BTreeMap;
@@ -216,8 +216,8 @@ impl PointSource {
         let ((feed, _), mut conductances, mut handed) =
             (self.spread(&coefficients.mesh), Vec::new(), 0.0);
         feed.find_conductances(coefficients, coefficients.start, &mut conductances);
-        feed.for_each_share(&conductances, |copy, share| {
-            handed += if copy.touches { 0.0 } else { share }
+        feed.for_each_share(&conductances, |_, share, is_better| {
+            handed += if is_better { share } else { 0.0 }
         });
         (handed.abs() > NOTICEABLE).then(|| format!(
             "the point source at {:?} is less than a cell away from a larger diffusion, which it feeds \
@@ -272,21 +272,22 @@ impl PointFeed {
         });
     }
 
-    /// Calls `visit` with each copy and its share of the source.
-    fn for_each_share(&self, conductances: &[f64], mut visit: impl FnMut(&NodeCopy, f64)) {
+    /// Calls `visit` with each copy, its share of the source, and whether it conducts better than those that touch that.
+    fn for_each_share(&self, conductances: &[f64], mut visit: impl FnMut(&NodeCopy, f64, bool)) {
         for Node { part, copies, .. } in &self.nodes {
             let copies = || self.copies[copies.clone()].iter().zip(&conductances[copies.clone()]);
             let touching = copies()
                 .filter(|(copy, _)| copy.touches)
                 .fold(0.0, |best: f64, (_, &own)| best.max(own));
+            let contrast = 1.0 - copies().fold(1.0, |least: f64, (_, &own)| least.min(own));
             let conducts = copies().any(|(_, &own)| own > 0.0);
             let claim = |(copy, &own): (&NodeCopy, &f64)| match (copy.touches, conducts) {
                 (true, true) => copy.weight * own,
                 (true, false) => copy.weight,
-                (false, _) => copy.weight * own * (1.0 - touching),
+                (false, _) => copy.weight * own * contrast,
             };
             let total: f64 = copies().map(claim).sum();
-            copies().for_each(|each| visit(each.0, part * claim(each) / total));
+            copies().for_each(|each| visit(each.0, part * claim(each) / total, *each.1 > touching));
         }
     }
 
@@ -300,7 +301,7 @@ impl PointFeed {
     ) {
         self.find_conductances(coefficients, t, room);
         Term::of(&self.rate, terms).push(self.at, mass, &|add| {
-            self.for_each_share(room, |copy, share| {
+            self.for_each_share(room, |copy, share, _| {
                 copy.row.into_iter().for_each(|row| add(row, share / copy.volume))
             });
         });
