@@ -126,12 +126,9 @@ impl Steady {
         Level::new(&self.system, &self.residual)
     }
 
-    /// Like `find_residual`, after `u` and the correction have taken the constant that `u` lacks.
-    fn settle(&mut self, u: &mut [f64], level: Option<&Level>) -> dgsem::Result<f64> {
-        let norm = self.find_residual(u)?;
-        let Some(constant) = level.map(|level| level.correction(&self.residual)) else {
-            return Ok(norm);
-        };
+    /// Adds the constant that the present residual asks for to `u` and the correction, and finds the residual again.
+    fn settle(&mut self, u: &mut [f64], level: &Level) -> dgsem::Result<f64> {
+        let constant = level.correction(&self.residual);
         u.iter_mut().chain(&mut *self.correction).for_each(|value| *value += constant);
         self.find_residual(u)
     }
@@ -233,15 +230,15 @@ impl Steady {
             if system.grid().is_some() { self.check_unique(u, level.as_ref())? } else { None };
         let (first, mut before, mut stop) =
             (self.find_residual(u)?, f64::INFINITY, Stop::IterationLimit);
-        let (mut last, mut was_small) =
-            (if level.is_some() { self.settle(u, level.as_ref())? } else { first }, false);
+        let mut last = level.as_ref().map_or(Ok(first), |level| self.settle(u, level))?;
+        let mut was_small = false;
         for count in 0..MOST_CORRECTIONS.min(self.rules.max_iterations) {
             let is_solved = self.find_correction()?;
             team.combine(u, 1.0, [(1.0, &self.correction[..])]);
-            let earlier = std::mem::replace(&mut last, self.settle(u, level.as_ref())?);
+            let (earlier, norm) = (last, self.find_residual(u)?);
+            last = level.as_ref().map_or(Ok(norm), |level| self.settle(u, level))?;
             let (change, size, variation) =
                 (team.norm(&self.correction), team.norm(u), self.variation(u));
-
             let error = if count > 0 {
                 change * (change / before).clamp(FASTEST_CONTRACTION, 1.0)
             } else {
