@@ -123,7 +123,7 @@ impl Grid {
         self.mean_volume_factor_between([self.lower[0], self.upper[0]])
     }
 
-    pub(crate) fn mean_volume_factor_between(&self, [a, b]: [f64; 2]) -> f64 {
+    pub(super) fn mean_volume_factor_between(&self, [a, b]: [f64; 2]) -> f64 {
         match self.coordinates {
             Coordinates::Cartesian => 1.0,
             Coordinates::Spherical => (a * a + a * b + b * b) / 3.0,

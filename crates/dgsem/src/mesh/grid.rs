@@ -241,6 +241,11 @@ impl Grid {
         (FACE_INSET * extent).min(LARGEST_INSET * self.narrowest(axis))
     }
 
+    /// The point `x`, which lies `within` (−1 to 1) a cell, or just inside that cell if it is on a face.
+    pub(crate) fn off_face(&self, axis: usize, x: f64, within: f64) -> f64 {
+        if within.abs() == 1.0 { x - within * self.inset(axis) } else { x }
+    }
+
     pub(crate) fn check_axes(&self, name: &'static str, entries: usize) -> Result<()> {
         if entries == self.dim {
             return Ok(());

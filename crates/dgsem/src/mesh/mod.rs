@@ -228,8 +228,7 @@ impl Mesh {
     /// just inside if that is a face, so that each cell sees its own side of a jump.
     pub(crate) fn sample_coordinate(&self, axis: usize, index: usize, within: f64) -> f64 {
         let x = self.coordinate(axis, index, within);
-        let inwards = if self.mirrored[axis] { within } else { -within };
-        if within.abs() == 1.0 { x + inwards * self.grid.inset(axis) } else { x }
+        self.grid.off_face(axis, x, if self.mirrored[axis] { -within } else { within })
     }
 
     /// The nodes on each axis of a cell, as [`push_points`](Self::push_points) takes them.

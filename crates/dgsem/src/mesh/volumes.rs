@@ -48,6 +48,11 @@ impl Mesh {
         self.coordinate(0, self.cell_index(cell, 0), within)
     }
 
+    /// The mean of the volume factor over a cell.
+    pub(crate) fn mean_volume_factor(&self, cell: usize) -> f64 {
+        self.grid.mean_volume_factor_between([-1.0, 1.0].map(|end| self.radius(cell, end)))
+    }
+
     /// The volume factor at the nodes of a cell's first axis. In 1D it is the element's own derivative of the
     /// volume `r J / d`, where `d` is 2 or 3. That differs from `J` only below degree `d`, and there keeps the
     /// volume exact, and a uniform expansion uniform.
@@ -60,8 +65,7 @@ impl Mesh {
         let radius = |node: usize| self.radius(cell, self.element.nodes()[node]);
         (0..n).for_each(|node| factors[node] = self.grid.volume_factor(radius(node)));
         if self.grid.is_round() && self.dim() == 1 && n <= power {
-            let mean =
-                self.grid.mean_volume_factor_between([-1.0, 1.0].map(|end| self.radius(cell, end)));
+            let mean = self.mean_volume_factor(cell);
             match n {
                 1 => factors[0] = mean,
                 2 if self.is_on_axis(cell) => factors[1] = 2.0 * mean,

@@ -46,7 +46,7 @@ fn reaction_range(coefficients: &Coefficients, time: &TimeGrid) -> Result<[f64; 
     let special = mesh.faces().filter(|&(axis, side)| !walls.is_plain(Wall::of(axis, side)));
     let special: Vec<_> =
         special.map(|face| WallSites::new(mesh, walls, face, &cells)).collect::<Result<_>>()?;
-    for (index, t) in flow_times(coefficients, time).enumerate() {
+    for (index, t) in flow_times(time, coefficients.changes_in_time()).enumerate() {
         if index == 0 || coefficients.reaction_changes {
             coefficients.resample_reaction(&cells, t, capacity.as_deref(), &mut rates)?;
             range = rates.iter().copied().fold(range, extended);
@@ -76,8 +76,7 @@ fn divergence_range(coefficients: &Coefficients, time: &TimeGrid) -> Result<[f64
         return Ok(range);
     }
     let masses = coefficients.least_mass()?;
-    for t in flow_times(coefficients, time).take(if coefficients.unsteady { usize::MAX } else { 1 })
-    {
+    for t in flow_times(time, coefficients.unsteady) {
         let (speeds, len) = (velocity.sample(mesh, &mesh.all_cells(), t)?, mesh.face_len());
         range = divergence::at_nodes(coefficients, &speeds).into_iter().fold(range, extended);
         for (axis, [lower, upper]) in speeds.faces.iter().enumerate() {

@@ -173,8 +173,8 @@ impl PointSource {
                     stations.into_iter().enumerate()
                 {
                     let within = element.nodes()[node];
-                    point[axis] = grid.at(axis, cell as f64 + (within + 1.0) / 2.0)
-                        - within.trunc() * grid.inset(axis);
+                    let x = grid.at(axis, cell as f64 + (within + 1.0) / 2.0);
+                    point[axis] = grid.off_face(axis, x, within);
                     (indices[axis], place) = (cell, place + node * mesh.node_stride(axis));
                     copy.touches &= touches;
                     copy.weight *= weight;

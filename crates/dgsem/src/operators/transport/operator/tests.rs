@@ -75,15 +75,8 @@ fn product(mesh: &Mesh, set: InstructionSet, conservative: f64, u: &[f64]) -> Ve
         ..Flow::default()
     };
     let terms = Terms { unknowns: 2, conservative, walls: walls.kinds(), diffuses: true };
-    let operator = Operator::new(batches, terms).unwrap();
-    let u = operator.batches.packed(u).unwrap();
-    let mut traces = Buffer::zeros(operator.batches.len_with_halos(operator.trace_len())).unwrap();
-    let (mut in_lanes, mut out) = (Buffer::zeros(u.len()).unwrap(), vec![0.0; operator.size()]);
-    operator.write_traces(&u, [0, 1], &mut traces);
-    operator.share_traces(1, &mut traces);
-    let traces = Traces { values: &traces, time: 0, times: 1 };
-    operator.apply(&flow, 0, &u, traces, [0.0, 1.0], &mut in_lanes);
-    operator.batches.unpack(&in_lanes, &mut out);
+    let mut out = u.to_vec();
+    Operator::new(batches, terms).unwrap().multiply(&flow, &mut out);
     out
 }
 

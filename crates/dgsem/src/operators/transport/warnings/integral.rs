@@ -89,8 +89,7 @@ fn means(
                 .zip(&weights)
                 .map(|(point, weight)| weight * mesh.grid.volume_factor(point[0]))
                 .sum();
-            let volume =
-                mesh.grid.mean_volume_factor_between([-1.0, 1.0].map(|end| mesh.radius(cell, end)));
+            let volume = mesh.mean_volume_factor(cell);
             let size = mesh.relative_size(cell) * volume / (seen * mesh.grid.mean_volume_factor());
             values
                 .iter_mut()

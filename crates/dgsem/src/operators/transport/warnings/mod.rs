@@ -72,13 +72,10 @@ pub(super) fn duration(time: &TimeGrid) -> f64 {
     time.end_time() - time.start_time()
 }
 
-/// The times at which a flow shows what it does.
-pub(super) fn flow_times<'a>(
-    coefficients: &Coefficients,
-    time: &'a TimeGrid,
-) -> impl Iterator<Item = f64> + use<'a> {
+/// The times at which a flow shows what it does. One is enough unless what is sampled `changes`.
+pub(super) fn flow_times(time: &TimeGrid, changes: bool) -> impl Iterator<Item = f64> {
     let times = time.spread_times(0..time.slabs(), SEARCHED_SLABS);
-    times.take(if coefficients.changes_in_time() { usize::MAX } else { 1 })
+    times.take(if changes { usize::MAX } else { 1 })
 }
 
 /// Coefficients that are zero at every node or jump between nodes at these `times`, and `growth` that the
@@ -162,7 +159,7 @@ fn stands_still(coefficients: &Coefficients, time: &TimeGrid) -> Result<bool> {
     if !unsteady || time.slabs() > SEARCHED_SLABS {
         return Ok(!unsteady && crossing_rate <= AT_REST * probed_rate);
     }
-    for t in flow_times(coefficients, time) {
+    for t in flow_times(time, unsteady) {
         let speeds = mesh.ranks.agree(velocity.sample(mesh, &mesh.all_cells(), t))?;
         if mesh.ranks.max(speeds.crossing_rate(mesh)) > AT_REST * crossing_rate.max(probed_rate) {
             return Ok(false);

@@ -57,7 +57,7 @@ impl<'a> WallReach<'a> {
         let step = mesh.node_stride(axis) * mesh.element.degree().min(1);
         let (mut speeds, mut values, mut all) =
             (Speeds::default(), DiffusionValues::default(), Vec::new());
-        for t in flow_times(self.coefficients, time) {
+        for t in flow_times(time, self.coefficients.changes_in_time()) {
             let negligible = self.coefficients.thresholds(t).negligible[axis];
             mesh.ranks.agree(velocity.resample(mesh, &sites.cells, t, &mut speeds))?;
             mesh.ranks.agree(self.coefficients.resample_diffusion(&sites.cells, t, &mut values))?;
