@@ -89,6 +89,17 @@ pub fn unit_box(cells: &[usize], periodic: bool) -> dgsem::Grid {
     grid.periodic(&vec![periodic; dim]).unwrap()
 }
 
+/// The unit disc in polar coordinates, with these cells along the radius and the angle.
+pub fn unit_disc(cells: [usize; 2]) -> dgsem::Grid {
+    let grid = dgsem::Grid::new(&[0.0, 0.0], &[1.0, std::f64::consts::TAU], &cells).unwrap();
+    grid.coordinates(dgsem::Coordinates::Polar).unwrap().periodic(&[false, true]).unwrap()
+}
+
+/// One of `count` choices, as the seed decides.
+pub fn choice(seed: usize, count: usize) -> usize {
+    (dgsem::internal::noise(seed).abs() * count as f64) as usize % count
+}
+
 /// The marched solution, which must have converged.
 #[track_caller]
 pub fn march(system: &dgsem::System) -> stmg::Solution {

@@ -3,7 +3,6 @@
 
 use std::f64::consts::TAU;
 
-use dgsem::internal::noise;
 use dgsem::{Boundary, Coordinates, Field, Form, Grid, Point, TimeGrid, Transport, Wall};
 
 /// The step of the differences, which are of order 6.
@@ -79,9 +78,7 @@ impl Model {
     /// A mixture of all features.
     pub fn seeded(seed: usize) -> Self {
         use {Condition::*, Coordinates::*};
-        let pick = |what: usize, count: usize| {
-            (noise(64 * seed + what).abs() * count as f64) as usize % count
-        };
+        let pick = |what: usize, count: usize| crate::choice(64 * seed + what, count);
         let spaces = [
             (1, Cartesian),
             (2, Cartesian),

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use dgsem::sprs::CsMat;
 use dgsem::{Accuracy, Error, Field, SemiDiscrete, TimeGrid, Transport};
 use stmg::{Circulant, Frame, Method, Mgrit, Multigrid, Solver, Stream, Times};
-use stmg_tests::{distance, march, unit_box};
+use stmg_tests::{distance, march, unit_box, value_at};
 
 fn until(end: f64, degree: usize, rtol: f64) -> TimeGrid {
     TimeGrid::adaptive(0.0, end, degree, Accuracy::new(rtol).unwrap()).unwrap()
@@ -97,8 +97,7 @@ fn other_methods_choose_slabs_between_their_windows() {
             "{method:?}: {:?}",
             solution.report()
         );
-        let inside =
-            system.evaluate(&solution.values_at(1.33).unwrap(), &[[0.5, 0.0, 0.0]]).unwrap()[0];
+        let inside = value_at(&system, &solution.values_at(1.33).unwrap(), [0.5, 0.0, 0.0]);
         assert!((inside - 6.65_f64.sin() - (-0.133 * PI * PI).exp()).abs() < 1e-3);
     }
 }

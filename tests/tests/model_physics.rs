@@ -1,10 +1,10 @@
 //! Linear models against their exact solutions and their balances.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use dgsem::{Boundary, Coordinates, Field, Grid, TimeGrid, Transport, Wall};
 use stmg::{Explicit, Method, Solver};
-use stmg_tests::{closed, march, unit_box, value_at};
+use stmg_tests::{closed, march, unit_box, unit_disc, value_at};
 
 #[test]
 fn a_closed_box_keeps_its_mass_and_a_zero_flux_warns() {
@@ -30,11 +30,7 @@ fn a_closed_box_keeps_its_mass_and_a_zero_flux_warns() {
 
 #[test]
 fn a_closed_disc_keeps_the_integral_of_capacity_times_u() {
-    let disc = Grid::new(&[0.0, 0.0], &[1.0, TAU], &[5, 8])
-        .unwrap()
-        .coordinates(Coordinates::Polar)
-        .unwrap();
-    let disc = disc.periodic(&[false, true]).unwrap().graded(0, |s| s.powf(1.3)).unwrap();
+    let disc = unit_disc([5, 8]).graded(0, |s| s.powf(1.3)).unwrap();
     let capacity = Field::new(|[r, angle, _], _| 2.0 + r * angle.sin());
     let problem = Transport::new(disc, 3)
         .velocity([

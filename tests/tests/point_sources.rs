@@ -2,8 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
-use dgsem::{Coordinates, Field, Grid, TimeGrid, Transport, Wall};
-use stmg_tests::{closed, march, unit_box, value_at};
+use dgsem::{Coordinates, Field, TimeGrid, Transport, Wall};
+use stmg_tests::{closed, march, unit_box, unit_disc, value_at};
 
 const CONTRAST: f64 = 1e4;
 
@@ -13,19 +13,15 @@ fn error_at(problem: &Transport, exact: &Field, points: &[[f64; 3]]) -> f64 {
     let values = march(&system).final_values().unwrap();
     let error =
         |&point: &[f64; 3]| (value_at(&system, &values, point) - exact.at(point, 0.0)).abs();
-    points.iter().map(error).fold(0.0, f64::max)
+    points.iter().map(error).max_by(f64::total_cmp).unwrap()
 }
 
 #[test]
 fn a_point_source_puts_in_its_mass_wherever_it_lies() {
-    let disc = Grid::new(&[0.0, 0.0], &[1.0, TAU], &[4, 4])
-        .unwrap()
-        .coordinates(Coordinates::Polar)
-        .unwrap();
     let grids = [
         (unit_box(&[4, 4], false), &Wall::ALL[..4]),
         (unit_box(&[4, 1], true).graded(0, |s| s * s).unwrap(), &[]),
-        (disc.periodic(&[false, true]).unwrap(), &[Wall::XUpper]),
+        (unit_disc([4, 4]), &[Wall::XUpper]),
         (unit_box(&[4, 4], false).coordinates(Coordinates::Cylindrical).unwrap(), &Wall::ALL[1..4]),
     ];
     for ((grid, walls), degree) in
@@ -57,22 +53,10 @@ fn a_well_has_its_cone_away_from_the_point() {
         let error = |cells| {
             let aquifer = Transport::new(unit_box(&[cells; 2], false), 3)
                 .diffusion_tensor([[2.0, 1.0], [1.0, 1.0]]);
-            let system = aquifer
-                .point_source(&at, 1.0)
-                .exact(cone.clone())
-                .initial(0.0)
-                .discretize(TimeGrid::steady())
-                .unwrap();
-            (value_at(&system, &march(&system).final_values().unwrap(), [0.15, 0.8, 0.0])
-                - cone.at([0.15, 0.8, 0.0], 0.0))
-            .abs()
+            error_at(&aquifer.point_source(&at, 1.0).initial(0.0), &cone, &[[0.15, 0.8, 0.0]])
         };
-        assert!(
-            error(16) < 1e-5 && error(16) < error(4) / 16.0,
-            "{:e} and {:e}",
-            error(4),
-            error(16)
-        );
+        let [coarse, fine] = [4, 16].map(error);
+        assert!(fine < 1e-5 && fine < coarse / 16.0, "{coarse:e} and {fine:e}");
     }
 }
 
@@ -106,13 +90,9 @@ fn a_source_at_or_beside_a_corner_of_materials_has_its_cone() {
 
 #[test]
 fn a_source_on_or_beside_the_axis_has_its_cone() {
-    let grid = Grid::new(&[0.0, 0.0], &[1.0, TAU], &[8, 8])
-        .unwrap()
-        .coordinates(Coordinates::Polar)
-        .unwrap();
     let cone = Field::new(|[radius, ..], _| -radius.max(0.01).ln());
     for (radius, contrast) in [(0.0, CONTRAST), (1e-10, CONTRAST), (1e-10, 1.0)] {
-        let disc = Transport::new(grid.clone().periodic(&[false, true]).unwrap(), 3)
+        let disc = Transport::new(unit_disc([8, 8]), 3)
             .diffusion(Field::new(move |[_, angle, _], _| if angle < PI { contrast } else { 1.0 }))
             .point_source(&[radius, 4.0], PI * (contrast + 1.0));
         let error = error_at(&disc, &cone, &[[0.55, 1.0, 0.0], [0.55, 4.0, 0.0]]);

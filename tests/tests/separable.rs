@@ -1,13 +1,11 @@
 //! Diffusion on graded grids that is a sum over the axes, which is inverted by their eigenvectors.
 
-use dgsem::internal::noise;
 use dgsem::{Boundary, Coordinates, Field, Grid, TimeGrid, Transport, Wall};
-use stmg_tests::{distance, march, norm, on_threads, residual, unit_box};
+use stmg_tests::{choice, distance, march, norm, on_threads, residual, unit_box};
 
 /// The diffusion along each axis varies along that axis alone, apart from a share that `mixes` them.
 fn seeded(seed: usize, mixes: f64) -> Transport {
-    let pick =
-        |what: usize, count: usize| (noise(32 * seed + what).abs() * count as f64) as usize % count;
+    let pick = |what: usize, count: usize| choice(32 * seed + what, count);
     let (dim, is_round) = (2 + usize::from(seed % 4 == 3), seed % 4 == 2);
     let cells: Vec<_> =
         (0..dim).map(|axis| 1 + usize::from(axis == 0) + pick(axis, [9, 4][dim - 2])).collect();

@@ -3,7 +3,7 @@
 use dgsem::sprs::CsMat;
 use dgsem::{Boundary, Error, Field, Grid, SemiDiscrete, TimeGrid, Transport, Wall};
 use stmg::{Method, Solver};
-use stmg_tests::{march, unit_box};
+use stmg_tests::{march, unit_box, value_at};
 
 fn walls(problem: Transport, boundary: &Boundary) -> Transport {
     let count = 2 * problem.grid().dim();
@@ -69,9 +69,7 @@ fn a_weak_loss_or_a_large_contrast_still_has_one() {
             .wall(Wall::XLower, Boundary::Value(300.0.into()))
             .wall(Wall::XUpper, Boundary::Value(301.0.into()));
         let system = plate.discretize(TimeGrid::steady()).unwrap();
-        let found = system
-            .evaluate(&march(&system).final_values().unwrap(), &[[0.5, 0.3, 0.0]])
-            .unwrap()[0];
+        let found = value_at(&system, &march(&system).final_values().unwrap(), [0.5, 0.3, 0.0]);
         assert!((found - 300.5).abs() < 1e-6, "{found} at the contrast {contrast}");
     }
 }
