@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::pointwise::StateFunction;
+
 /// A node on the face of a cell or slab is sampled 8 units of round-off inside it, relative to the
 /// size of the coordinates. That is more than rounding moves the face, so data may jump there.
 pub(crate) const FACE_INSET: f64 = 8.0 * f64::EPSILON;
@@ -37,6 +39,8 @@ type Finish = dyn Fn(&[f64], f64, &mut [f64]) + Send + Sync;
 pub struct Field {
     values: Values,
     stages: Option<Stages>,
+    /// If it depends on the unknowns. It has no `values` then.
+    state: Option<Arc<StateFunction>>,
     label: Option<String>,
     explain: Option<Arc<Explain>>,
     uses_time: Option<bool>,
@@ -120,10 +124,26 @@ impl Field {
         Self { stages: Some(Stages::Parts(parts.into(), Arc::new(finish))), ..self }
     }
 
+    /// The one result of a function of the unknowns.
+    #[doc(hidden)]
+    pub fn of_state(function: StateFunction) -> Self {
+        Self {
+            state: Some(Arc::new(function)),
+            ..Self::batched(|_, _, values| values.fill(f64::NAN))
+        }
+    }
+
+    /// That function, if it depends on the unknowns.
+    #[doc(hidden)]
+    pub fn state(&self) -> Option<&StateFunction> {
+        self.state.as_deref()
+    }
+
     fn of(values: Values) -> Self {
         Self {
             values,
             stages: None,
+            state: None,
             label: None,
             explain: None,
             uses_time: None,

@@ -45,11 +45,13 @@ mod memory;
 mod mesh;
 mod operators;
 mod parallel;
+mod pointwise;
 mod scheme;
 mod slab;
 mod space;
 mod system;
 mod time;
+mod unknowns;
 
 pub use basis::Element;
 pub use equations::{Advection, SemiDiscrete, SineProblem, Transport};
@@ -60,6 +62,7 @@ pub use mesh::{Coordinates, Grid};
 pub use num_complex::Complex64;
 pub use operators::transport::{Boundary, Form, Wall};
 pub use parallel::{Communicator, Serial, SpaceRanks};
+pub use pointwise::{Dual, Equation};
 pub use scheme::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use space::{CoarseSpace, ShiftedSolver, SpaceTransfer, SpatialOperator};
 pub use sprs;
@@ -79,8 +82,10 @@ pub mod internal {
     pub use crate::mesh::show_number;
     pub use crate::operators::peak::{EMPTY_RANGE, range_of};
     pub use crate::parallel::{Fault, Subgroup, Team, first_fault};
+    pub use crate::pointwise::{StateFunction, States};
     pub use crate::slab::{
-        Chain, ExplicitSteps, SlabNorms, SlabOperator, SlabSolver, StepLimits, Strips, Usage, Visit,
+        Chain, ExplicitSteps, Iterate, SlabNorms, SlabOperator, SlabSolver, StepLimits, Strips,
+        Trajectory, Usage, Visit,
     };
     pub use crate::system::Outline;
 }

@@ -15,6 +15,8 @@ use crate::{Error, Result};
 pub const DEGREE: RangeInclusive<usize> = 0..=12;
 /// Space dimensions.
 pub const DIMENSION: RangeInclusive<usize> = 1..=3;
+/// The unknowns at a node.
+pub const UNKNOWNS: RangeInclusive<usize> = 1..=32;
 /// Cells on one axis.
 pub const CELLS: RangeInclusive<usize> = 1..=1 << 30;
 /// Time slabs.

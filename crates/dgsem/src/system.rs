@@ -16,7 +16,8 @@ const WALL_TOLERANCE: f64 = 1e-9;
 /// A space-time system `L u = b`, held without its matrix. Cloning is cheap.
 ///
 /// Spatial unknowns of a problem on a grid are numbered by cell, then by node within the
-/// cell, both with `x` running fastest. On several [ranks in space](crate::SpaceRanks), each has a
+/// cell, both with `x` running fastest, and then by [name](Self::unknowns) if there are several.
+/// On several [ranks in space](crate::SpaceRanks), each has a
 /// [`part`](Self::part) of them, and all vectors, nodes and counts at one time are those of that part.
 ///
 /// ```
@@ -69,6 +70,8 @@ pub struct Outline {
     pub is_constant_flow: bool,
     /// Whether all slabs have the same matrix.
     pub is_steady: bool,
+    /// See [`System::is_nonlinear`].
+    pub is_nonlinear: bool,
     /// Whether the limiter runs.
     pub has_bounds: bool,
     /// Whether it is a problem on a box.
@@ -125,7 +128,7 @@ impl System {
         let Some(mesh) = self.mesh() else { return 0..self.space_dofs() };
         let (layers, len) =
             (mesh.ranks.share(rank, mesh.layer_count()), mesh.layer_cells() * mesh.cell_len());
-        layers.start * len..layers.end * len
+        layers.start * len * self.unknown_count()..layers.end * len * self.unknown_count()
     }
 
     /// The ranks that share each slab.
@@ -215,6 +218,7 @@ impl System {
     /// The integral and the range of the values at one time. All ranks of a slab must call it.
     pub fn measure(&self, values: &[f64]) -> Result<Measures> {
         let ranks = self.space_ranks();
+        self.check_is_scalar()?;
         ranks.agree(check_len(values, self.space_dofs()))?;
         let integral = self.mesh().map(|mesh| {
             let (weights, count) = (mesh.volumes(), mesh.cell_count().isqrt());
@@ -256,6 +260,7 @@ impl System {
         points: &[Point],
         their_grid: Option<&Grid>,
     ) -> Result<Vec<f64>> {
+        self.check_is_scalar()?;
         self.space_ranks().agree(check_len(values, self.space_dofs()))?;
         let no_grid = || {
             Error::invalid("the problem", "without a grid", "on a grid to have values at points")
@@ -355,6 +360,7 @@ impl System {
             strips: if self.time_grid().is_fixed() { Strips::count_for(&self.chain)? } else { 1 },
             is_constant_flow: cells.is_some() && operator.is_dissipative(),
             is_steady: operator.is_steady(),
+            is_nonlinear: self.is_nonlinear(),
             has_bounds: self.chain.limiter().is_some(),
             has_grid: cells.is_some(),
             cfl: self.cfl().unwrap_or(0.0),
@@ -384,8 +390,12 @@ impl System {
     /// A stored node of a problem on a grid and a time, for messages.
     #[doc(hidden)]
     pub fn place(&self, node: usize, t: f64) -> Option<String> {
-        self.mesh()
-            .map(|mesh| mesh.place(mesh.roughly(mesh.sample_point(node, mesh.at_nodes())), t))
+        self.mesh().map(|mesh| {
+            mesh.place(
+                mesh.roughly(mesh.sample_point(node / self.unknown_count(), mesh.at_nodes())),
+                t,
+            )
+        })
     }
 
     /// The errors of stored values at the end time, by the nodes and by Gauss points.

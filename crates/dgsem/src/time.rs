@@ -322,6 +322,19 @@ impl TimeGrid {
         let first = if self.is_chosen() { self.slab_length(0) } else { self.step() };
         FACE_INSET * t.abs().max(self.start_time.abs()).max(first)
     }
+
+    /// The middles of equal parts of some slabs: two in each, but at `most` so many.
+    #[doc(hidden)]
+    pub fn midpoints(
+        &self,
+        slabs: Range<usize>,
+        most: usize,
+    ) -> impl ExactSizeIterator<Item = f64> + '_ {
+        let count = (2 * slabs.len()).min(most);
+        (0..count).map(move |i| {
+            self.at(slabs.start as f64 + (i as f64 + 0.5) / count as f64 * slabs.len() as f64)
+        })
+    }
 }
 
 /// The nodes of a slab, from 0 to 1.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::ExplicitSteps;
 use super::operator::SlabOperator;
 use super::space::Space;
+use super::{ExplicitSteps, Trajectory};
 use crate::limiter::Limiter;
 use crate::memory::Budget;
 use crate::mesh::{Cells, Mesh};
+use crate::unknowns::Unknowns;
 use crate::{InstructionSet, Result, TimeGrid};
 
 /// The load `f(t)` on all of a space, or on a strip of it.
@@ -35,6 +36,11 @@ pub(crate) trait Data: Send + Sync {
     /// The capacity at the nodes, if there is one.
     fn capacity(&self) -> Result<Option<Vec<f64>>> {
         Ok(None)
+    }
+
+    /// Those of a problem whose terms depend on them.
+    fn unknowns(&self) -> Option<&Unknowns> {
+        None
     }
 
     /// How many values the load should be asked for at once, if each call is costly.
@@ -145,6 +151,25 @@ impl Chain {
     pub fn is_autonomous(&self) -> bool {
         let is_steady = self.load.is_steady() || self.load.rows().is_some_and(<[usize]>::is_empty);
         self.operator.is_steady() && !self.operator.team().ranks.any(!is_steady)
+    }
+
+    /// Whether the operator depends on the solution. There is then no load.
+    pub fn is_nonlinear(&self) -> bool {
+        self.space().is_nonlinear()
+    }
+
+    /// The linear problem for a step of Newton's method along a trajectory, whose residual is the load. There is
+    /// none unless the Jacobian is known.
+    pub fn linearised(&self, along: Arc<Trajectory>) -> Option<Self> {
+        let (space, time) = (self.space().linearised(along.clone())?, self.time());
+        let operator = SlabOperator::new(
+            space,
+            time.clone(),
+            time.element().clone(),
+            1,
+            self.operator.instruction_set(),
+        );
+        Some(Self { operator, load: along, limiter: None, ..self.clone() })
     }
 
     /// Explicit steps for the same equation, unless its space came discretised.

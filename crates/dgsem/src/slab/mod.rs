@@ -13,6 +13,7 @@
 mod chain;
 mod decoupled;
 mod explicit;
+mod newton;
 mod operator;
 mod schur;
 mod space;
@@ -22,8 +23,12 @@ pub use chain::Chain;
 pub(crate) use chain::{Data, Load};
 pub(crate) use decoupled::Decoupled;
 pub use explicit::{ExplicitSteps, StepLimits};
+pub(crate) use newton::{Dynamics, Fit, Layout, Linearity, NewtonSpace};
+pub use newton::{Iterate, Trajectory};
 pub use operator::SlabOperator;
 pub(crate) use schur::Modes;
-pub(crate) use space::{Coarser, Mass, SlabTime, Space, Split, SplitPart, residual_by_terms};
+pub(crate) use space::{
+    Coarser, MEAN_SAMPLES, Mass, SlabTime, Space, Split, SplitPart, residual_by_terms,
+};
 pub use space::{SlabSolver, Usage};
 pub use strips::{SlabNorms, Strips, Visit};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sprs::CsMat;
 
-use super::{ExplicitSteps, Load};
+use super::{ExplicitSteps, Load, Trajectory};
 use crate::kernels::{Blend, Edge, ResidualTile, Rhs, TimeBlock, combine};
 use crate::memory::Budget;
 use crate::mesh::Cells;
@@ -14,6 +14,9 @@ use crate::{Element, Result, SpaceTransfer, SpatialOperator, TimeGrid};
 /// The spatial rows of a tile, before they are rounded up to whole blocks. A residual is formed
 /// tile by tile, so that it stays in the cache.
 const TILE_ROWS: usize = 8192;
+
+/// The most times from which the mean of an operator over a window is taken.
+pub(crate) const MEAN_SAMPLES: usize = 32;
 
 /// Solves the slabs of one level.
 pub trait SlabSolver: Send + Sync {
@@ -47,6 +50,11 @@ pub trait SlabSolver: Send + Sync {
     /// The iterations of all its solves so far, if it iterates.
     fn iterations(&self) -> usize {
         0
+    }
+
+    /// The steps of Newton's method so far, and the slabs that they have solved.
+    fn newton_steps(&self) -> [usize; 2] {
+        [0; 2]
     }
 
     /// Whether a solve that succeeds is accurate, however large a residual rounding leaves.
@@ -209,6 +217,16 @@ pub(crate) trait Space: Send + Sync {
 
     fn is_steady(&self) -> bool {
         true
+    }
+
+    /// Whether `K u` stands for a function that is not linear. Its solver then needs a trace, and no load.
+    fn is_nonlinear(&self) -> bool {
+        false
+    }
+
+    /// The Jacobian of such a function, if it is known.
+    fn linearised(&self, _along: Arc<Trajectory>) -> Option<Arc<dyn Space>> {
+        None
     }
 }
 

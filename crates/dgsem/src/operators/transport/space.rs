@@ -20,13 +20,10 @@ use crate::mesh::Cells;
 use crate::operators::transfer::GridTransfer;
 use crate::parallel::{Pool, Team};
 use crate::slab::{
-    Coarser, Decoupled, ExplicitSteps, Load, Mass, SlabSolver, SlabTime, Space, Split, SplitPart,
-    Usage,
+    Coarser, Decoupled, ExplicitSteps, Load, MEAN_SAMPLES, Mass, SlabSolver, SlabTime, Space,
+    Split, SplitPart, Usage,
 };
 use crate::{Result, TimeGrid};
-
-/// The most times from which the mean over a window is taken.
-const MEAN_SAMPLES: usize = 32;
 
 pub(super) struct BoxSpace {
     pub medium: Arc<Medium>,
@@ -245,10 +242,9 @@ impl Space for BoxSpace {
     }
 
     fn mean_over(&self, time: &TimeGrid, slabs: Range<usize>) -> Result<Option<Arc<dyn Space>>> {
-        let count = (2 * slabs.len()).min(MEAN_SAMPLES);
-        let position =
-            |i: usize| slabs.start as f64 + (i as f64 + 0.5) / count as f64 * slabs.len() as f64;
-        let quadrature = (0..count).map(|i| (time.at(position(i)), 1.0 / count as f64)).collect();
+        let times = time.midpoints(slabs, MEAN_SAMPLES);
+        let weight = 1.0 / times.len() as f64;
+        let quadrature = times.map(|t| (t, weight)).collect();
         self.frozen
             .is_none()
             .then(|| Self::shared(self.medium.clone(), Some(quadrature)))

@@ -30,7 +30,7 @@ use super::cell_blocks::CellBlocks;
 use super::multigrid::SpaceCycle;
 use super::problem::{Preconditioner, Problem, Sweeps};
 use crate::kernels::{Blend, Rhs, SMALLEST_NORM};
-use crate::krylov::{Arnoldi, SLACK};
+use crate::krylov::{Arnoldi, RealVectors, SLACK};
 use crate::memory::Buffer;
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::operator::{Flow, SlabMatrix};
@@ -117,6 +117,26 @@ enum Shortfall {
     RoundOff(f64),
 }
 
+fn cycle(
+    frozen: &Frozen,
+    shift: Complex64,
+    step: Option<f64>,
+) -> Result<Box<WithMass<SpaceCycle>>> {
+    Ok(Box::new(WithMass::new(SpaceCycle::new(frozen, shift, step)?, &frozen.medium, shift)))
+}
+
+/// The preconditioner for `shift + K`. See [`Frozen::sweep`] for the `step`.
+pub(in crate::operators::transport) fn approximate_inverse(
+    frozen: &Frozen,
+    shift: Complex64,
+    step: Option<f64>,
+) -> Result<Box<dyn ShiftedSolver>> {
+    Ok(match frozen.separable()?.and_then(|separable| separable.shifted(shift)) {
+        Some(solver) => Box::new(solver),
+        None => cycle(frozen, shift, step)?,
+    })
+}
+
 impl Iterative {
     pub(crate) fn new(space: Arc<BoxSpace>, time: SlabTime, usage: Usage) -> Result<Self> {
         let len = space.medium.operator.lengths()[0] * time.block.mass.len();
@@ -158,17 +178,9 @@ impl Iterative {
         )
     }
 
-    fn cycle(&self, frozen: &Frozen, shift: Complex64) -> Result<Box<WithMass<SpaceCycle>>> {
-        let cycle = SpaceCycle::new(frozen, shift, self.space.shared_step(&self.time, self.usage))?;
-        Ok(Box::new(WithMass::new(cycle, &frozen.medium, shift)))
-    }
-
     fn for_steady_flow(&self, frozen: &Frozen) -> Result<Decoupled> {
         self.decoupled(|shift| {
-            Ok(match frozen.separable()?.and_then(|separable| separable.shifted(shift)) {
-                Some(solver) => Box::new(solver) as Box<dyn ShiftedSolver>,
-                None => self.cycle(frozen, shift)?,
-            })
+            approximate_inverse(frozen, shift, self.space.shared_step(&self.time, self.usage))
         })
     }
 
@@ -193,7 +205,7 @@ impl Iterative {
             Some(known) => known,
             None => {
                 let frozen = Frozen::new(medium.clone(), vec![(middle, 1.0)], None)?;
-                sweeps.insert(self.decoupled(|shift| self.cycle(&frozen, shift))?)
+                sweeps.insert(self.decoupled(|shift| cycle(&frozen, shift, step))?)
             }
         };
         for cycle in &mut sweeps.solvers {
@@ -243,7 +255,7 @@ impl Iterative {
                 preconditioned,
                 correction,
                 steps: (steps, false),
-                sums,
+                vectors: RealVectors { team, sums },
                 target,
                 size: (None, false),
             };
@@ -306,7 +318,7 @@ impl Iterative {
 
     /// The vectors of a slab that `storage` and `sums` take together.
     fn basis_vectors(&self) -> usize {
-        (self.arnoldi.storage_len() + Problem::sums_len(self.arnoldi.restart))
+        (self.arnoldi.storage_len() + RealVectors::sums_len(self.arnoldi.restart))
             .div_ceil(self.arnoldi.len)
     }
 

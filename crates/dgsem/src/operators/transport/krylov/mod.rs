@@ -10,5 +10,5 @@ mod multigrid;
 mod problem;
 mod separable;
 
-pub(super) use iterative::Iterative;
+pub(super) use iterative::{Iterative, approximate_inverse};
 pub(super) use separable::Separable;

@@ -13,7 +13,11 @@
 //!
 //! Saad and Schultz (1986), <https://doi.org/10.1137/0907058>.
 
+mod real;
+
 use num_complex::Complex64;
+
+pub(crate) use real::RealVectors;
 
 /// A lucky breakdown: if orthogonalisation leaves less than this share of the latest diagonal entry
 /// of `H`, the rest is round-off, and the Krylov space already holds the solution.

@@ -1,0 +1,52 @@
+//! The unknowns of a system that has several, each with a name and a scalar system that measures it.
+
+use crate::{Error, Result, System};
+
+pub(crate) struct Unknowns {
+    /// Empty for one unknown that has no name.
+    pub names: Vec<String>,
+    /// The linear terms and the data of each.
+    pub systems: Vec<System>,
+}
+
+impl System {
+    /// Whether the equations are nonlinear in the unknowns.
+    pub fn is_nonlinear(&self) -> bool {
+        self.chain.is_nonlinear()
+    }
+
+    /// The names of the unknowns, if they were given names.
+    pub fn unknowns(&self) -> &[String] {
+        self.chain.data.unknowns().map_or(&[], |all| &all.names)
+    }
+
+    /// The number of values at each node. They are stored together, in the order of the names.
+    pub fn unknown_count(&self) -> usize {
+        self.unknowns().len().max(1)
+    }
+
+    /// A system with one unknown on the same nodes, which [measures](Self::measure) and
+    /// [evaluates](Self::evaluate) the [values of](Self::values_of) this one. It is not meant to be solved.
+    ///
+    /// # Panics
+    /// Unless the `index` is below the [count](Self::unknown_count).
+    pub fn unknown(&self, index: usize) -> &System {
+        &self.chain.data.unknowns().map_or(std::slice::from_ref(self), |all| &all.systems)[index]
+    }
+
+    /// The values of one unknown among those of all.
+    pub fn values_of(&self, index: usize, values: &[f64]) -> Vec<f64> {
+        values.iter().skip(index).step_by(self.unknown_count()).copied().collect()
+    }
+
+    pub(crate) fn check_is_scalar(&self) -> Result<()> {
+        match self.unknown_count() {
+            1 => Ok(()),
+            count => Err(Error::invalid(
+                "the number of unknowns",
+                count,
+                "1 here; take each by itself, with `unknown` and `values_of`",
+            )),
+        }
+    }
+}
