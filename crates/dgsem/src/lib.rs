@@ -41,6 +41,7 @@ mod kernels;
 mod krylov;
 mod limiter;
 pub mod limits;
+mod local;
 mod memory;
 mod mesh;
 mod operators;
@@ -78,6 +79,7 @@ pub mod internal {
     pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
     pub use crate::limiter::{Limited, Limiter};
+    pub use crate::local::LocalCoefficients;
     pub use crate::memory::{Budget, Buffer, Frames, check_memory};
     pub use crate::mesh::show_number;
     pub use crate::operators::peak::{EMPTY_RANGE, range_of};

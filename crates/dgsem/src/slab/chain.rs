@@ -6,6 +6,7 @@ use super::operator::SlabOperator;
 use super::space::Space;
 use super::{ExplicitSteps, Trajectory};
 use crate::limiter::Limiter;
+use crate::local::LocalCoefficients;
 use crate::memory::Budget;
 use crate::mesh::{Cells, Mesh};
 use crate::unknowns::Unknowns;
@@ -41,6 +42,16 @@ pub(crate) trait Data: Send + Sync {
     /// Those of a problem whose terms depend on them.
     fn unknowns(&self) -> Option<&Unknowns> {
         None
+    }
+
+    /// See [`System::local_coefficients`](crate::System::local_coefficients).
+    fn local_coefficients(
+        &self,
+        _t: f64,
+        _values: &[f64],
+        _nodes: &[usize],
+    ) -> Result<Option<Vec<LocalCoefficients>>> {
+        Ok(None)
     }
 
     /// How many values the load should be asked for at once, if each call is costly.

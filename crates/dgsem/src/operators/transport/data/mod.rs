@@ -16,6 +16,7 @@ use super::warnings::walls::WallReach;
 use super::warnings::{divergence, time_warning};
 use crate::basis::gauss_rule;
 use crate::kernels::{combine, norm};
+use crate::local::LocalCoefficients;
 use crate::mesh::{Cells, Kept, Mesh, with_batch};
 use crate::operators::peak::{EMPTY_RANGE, extended};
 use crate::parallel::{Pool, Team};
@@ -373,6 +374,15 @@ impl Data for TransportData {
         load.rows.sort_unstable();
         load.rows.dedup();
         Ok(Arc::new(load))
+    }
+
+    fn local_coefficients(
+        &self,
+        t: f64,
+        _values: &[f64],
+        nodes: &[usize],
+    ) -> Result<Option<Vec<LocalCoefficients>>> {
+        self.coefficients.at_nodes(t, nodes).map(Some)
     }
 
     fn capacity(&self) -> Result<Option<Vec<f64>>> {

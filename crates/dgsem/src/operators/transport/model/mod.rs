@@ -5,6 +5,7 @@ mod closed_walls;
 mod coefficients;
 mod diffusion;
 mod form;
+mod local;
 mod mass;
 mod seams;
 mod velocity;
