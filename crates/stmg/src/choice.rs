@@ -79,7 +79,7 @@ pub struct Choice {
 /// MGRIT needs errors that last no
 /// longer than one of its intervals, and has work for one core per interval. The circulant method
 /// needs a steady flow, and has work for one core per two slabs. Bounds need marching, and so does
-/// a reaction that lets the solution grow by orders of magnitude.
+/// a reaction that lets the solution grow by orders of magnitude. A nonlinear problem is marched too.
 ///
 /// ```
 /// use stmg::dgsem::SineProblem;
@@ -175,9 +175,12 @@ pub fn plan(
     method: Option<&Method>,
     space_ranks: Option<usize>,
 ) -> Plan {
-    let only_marching = match problem.has_bounds {
-        true => Some("only marching applies the bounds after every slab"),
-        false => (problem.growth * slabs as f64 > MAX_LOG_GROWTH)
+    let only_marching = match () {
+        () if problem.has_bounds => Some("only marching applies the bounds after every slab"),
+        () if problem.is_nonlinear => Some(
+            "the problem is nonlinear, so the iterations of any other method are not known beforehand",
+        ),
+        () => (problem.growth * slabs as f64 > MAX_LOG_GROWTH)
             .then_some("the reaction lets the solution grow by more than iterations can follow"),
     };
     let mut methods = vec![method.cloned().unwrap_or(Method::March)];

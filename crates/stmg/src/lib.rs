@@ -53,6 +53,7 @@ mod steady;
 mod stepper;
 mod stopping;
 mod traces;
+mod unknown;
 mod window;
 
 pub use choice::{Choice, choose};
@@ -62,12 +63,13 @@ pub use fallback::Fallback;
 pub use frames::{Frame, Sink, Times};
 pub use parallel::{Communicator, Serial};
 pub use rate::{MeasuredRate, measure_mgrit_rate, measure_rate};
-pub use report::Report;
+pub use report::{Report, UnknownReport};
 pub use settings::{Circulant, CoarseSolver, Explicit, Method, Mgrit, Multigrid};
 pub use solution::Solution;
 pub use solver::Solver;
 pub use stepper::{Stepper, Stream};
 pub use stopping::Stop;
+pub use unknown::Unknown;
 pub use window::LevelSize;
 #[cfg(feature = "mpi")]
 pub use {mpi, parallel::MpiCommunicator};

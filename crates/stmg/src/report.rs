@@ -53,7 +53,8 @@ pub struct Report {
     pub slab_iterations: usize,
     /// The steps that the explicit method has taken.
     pub steps: usize,
-    /// The integral and the range at the start time.
+    /// The integral and the range at the start time. Several unknowns have no common integral, and the
+    /// range is that of all.
     pub initial: Measures,
     /// The same at the end time, once that is reached.
     pub last: Option<Measures>,
@@ -70,10 +71,33 @@ pub struct Report {
     /// If marching has [taken over](crate::Fallback): the time from which, and what the method did,
     /// such as `diverged`. The report then leaves out the window that failed.
     pub marched_instead: Option<(f64, String)>,
+    /// For a nonlinear problem, the mean steps of Newton's method: in a slab, or in a window for the
+    /// circulant method and multigrid, which run inside it.
+    pub newton_iterations: Option<f64>,
+    /// The measures and errors of each unknown, if they have [names](System::unknowns).
+    pub by_unknown: Vec<UnknownReport>,
+    newton_steps: [usize; 2],
+}
+
+/// The part of a [`Report`] that is about one of several named unknowns. [`Unknown`](crate::Unknown) has
+/// an example.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct UnknownReport {
+    /// Its name.
+    pub name: String,
+    /// Its integral and its range at the start time.
+    pub initial: Measures,
+    /// The same at the end time, once that is reached.
+    pub last: Option<Measures>,
+    /// Its error at the end time by quadrature at the nodes, if its exact solution is known.
+    pub l2_error: Option<f64>,
+    /// The same by Gauss quadrature.
+    pub l2_error_gauss: Option<f64>,
 }
 
 impl Report {
-    pub(crate) fn new(system: &System, hierarchy: Vec<LevelSize>, initial: Measures) -> Self {
+    pub(crate) fn new(system: &System) -> Self {
         Self {
             stop: Stop::Converged,
             residuals: vec![0.0],
@@ -81,11 +105,11 @@ impl Report {
             slabs: 0,
             rejected_slabs: 0,
             set_ups: 0,
-            hierarchy,
+            hierarchy: Vec::new(),
             omega: None,
             slab_iterations: 0,
             steps: 0,
-            initial,
+            initial: Measures::default(),
             last: None,
             l2_error: None,
             l2_error_gauss: None,
@@ -93,7 +117,32 @@ impl Report {
             setup_seconds: 0.0,
             solve_seconds: 0.0,
             marched_instead: None,
+            newton_iterations: None,
+            by_unknown: Vec::new(),
+            newton_steps: [0; 2],
         }
+    }
+
+    /// Measures the initial `state`, which rank 0 has. All ranks must call it.
+    pub(crate) fn start(
+        &mut self,
+        system: &System,
+        state: &[f64],
+        ranks: &dyn Communicator,
+    ) -> Result<()> {
+        let each;
+        (self.initial, each) = measure_all(system, state, ranks)?;
+        let named = system.unknowns().iter().cloned().zip(each);
+        self.by_unknown = named
+            .map(|(name, initial)| UnknownReport {
+                name,
+                initial,
+                last: None,
+                l2_error: None,
+                l2_error_gauss: None,
+            })
+            .collect();
+        Ok(())
     }
 
     /// Whether every window so far stopped with an answer.
@@ -127,6 +176,9 @@ impl Report {
             outcome.exhausted && (self.slabs == 0 || slabs >= self.hierarchy[0].slabs);
         self.slabs += slabs;
         self.slab_iterations += outcome.slab_iterations;
+        self.newton_steps = [0, 1].map(|kind| self.newton_steps[kind] + outcome.newton_steps[kind]);
+        let [steps, solves] = self.newton_steps;
+        self.newton_iterations = (solves > 0).then(|| steps as f64 / solves as f64);
         self.steps += outcome.steps;
         self.rejected_slabs += outcome.rejected_slabs;
         self.set_ups += outcome.set_ups;
@@ -146,10 +198,14 @@ impl Report {
         ranks: &dyn Communicator,
     ) -> Result<()> {
         if self.slabs == grid.slabs() {
-            let errors =
-                agree(ranks, if ranks.rank() == 0 { system.errors(state) } else { Ok([None; 2]) })?;
-            [self.l2_error, self.l2_error_gauss] = from_first_rank(ranks, errors);
-            self.last = Some(measure(system, state, ranks)?);
+            [self.l2_error, self.l2_error_gauss] = errors(system, state, ranks)?;
+            let (whole, each) = measure_all(system, state, ranks)?;
+            self.last = Some(whole);
+            for (index, (own, last)) in self.by_unknown.iter_mut().zip(each).enumerate() {
+                own.last = Some(last);
+                [own.l2_error, own.l2_error_gauss] =
+                    errors(system.unknown(index), &system.values_of(index, state), ranks)?;
+            }
         }
         // Each rank has sampled its own slabs, and the one with the largest sample knows best.
         for (size, warning) in agree(ranks, system.chain().peak_warnings(grid, equal_steps))? {
@@ -176,12 +232,32 @@ fn from_first_rank<const N: usize>(
     shared.map(|[known, value]| (known > 0.0).then_some(value))
 }
 
-/// The measures of the state that rank 0 holds. Mirroring an axis changes none of them.
-pub(crate) fn measure(
+/// The errors of the state that rank 0 holds.
+fn errors(system: &System, state: &[f64], ranks: &dyn Communicator) -> Result<[Option<f64>; 2]> {
+    let own = if ranks.rank() == 0 { system.errors(state) } else { Ok([None; 2]) };
+    Ok(from_first_rank(ranks, agree(ranks, own)?))
+}
+
+/// Its measures as a whole, and those of each unknown.
+fn measure_all(
     system: &System,
     state: &[f64],
     ranks: &dyn Communicator,
-) -> Result<Measures> {
+) -> Result<(Measures, Vec<Measures>)> {
+    if system.unknown_count() == 1 {
+        return measure(system, state, ranks).map(|whole| (whole, vec![whole]));
+    }
+    let each = (0..system.unknown_count())
+        .map(|index| measure(system.unknown(index), &system.values_of(index, state), ranks))
+        .collect::<Result<Vec<_>>>()?;
+    let mut whole = Measures::default();
+    whole.minimum = each.iter().map(|own| own.minimum).fold(f64::INFINITY, f64::min);
+    whole.maximum = each.iter().map(|own| own.maximum).fold(f64::NEG_INFINITY, f64::max);
+    Ok((whole, each))
+}
+
+/// Its measures if it has one unknown. Mirroring an axis changes none of them.
+fn measure(system: &System, state: &[f64], ranks: &dyn Communicator) -> Result<Measures> {
     let mut measures = if ranks.rank() == 0 { system.measure(state)? } else { Measures::default() };
     let [integral, minimum, maximum] =
         from_first_rank(ranks, [measures.integral, Some(measures.minimum), Some(measures.maximum)]);

@@ -144,6 +144,8 @@ pub(crate) struct Outcome {
     pub limited: Limited,
     /// The iterations of an iterative slab solver, when marching.
     pub slab_iterations: usize,
+    /// The steps of Newton's method, and the slabs or windows that they have solved.
+    pub newton_steps: [usize; 2],
     /// The steps of the explicit method.
     pub steps: usize,
     /// The number of steps in the whole run, if all were as long as the longest so far.
@@ -165,6 +167,7 @@ impl Outcome {
             warnings: Vec::new(),
             limited: Limited::default(),
             slab_iterations: 0,
+            newton_steps: [0; 2],
             steps: 0,
             equal_steps: None,
             slab_ends: Vec::new(),

@@ -192,10 +192,8 @@ impl WindowSolver for March {
         self.kept_slabs.extend(
             window.wanted.iter().filter(|&&slab| self.schedule.owner(slab) == ranks.rank()),
         );
-        let (used, earlier) = (
-            window.slabs.len() * size_of::<SlabRecord>() / size_of::<f64>(),
-            self.strips.iterations(),
-        );
+        let used = window.slabs.len() * size_of::<SlabRecord>() / size_of::<f64>();
+        let (earlier, earlier_steps) = (self.strips.iterations(), self.strips.newton_steps());
         self.records[..used].fill(0.0);
         if self.strips.reorders() {
             self.strips.gather(window.state, &mut self.ordered);
@@ -207,6 +205,7 @@ impl WindowSolver for March {
         let mut parallel = Parallel { ranks, workers: &mut self.workers };
         parallel.check()?;
         let slab_iterations = parallel.sum(&[(self.strips.iterations() - earlier) as f64]) as usize;
+        let newton_steps = parallel.count_since(earlier_steps, self.strips.newton_steps());
 
         ranks.sum(&mut self.records[..used]);
         let (mut stop, mut data, mut residual, mut limited) =
@@ -234,6 +233,7 @@ impl WindowSolver for March {
             exhausted: true,
             limited,
             slab_iterations,
+            newton_steps,
             warnings: self.slab_check.warning().into_iter().collect(),
             ..Outcome::new(stop, vec![first, residual])
         })

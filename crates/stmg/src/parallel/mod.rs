@@ -33,6 +33,13 @@ impl Parallel<'_> {
         self.gathered(terms.iter().sum()).iter().sum::<f64>() + 0.0
     }
 
+    /// By how much these counters have grown, over all ranks.
+    pub(crate) fn count_since(&self, earlier: [usize; 2], now: [usize; 2]) -> [usize; 2] {
+        let mut counts = [0, 1].map(|kind| (now[kind] - earlier[kind]) as f64);
+        self.ranks.sum(&mut counts);
+        counts.map(|count| count as usize)
+    }
+
     /// The 2-norm of one term per item, likewise.
     pub(crate) fn norm(&self, terms: &[f64]) -> f64 {
         let norm = |terms: &[f64]| dgsem::internal::norm(Default::default(), terms);

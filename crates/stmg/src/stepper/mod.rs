@@ -17,7 +17,7 @@ use crate::maximum_principle::RangeCheck;
 use crate::parallel::{Interrupt, Partition, agree, in_time};
 use crate::settings::Rules;
 use crate::window::{Outcome, Setup, Storage, Window, WindowSolver};
-use crate::{Communicator, Fallback, Method, Report, Result, Serial, methods, report};
+use crate::{Communicator, Fallback, Method, Report, Result, Serial, methods};
 
 const BOUNDS_BETWEEN_WINDOWS: &str = "this method applies the bounds only between windows and to \
     the output; marching applies them after every slab";
@@ -189,7 +189,7 @@ impl<C: Communicator> Stepper<C> {
             ),
             frame: budget.zeros(usize::from(storage == Storage::OutputSlabs), operator.size()),
             threads: threads.into_iter().fold(1.0, f64::max) as usize,
-            report: Report::new(system, Vec::new(), Default::default()),
+            report: Report::new(system),
             system: system.clone(),
             grid: grid.clone(),
             rules: rules.clone(),
@@ -221,7 +221,7 @@ impl<C: Communicator> Stepper<C> {
         if storage == Storage::OutputSlabs && ranks.rank() == 0 {
             frame.copy_from_slice(state);
         }
-        report.initial = report::measure(system, state, ranks)?;
+        report.start(system, state, ranks)?;
         report.setup_seconds = clock.elapsed().as_secs_f64();
         Ok(stepper)
     }
