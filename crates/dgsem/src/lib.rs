@@ -55,7 +55,7 @@ mod time;
 mod unknowns;
 
 pub use basis::Element;
-pub use equations::{Advection, SemiDiscrete, SineProblem, Transport};
+pub use equations::{Advection, Coupled, SemiDiscrete, SineProblem, Transport};
 pub use error::{Error, Result};
 pub use field::{Field, Point};
 pub use kernels::InstructionSet;
@@ -78,7 +78,7 @@ pub mod internal {
     pub use crate::error::Bytes;
     pub use crate::kernels::{Blend, Rhs, UNDERFLOW, combine, dot, noise, norm};
     pub use crate::krylov::{Arnoldi, Krylov};
-    pub use crate::limiter::{Limited, Limiter};
+    pub use crate::limiter::{Limited, Limiters};
     pub use crate::local::LocalCoefficients;
     pub use crate::memory::{Budget, Buffer, Frames, check_memory};
     pub use crate::mesh::show_number;

@@ -1,9 +1,13 @@
 //! What users state. Each kind of problem discretises into a [`System`](crate::System).
 
+mod coupled;
+mod outline;
 mod semi_discrete;
 mod sine;
+mod split;
 mod transport;
 
+pub use coupled::Coupled;
 pub use semi_discrete::SemiDiscrete;
 pub use sine::SineProblem;
 pub use transport::{Advection, Transport};

@@ -1,22 +1,20 @@
-//! Linear transport on a box: this collects and checks what a user states, and hands it to the
+//! Transport on a box: this collects and checks what a user states, and hands it to the
 //! discretisation in `operators::transport`.
 
 use std::sync::Arc;
 
-use crate::limiter::Limiter;
+use super::Coupled;
+use crate::limiter::{Limiter, Limiters};
 use crate::mesh::Mesh;
 use crate::operators::transport::{
-    Boundary, Coefficients, Condition, Diffusion, Form, Given, Initial, TransportData,
-    TransportPhysics, Velocity, Wall, WallSites, Walls, discretise,
+    Beside, Boundary, Coefficients, Condition, Diffusion, Form, Given, Initial, Member,
+    TransportData, TransportPhysics, Velocity, Wall, WallSites, Walls, discretise,
 };
-use crate::slab::{Chain, Strips};
+use crate::slab::Chain;
 use crate::system::{Outline, check_size};
 use crate::{
     Element, Error, Field, Grid, InstructionSet, Result, SpaceRanks, System, TimeGrid, limits,
 };
-
-/// The most cells on an axis of the coarse copy that outlines a problem.
-const OUTLINE_CELLS: usize = 16;
 
 /// The name for an [`Advection`] problem that has more than advection.
 ///
@@ -41,7 +39,8 @@ pub type Transport = Advection;
 /// with upwind fluxes and symmetric interior penalty.
 ///
 /// Whatever is not set is zero, except that the capacity is 1, and `initial` and `inflow` default to `exact`.
-/// For a steady state, `initial` is only a guess, and does not.
+/// For a steady state, `initial` is only a guess, and does not. Terms may [depend on `u`](Field::of_unknowns), and
+/// [`Coupled`](crate::Coupled) joins several such equations.
 ///
 /// ```
 /// use dgsem::{Advection, Field, Grid, TimeGrid};
@@ -63,18 +62,22 @@ pub type Transport = Advection;
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Advection {
-    grid: Grid,
-    degree: usize,
-    velocity: Option<Vec<Field>>,
-    stream_function: Option<Vec<Field>>,
-    form: Form,
+    pub(super) grid: Grid,
+    pub(super) degree: usize,
+    pub(super) velocity: Option<Vec<Field>>,
+    pub(super) stream_function: Option<Vec<Field>>,
+    pub(super) form: Form,
     /// As rows, or as one row for the diagonal.
-    diffusion: Option<Vec<Vec<Field>>>,
-    reaction: Option<Field>,
-    capacity: Option<Field>,
-    given: Given,
-    instruction_set: InstructionSet,
-    ranks: SpaceRanks,
+    pub(super) diffusion: Option<Vec<Vec<Field>>>,
+    pub(super) flux: Option<Vec<Field>>,
+    pub(super) wave_speed: Option<Field>,
+    pub(super) reaction: Option<Field>,
+    pub(super) capacity: Option<Field>,
+    pub(super) given: Given,
+    pub(super) instruction_set: InstructionSet,
+    pub(super) ranks: SpaceRanks,
+    /// What else there is, if these are only the linear terms of an unknown.
+    pub(super) beside: Option<Beside>,
 }
 
 impl Advection {
@@ -87,6 +90,9 @@ impl Advection {
             stream_function: None,
             form: Form::default(),
             diffusion: None,
+            flux: None,
+            wave_speed: None,
+            beside: None,
             reaction: None,
             capacity: None,
             given: Given::default(),
@@ -150,6 +156,17 @@ impl Advection {
     /// integral of `capacity · u`.
     pub fn capacity(self, field: impl Into<Field>) -> Self {
         Self { capacity: Some(field.into()), ..self }
+    }
+
+    /// Adds `div(flux)` on the left, with one component per axis, each of which may
+    /// [depend on the unknowns](Field::of_unknowns). Faces take Rusanov's flux.
+    pub fn flux(self, components: impl IntoIterator<Item = impl Into<Field>>) -> Self {
+        Self { flux: Some(components.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Sets the bound on the speeds in Rusanov's flux, which otherwise comes from the Jacobian of the flux.
+    pub fn wave_speed(self, field: impl Into<Field>) -> Self {
+        Self { wave_speed: Some(field.into()), ..self }
     }
 
     /// Sets the rate of reaction.
@@ -223,14 +240,17 @@ impl Advection {
 
     /// The space-time system on these slabs.
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
-        match time.is_steady() {
-            true => self.at_rest()?.discretize_as_stated(time),
-            false => self.discretize_as_stated(time),
+        match self.has_state() {
+            true => Coupled::unnamed(self.clone()).discretize(time),
+            false => Ok(self.at(&time)?.member(time)?.system),
         }
     }
 
-    /// The same problem with its fields at the time 0. None may be known to change.
-    fn at_rest(&self) -> Result<Self> {
+    /// For a steady state, the same problem with its fields at the time 0. None may be known to change.
+    pub(super) fn at(&self, time: &TimeGrid) -> Result<Self> {
+        if !time.is_steady() {
+            return Ok(self.clone());
+        }
         let changes = std::cell::Cell::new(false);
         let rest = |field: &Field| {
             changes.set(changes.get() || field.changes() == Some(true));
@@ -242,6 +262,8 @@ impl Advection {
             velocity: self.velocity.as_ref().map(all),
             stream_function: self.stream_function.as_ref().map(all),
             diffusion: self.diffusion.as_ref().map(|rows| rows.iter().map(all).collect()),
+            flux: self.flux.as_ref().map(all),
+            wave_speed: self.wave_speed.as_ref().map(rest),
             reaction: self.reaction.as_ref().map(rest),
             capacity: self.capacity.as_ref().map(rest),
             given: Given {
@@ -271,7 +293,8 @@ impl Advection {
         }
     }
 
-    fn discretize_as_stated(&self, time: TimeGrid) -> Result<System> {
+    /// No field may depend on the unknowns, except data on the walls.
+    pub(super) fn member(&self, time: TimeGrid) -> Result<Member> {
         let mut coefficients = self.coefficients(&time)?;
         let discretised = discretise(&mut coefficients, &time)?;
         let time = discretised.time;
@@ -280,9 +303,10 @@ impl Advection {
             let expected = format!("at most {:e}; use more slabs", limits::CFL.end());
             return Err(Error::invalid("the CFL number", format!("{cfl:e}"), expected));
         }
-        let mesh = coefficients.mesh.clone();
+        let (mesh, beside) = (coefficients.mesh.clone(), self.beside.unwrap_or_default());
         let limiter = self.given.bounds.map(|bounds| {
-            let physics = TransportPhysics::new(coefficients.clone(), self.given.source.clone())?;
+            let physics =
+                TransportPhysics::new(coefficients.clone(), self.given.source.clone(), beside)?;
             Limiter::new(mesh.clone(), self.instruction_set, bounds, Arc::new(physics))
         });
         let limiter = self.ranks.agree(limiter.transpose())?;
@@ -291,54 +315,26 @@ impl Advection {
             &self.given,
             time.clone(),
         ))?);
-        let warnings =
-            [discretised.warnings, data.wall_warnings(&self.given)?, data.source_warnings()]
-                .concat();
+        // The linear terms alone do not tell which values on the walls are used.
+        let is_told = !beside.moves && !self.has_state_on_walls();
+        let unused = if is_told { data.wall_warnings(&self.given)? } else { Vec::new() };
+        let warnings = [discretised.warnings, unused, data.source_warnings()].concat();
         let mut chain =
-            Chain::new(discretised.space, data, time, Some(mesh), self.instruction_set)?;
-        chain.limiter = limiter;
-        Ok(System { chain, rates: discretised.rates, warnings })
+            Chain::new(discretised.space, data.clone(), time, Some(mesh), self.instruction_set)?;
+        chain.limiter = Limiters::new(vec![limiter.clone()]);
+        Ok(Member {
+            system: System { chain, rates: discretised.rates, warnings },
+            medium: discretised.medium,
+            data,
+            limiter,
+        })
     }
 
     /// About what [`System::outline`] would give, from a coarse copy that takes little memory. Its
     /// nodes may meet a fault that the real ones do not, and then only the sizes are known.
     #[doc(hidden)]
     pub fn outline(&self, time: TimeGrid) -> Outline {
-        let (mut coarse, cells) =
-            (Self { degree: 1, ranks: SpaceRanks::default(), ..self.clone() }, self.grid.cells());
-        coarse.grid =
-            self.grid.with_equal_cells(self.grid.cells.map(|cells| cells.min(OUTLINE_CELLS)));
-        coarse.given = Given { walls: self.given.walls.clone(), ..Given::default() };
-        let nodes: f64 =
-            cells.iter().map(|&cells| cells as f64 * (self.degree as f64 + 1.0)).product();
-        let (slab_values, layers) =
-            (nodes * time.element().nodes().len() as f64, cells[cells.len() - 1]);
-        let is_fixed = time.is_fixed();
-        let seen = coarse
-            .discretize(time)
-            .and_then(|system| Ok((system.outline()?, system.chain.space().split(1)?.is_some())));
-        let (outline, has_direction) =
-            seen.unwrap_or((Outline { lifetime: f64::INFINITY, ..Outline::default() }, false));
-        let (has_bounds, finer) = (
-            self.given.bounds.is_some(),
-            cells.iter().enumerate().map(|(axis, &cells)| {
-                cells as f64 / cells.min(OUTLINE_CELLS) as f64
-                    * (self.grid.width(axis) / self.grid.narrowest(axis))
-            }),
-        );
-        Outline {
-            strips: if has_direction && !has_bounds && is_fixed {
-                Strips::usual_count(slab_values).min(layers)
-            } else {
-                1
-            },
-            cfl: outline.cfl * finer.fold(1.0, f64::max),
-            has_grid: true,
-            layers,
-            slab_values,
-            has_bounds,
-            ..outline
-        }
+        super::outline::of(&[self], time, |mut coarse, time| coarse.remove(0).discretize(time))
     }
 
     /// The grid.
@@ -457,7 +453,7 @@ impl Advection {
         let unless_zero =
             |field: &Option<Field>| field.clone().filter(|field| field.as_constant() != Some(0.0));
         let (velocity, diffusion) = (self.flow()?, self.tensor()?);
-        self.check_walls(diffusion.is_some())?;
+        self.check_walls(diffusion.is_some() || self.beside.is_some_and(|beside| beside.diffuses))?;
         let element = Element::new(limits::check("space_degree", self.degree, limits::DEGREE)?)?;
         let mesh = Mesh::new(self.grid.clone(), element).shared(&self.ranks)?;
         let mut coefficients = Coefficients {
@@ -465,7 +461,9 @@ impl Advection {
             capacity: self.capacity.clone().filter(|field| field.as_constant() != Some(1.0)),
             diffusion_changes: false,
             reaction_changes: false,
-            is_extended: time.is_steady() || !self.given.point_sources.is_empty(),
+            is_extended: time.is_steady()
+                || self.beside.is_some()
+                || !self.given.point_sources.is_empty(),
             axis_rate: 0.0,
             diffusion_units: [1.0; 3],
             conservative: match (&velocity, self.form) {

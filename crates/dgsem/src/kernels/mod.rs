@@ -3,11 +3,12 @@
 //!
 //! [`reference`](mod@reference) defines the sweep that solves a slab. [`block`], [`small_sweep`]
 //! and [`scan`] are its fast forms, and [`ordered`] is the sweep for a velocity that varies.
-//! [`lines`] is the operator for everything but a constant flow.
+//! [`lines`] is the operator for everything but a constant flow, and [`fluxes`] adds what is nonlinear.
 
 mod block;
 mod cell;
 mod faces;
+pub(crate) mod fluxes;
 mod invert;
 mod lanes;
 mod lines;
@@ -75,6 +76,11 @@ impl InstructionSet {
     /// Runs a kernel that is compiled for every set.
     pub(crate) fn run<K: pulp::WithSimd>(self, kernel: K) -> K::Output {
         self.arch.dispatch(kernel)
+    }
+
+    /// Runs plain loops, which the compiler may then vectorise for this set. Mark the closure `#[inline(always)]`.
+    pub(crate) fn vectorise(self, work: impl FnOnce()) {
+        self.arch.dispatch(work);
     }
 
     fn of(arch: Arch) -> Self {

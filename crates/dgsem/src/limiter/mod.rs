@@ -19,6 +19,7 @@
 //! threads share the cells, and ranks swap what the groups in their halos hold.
 
 mod paths;
+mod unknowns;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -29,6 +30,7 @@ use crate::parallel::{Pool, Team};
 use crate::{Error, InstructionSet, Result, TimeGrid};
 pub(crate) use paths::Exchange;
 use paths::{Paths, Redistribution};
+pub use unknowns::Limiters;
 
 /// For each of two passes, the share of a cell's largest rate of exchange below which a link counts
 /// as closed. The first pass does not cross a barrier that leaks a little. The second takes what
@@ -115,7 +117,7 @@ impl Limited {
 
 /// Keeps nodal values within bounds.
 #[derive(Clone)]
-pub struct Limiter {
+pub(crate) struct Limiter {
     mesh: Mesh,
     bounds: [f64; 2],
     weights: Arc<Weights>,
@@ -193,19 +195,8 @@ impl Limiter {
         ))
     }
 
-    /// The lower and the upper bound.
-    pub fn bounds(&self) -> [f64; 2] {
-        self.bounds
-    }
-
-    /// Brings `values` within the bounds. They were within them before `slabs` of `time` were solved. All
-    /// ranks of a slab must call it.
-    pub fn apply(
-        &self,
-        values: &mut [f64],
-        time: &TimeGrid,
-        slabs: Range<usize>,
-    ) -> Result<Limited> {
+    /// See [`Limiters::apply`].
+    fn apply(&self, values: &mut [f64], time: &TimeGrid, slabs: Range<usize>) -> Result<Limited> {
         let interval = Interval { time, slabs };
         let ([low, high], ranks) = (self.bounds, &self.team.ranks);
         let (size, mut range) = self.size_and_range(values);

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use super::{Dual, StateFunction, States};
+use super::{Dual, Function, StateFunction, States, Term};
 use crate::{Field, Point};
 
 /// What a method that was not written returns. No arithmetic gives this pattern of bits.
@@ -64,27 +64,6 @@ pub trait Equation<const N: usize>: Send + Sync + 'static {
     }
 }
 
-/// The part that one result of a function has in an equation. An axis of `None` stands for all.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Term {
-    Source {
-        unknown: usize,
-    },
-    Flux {
-        unknown: usize,
-        axis: usize,
-    },
-    Diffusion {
-        unknown: usize,
-        axis: Option<usize>,
-    },
-    /// The speed in Rusanov's flux. An unknown of `None` stands for all.
-    Speed {
-        unknown: Option<usize>,
-        axis: Option<usize>,
-    },
-}
-
 /// `function` has `M` results, all of which may depend on all `N` unknowns.
 fn batched<const N: usize, const M: usize>(
     function: impl Fn(Point, f64, [Dual; N]) -> [Dual; M] + Send + Sync + 'static,
@@ -126,7 +105,7 @@ pub(crate) fn terms_of<const N: usize, E: Equation<N>>(
     equation: E,
     dim: usize,
     point: Point,
-) -> Vec<(Vec<Term>, StateFunction)> {
+) -> Vec<Function> {
     let (shared, each) =
         (Arc::new(equation), |term: &dyn Fn(usize) -> Term| (0..N).map(term).collect());
     let (source, diffusion) = (shared.clone(), shared.clone());
@@ -153,7 +132,7 @@ pub(crate) fn terms_of<const N: usize, E: Equation<N>>(
         (function.values)(States { len: 1, t: 0.0, fields: &point, u: &[1.0; N] }, &mut out);
         out.iter().any(|value| value.to_bits() != ABSENT.value.to_bits())
     });
-    all
+    all.into_iter().map(|(terms, function)| Function { terms, function, label: None }).collect()
 }
 
 impl Field {

@@ -5,6 +5,7 @@
 
 mod dual;
 mod equation;
+mod functions;
 mod speed;
 
 use std::cell::RefCell;
@@ -12,8 +13,9 @@ use std::sync::Arc;
 
 pub use dual::Dual;
 pub use equation::Equation;
-pub(crate) use equation::{Term, terms_of};
-pub(crate) use speed::spectral_radius;
+pub(crate) use equation::terms_of;
+pub(crate) use functions::{Function, Functions, Term};
+pub(crate) use speed::{Waves, perron_root};
 
 use crate::mesh::with_batch;
 use crate::{Field, Point};

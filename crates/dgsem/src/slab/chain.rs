@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::operator::SlabOperator;
 use super::space::Space;
 use super::{ExplicitSteps, Trajectory};
-use crate::limiter::Limiter;
+use crate::limiter::Limiters;
 use crate::local::LocalCoefficients;
 use crate::memory::Budget;
 use crate::mesh::{Cells, Mesh};
@@ -93,7 +93,7 @@ pub struct Chain {
     pub(crate) data: Arc<dyn Data>,
     pub(super) load: Arc<dyn Load>,
     pub(crate) mesh: Option<Mesh>,
-    pub(crate) limiter: Option<Limiter>,
+    pub(crate) limiter: Option<Limiters>,
 }
 
 impl std::fmt::Debug for Chain {
@@ -134,7 +134,7 @@ impl Chain {
     }
 
     /// What keeps the solution within its bounds, if it has any.
-    pub fn limiter(&self) -> Option<&Limiter> {
+    pub fn limiter(&self) -> Option<&Limiters> {
         self.limiter.as_ref()
     }
 

@@ -7,11 +7,13 @@
 //! | [`operator`] | the one operator, for any coefficients |
 //! | [`sweep`] | exact slab solves without diffusion, among them the paper's |
 //! | [`krylov`] | all other slab solves |
+//! | [`coupled`] | terms that depend on the unknowns, of which there may be several |
 //! | [`explicit`] | Runge–Kutta steps instead of slabs |
 //! | [`bounds`] | what the limiter and the maximum principle need |
 //! | [`warnings`] | what the grid cannot resolve |
 
 mod bounds;
+mod coupled;
 mod data;
 mod explicit;
 mod frozen;
@@ -26,9 +28,12 @@ mod warnings;
 use std::sync::Arc;
 
 pub(crate) use bounds::TransportPhysics;
+pub(crate) use coupled::{Beside, Member, couple};
 pub(crate) use data::{Given, Initial, TransportData};
 pub use model::{Boundary, Form, Wall};
 pub(crate) use model::{Coefficients, Condition, Diffusion, Velocity, WallSites, Walls};
+
+pub(crate) use operator::Medium;
 
 use crate::mesh::Cells;
 use crate::slab::Space;
@@ -46,6 +51,8 @@ const AXIS_SHARE: f64 = 0.25;
 /// A problem's space, with what was learnt of its flow.
 pub(crate) struct Discretised {
     pub space: Arc<dyn Space>,
+    /// Unless the paper's sweeps apply.
+    pub medium: Option<Arc<Medium>>,
     pub rates: Rates,
     pub warnings: Vec<String>,
     /// As it was given, except that a steady one lasts as long as the slowest process takes.
@@ -103,6 +110,7 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         };
         return Ok(Discretised {
             space: Arc::new(flow),
+            medium: None,
             rates,
             warnings: Vec::new(),
             time: time.clone(),
@@ -176,7 +184,7 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
         }
     }
 
-    let mut medium = operator::Medium::new(coefficients.clone())?;
+    let mut medium = Medium::new(coefficients.clone())?;
     let (mut sampled, changes) =
         (operator::Flow::default(), seen.diffusion_changes || seen.reaction_changes);
     for &t in if changes { &times[..] } else { std::slice::from_ref(&fastest.1) } {
@@ -196,8 +204,10 @@ pub(crate) fn discretise(coefficients: &mut Coefficients, time: &TimeGrid) -> Re
     let mut warnings = warnings::of_coefficients(&seen, &times, rates.growth, &time)?;
     warnings.extend(flow.found());
     let quadrature = (!coefficients.changes_in_time()).then(|| vec![(coefficients.start, 1.0)]);
+    let medium = Arc::new(medium);
     Ok(Discretised {
-        space: space::BoxSpace::shared(Arc::new(medium), quadrature)?,
+        space: space::BoxSpace::shared(medium.clone(), quadrature)?,
+        medium: Some(medium),
         rates,
         warnings,
         time,

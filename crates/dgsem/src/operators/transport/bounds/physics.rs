@@ -2,6 +2,7 @@
 
 use crate::limiter::{Exchange, Interval, Physics};
 use crate::mesh::{Cells, Mesh, Side};
+use crate::operators::transport::Beside;
 use crate::operators::transport::model::{Coefficients, DiffusionValues};
 use crate::{Field, Result};
 
@@ -16,6 +17,7 @@ const SAMPLED_SLABS: usize = 16;
 pub(crate) struct TransportPhysics {
     coefficients: Coefficients,
     source: Option<Field>,
+    beside: Beside,
     /// Those of this rank's part with its halos, and the diffusion there at the start.
     with_halos: Coefficients,
     diffusion: Option<DiffusionValues>,
@@ -25,7 +27,11 @@ pub(crate) struct TransportPhysics {
 }
 
 impl TransportPhysics {
-    pub(crate) fn new(coefficients: Coefficients, source: Option<Field>) -> Result<Self> {
+    pub(crate) fn new(
+        coefficients: Coefficients,
+        source: Option<Field>,
+        beside: Beside,
+    ) -> Result<Self> {
         let (cells, with_halos) =
             (coefficients.mesh.all_cells(), coefficients.on(coefficients.mesh.with_halos().0));
         let with_largest = |rates: Vec<f64>| {
@@ -39,6 +45,7 @@ impl TransportPhysics {
             with_halos,
             coefficients,
             source,
+            beside,
         })
     }
 }
@@ -61,9 +68,11 @@ impl Physics for TransportPhysics {
     fn exchange(&self, interval: &Interval) -> Result<Exchange> {
         let Coefficients { mesh, velocity, conservative, diffusion_changes, .. } = &self.with_halos;
         let (len, face_len, dim) = (mesh.cell_len(), mesh.face_len(), mesh.dim());
-        let mut within = vec![[0.0_f64; 3]; mesh.cell_count()];
-        let mut across = vec![0.0_f64; mesh.cell_count() * dim * face_len];
-        for t in times(interval, !self.is_steady()) {
+        // What depends on the unknowns may join any two nodes.
+        let joined = f64::from(self.beside.moves);
+        let mut within = vec![[joined; 3]; mesh.cell_count()];
+        let mut across = vec![joined; mesh.cell_count() * dim * face_len];
+        for t in times(interval, !self.is_steady()).filter(|_| !self.beside.moves) {
             let now = if *diffusion_changes {
                 self.with_halos.diffusion_in(&mesh.all_cells(), t)?
             } else {
@@ -135,7 +144,7 @@ impl Physics for TransportPhysics {
     }
 
     fn has_sources(&self) -> bool {
-        self.source.is_some() || self.reaction.is_some()
+        self.source.is_some() || self.reaction.is_some() || self.beside.reacts
     }
 
     fn source_overshoot(
@@ -147,7 +156,8 @@ impl Physics for TransportPhysics {
     ) -> Result<Vec<f64>> {
         let (mesh, none) = (&self.coefficients.mesh, Field::from(0.0));
         let (source, len) = (self.source.as_ref().unwrap_or(&none), mesh.cell_len());
-        let mut push = vec![0.0_f64; cells.len() * len];
+        let mut push =
+            vec![if self.beside.reacts { f64::INFINITY } else { 0.0 }; cells.len() * len];
         let (changes, duration) = (self.coefficients.reaction_changes, interval.duration());
         for t in times(interval, changes || source.changes() != Some(false)) {
             let values = mesh.sample_cells("source", source, cells, mesh.at_nodes(), t)?;

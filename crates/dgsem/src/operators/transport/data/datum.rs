@@ -66,6 +66,18 @@ impl Datum {
         self.note(mesh, values, t, &|index| points[index])
     }
 
+    /// The same without the check of the bounds.
+    pub(super) fn sample_unbounded(
+        &self,
+        mesh: &Mesh,
+        points: &[Point],
+        t: f64,
+        values: &mut Vec<f64>,
+    ) -> Result<()> {
+        mesh.sample(&self.role, &self.field, points, t, values)
+            .map(|()| self.peak.note(values, t, &|index| points[index]))
+    }
+
     /// The same as [`Mesh::sample_again`].
     pub(super) fn sample_again(
         &self,

@@ -3,6 +3,7 @@
 mod datum;
 mod point_source;
 mod term;
+mod wall_input;
 mod wall_load;
 
 use std::sync::Arc;
@@ -25,6 +26,8 @@ use crate::{Error, Field, Result, TimeGrid};
 use datum::{Datum, check_bounds};
 use point_source::{PointFeed, PointSource};
 use term::Term;
+pub(super) use wall_input::WallInput;
+pub(super) use wall_load::Room as WallRoom;
 use wall_load::{PartData, Room, WallData, WallFeed};
 
 #[derive(Debug, Clone)]
@@ -94,8 +97,12 @@ impl TransportData {
                     return PartData { value: inflow.clone(), flux: None };
                 };
                 let datum = |kind, bounds| {
-                    let datum =
-                        Datum::new(format!("the {kind} on {wall}"), field.clone(), true, bounds);
+                    let role = format!("the {kind} on {wall}");
+                    // One that depends on the unknowns is no part of the load.
+                    if field.state().is_some() {
+                        return Arc::new(Datum::new(role, 0.0.into(), false, None));
+                    }
+                    let datum = Datum::new(role, field.clone(), true, bounds);
                     // A flux that is proportional to u has no other part.
                     Arc::new(datum.vanishing_if(part.transfer.is_some()))
                 };
@@ -328,6 +335,7 @@ impl Data for TransportData {
         let walls = self
             .walls
             .iter()
+            .filter(|wall| !wall.is_zero())
             .filter_map(|wall| WallFeed::new(wall, &self.coefficients, &cells).transpose());
         let batches = self
             .source

@@ -9,7 +9,7 @@ use crate::operators::transport::model::NodeMass;
 use crate::{Point, Result};
 
 /// Calls its argument with each row and its rate.
-type Targets<'a> = dyn Fn(&mut dyn FnMut(usize, f64)) + 'a;
+pub(super) type Targets<'a> = dyn Fn(&mut dyn FnMut(usize, f64)) + 'a;
 
 /// A datum at some points, and the rows that each point feeds.
 pub(super) struct Term {

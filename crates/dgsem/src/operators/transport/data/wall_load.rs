@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::datum::Datum;
-use super::term::Term;
+use super::term::{Targets, Term};
 use crate::Result;
 use crate::kernels::FaceLines;
 use crate::mesh::{Axis, Cells, Side};
@@ -18,6 +18,14 @@ pub(super) struct WallData {
     pub axis: usize,
     pub side: Side,
     pub parts: Vec<PartData>,
+}
+
+impl WallData {
+    pub(super) fn is_zero(&self) -> bool {
+        self.parts
+            .iter()
+            .all(|part| part.value.is_zero() && part.flux.iter().all(|flux| flux.is_zero()))
+    }
 }
 
 pub(super) struct PartData {
@@ -40,8 +48,10 @@ pub(super) struct WallFeed {
     diffusion: Option<DiffusionValues>,
 }
 
+type Visit<'a> = dyn FnMut(usize, &Arc<Datum>, &Targets) + 'a;
+
 /// Memory for what changes in time.
-pub(super) type Room = (Speeds, DiffusionValues);
+pub(crate) type Room = (Speeds, DiffusionValues);
 
 impl WallFeed {
     /// Rows are counted within `cells`.
@@ -52,13 +62,7 @@ impl WallFeed {
     ) -> Result<Option<Self>> {
         let (Coefficients { mesh, walls, start, .. }, &WallData { axis, side, .. }) =
             (coefficients, &**data);
-        if data
-            .parts
-            .iter()
-            .all(|part| part.value.is_zero() && part.flux.iter().all(|flux| flux.is_zero()))
-        {
-            return Ok(None);
-        }
+
         let (sites, shape) =
             (WallSites::new(mesh, walls, (axis, side), cells)?, coefficients.shape());
         let speeds =
@@ -113,8 +117,21 @@ impl WallFeed {
         &self,
         (coefficients, mass): (&Coefficients, Option<&NodeMass>),
         t: f64,
-        (speeds, now): &mut Room,
+        room: &mut Room,
         terms: &mut Vec<Term>,
+    ) -> Result<()> {
+        self.visit(coefficients, t, room, &mut |site, datum, targets| {
+            Term::of(datum, terms).push(self.sites.points[site], mass, targets)
+        })
+    }
+
+    /// Calls `visit` with each site, each of its data, and the rows that this feeds at time `t`.
+    pub(super) fn visit(
+        &self,
+        coefficients: &Coefficients,
+        t: f64,
+        (speeds, now): &mut Room,
+        visit: &mut Visit,
     ) -> Result<()> {
         let (Coefficients { mesh, velocity, .. }, sites @ &WallSites { axis, side, .. }) =
             (coefficients, &self.sites);
@@ -138,8 +155,7 @@ impl WallFeed {
             };
             let ((number, node), PartData { value, flux }) =
                 (sites.node(site), &self.data.parts[sites.parts[site]]);
-            let (cell, at, point) =
-                (sites.cells.get(number), number * len + node, sites.points[site]);
+            let (cell, at) = (sites.cells.get(number), number * len + node);
             let diffusion = tensor
                 .map_or(0.0, |tensor| tensor.along(axis)[at] * mesh.face_factor(cell, axis, side));
             let (wall, face) = (
@@ -147,7 +163,7 @@ impl WallFeed {
                 sites.places[number] * len + node,
             );
             let (lift, scale) = (mesh.lift(cell, axis), 2.0 / mesh.width(cell, axis));
-            Term::of(value, terms).push(point, mass, &|add| {
+            visit(site, value, &|add| {
                 // Round-off in a flow along the wall must not ask for values there.
                 if wall.takes_value && outward < -rounded[axis] {
                     add(face, -lift * outward);
@@ -184,8 +200,7 @@ impl WallFeed {
                 } else {
                     0.0
                 };
-                Term::of(flux, terms)
-                    .push(point, mass, &|add| add(face, (lift + carried) * sites.area(mesh, site)));
+                visit(site, flux, &|add| add(face, (lift + carried) * sites.area(mesh, site)));
             }
         }
         Ok(())

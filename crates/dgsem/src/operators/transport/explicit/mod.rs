@@ -12,9 +12,9 @@ mod stability;
 
 use std::sync::Arc;
 
-pub(super) use stability::{stable_rate, stable_rate_of};
+pub(super) use stability::{following_step, margins, stable_rate, stable_rate_of};
 
-use super::operator::{Flow, Medium, Operator, Traces};
+use super::operator::{Flow, LoadInLanes, Medium, Traces};
 use crate::Result;
 use crate::field::FACE_INSET;
 use crate::kernels::combine;
@@ -22,7 +22,7 @@ use crate::memory::{Budget, Buffer};
 use crate::slab::{ExplicitSteps, Load, StepLimits};
 
 /// `Aᵢ`, `Bᵢ` and `cᵢ`.
-const STAGES: [[f64; 3]; 5] = [
+pub(super) const STAGES: [[f64; 3]; 5] = [
     [0.0, 1432997174477.0 / 9575080441755.0, 0.0],
     [
         -567301805773.0 / 1357537059087.0,
@@ -72,53 +72,6 @@ pub(super) struct RungeKutta {
     step: f64,
 }
 
-struct LoadInLanes {
-    load: Arc<dyn Load>,
-    /// Zero between stages.
-    stored: Buffer,
-    /// In lanes, or those of its rows alone.
-    values: Buffer,
-    /// Where those rows lie in lanes.
-    places: Vec<usize>,
-    is_current: bool,
-}
-
-impl LoadInLanes {
-    fn update(&mut self, operator: &Operator, t: f64) -> Result<()> {
-        let (Self { load, stored, values, .. }, batches) = (&mut *self, &operator.batches);
-        let (sampled, [_, chunk]) = (load.add(t, 1.0, stored), operator.lengths());
-        match load.rows() {
-            Some(rows) => values
-                .iter_mut()
-                .zip(rows)
-                .for_each(|(value, &row)| *value = std::mem::take(&mut stored[row])),
-            None => batches.team.for_each(
-                COST,
-                [(values, chunk), (stored, chunk)],
-                &|_, [values, stored]| {
-                    batches.transpose(operator.cell_len(), stored, values, true);
-                    stored.fill(0.0);
-                },
-            ),
-        }
-        self.is_current = self.load.is_steady() && sampled.is_ok();
-        sampled
-    }
-
-    /// Adds `weight` times its part to a chunk, whose `first` value is given.
-    fn add(&self, operator: &Operator, first: usize, weight: f64, out: &mut [f64]) {
-        if self.places.is_empty() {
-            return combine(operator.batches.team.set, out, 1.0, [(weight, &self.values[first..])]);
-        }
-        // Places ascend from chunk to chunk.
-        let [start, end] =
-            [first, first + out.len()].map(|at| self.places.partition_point(|&place| place < at));
-        for (place, value) in self.places[start..end].iter().zip(&self.values[start..end]) {
-            out[place - first] += weight * value;
-        }
-    }
-}
-
 impl RungeKutta {
     pub(super) fn boxed(
         medium: Arc<Medium>,
@@ -126,18 +79,7 @@ impl RungeKutta {
         budget: &mut Budget,
     ) -> Result<Box<dyn ExplicitSteps>> {
         let (operator, [len, _]) = (&*medium.operator, medium.operator.lengths());
-        let load = load.rows().is_none_or(|rows| !rows.is_empty()).then(|| {
-            let cell_len = operator.cell_len();
-            let place =
-                |row: &usize| operator.batches.index(row / cell_len, cell_len, row % cell_len);
-            LoadInLanes {
-                stored: budget.zeros(1, operator.size()),
-                values: budget.zeros(1, load.rows().map_or(len, <[_]>::len)),
-                places: load.rows().into_iter().flatten().map(place).collect(),
-                is_current: false,
-                load,
-            }
-        });
+        let load = LoadInLanes::new(load, operator, &mut |len| Ok(budget.zeros(1, len)))?;
         let [state, slope] = [(); 2].map(|()| budget.zeros(1, len));
         let traces = [(); 2]
             .map(|()| budget.zeros(1, operator.batches.len_with_halos(operator.trace_len())));
@@ -183,7 +125,7 @@ impl ExplicitSteps for RungeKutta {
         }
         Ok(StepLimits {
             stable: 1.0 / rate,
-            following: stability::following_step(&self.medium, &self.flows, step),
+            following: following_step(&self.medium, &self.flows, step),
         })
     }
 

@@ -43,6 +43,11 @@ const IRREGULAR: [f64; 2] = [2.5, 2.0];
 /// What the nodes on the axis add to the rate of diffusion along the angle, as a share of it.
 const AROUND_AXIS: f64 = 1.0;
 
+/// Those on the rates of advection and diffusion that depend on the solution, which may be as rough as the grid.
+pub(crate) fn margins(is_irregular: bool) -> [f64; 2] {
+    if is_irregular { IRREGULAR } else { [1.5, 1.0] }
+}
+
 fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {
     advection + diffusion + MIXED * degree as f64 * advection.sqrt() * diffusion.sqrt()
 }
@@ -97,7 +102,7 @@ pub(crate) fn stable_rate_of(medium: &Medium, flow: &Flow) -> Result<f64> {
 /// The longest step whose stages follow a flow, from its `flows` in a step of length `step`. Their
 /// divided difference of order 4 falls like `Δt⁴`. At a jump it stays, but there it suffices to move
 /// the solution little. All ranks must call it.
-pub(super) fn following_step(medium: &Medium, flows: &[Flow; STAGES.len()], step: f64) -> f64 {
+pub(crate) fn following_step(medium: &Medium, flows: &[Flow; STAGES.len()], step: f64) -> f64 {
     if !medium.coefficients.unsteady {
         return f64::INFINITY;
     }

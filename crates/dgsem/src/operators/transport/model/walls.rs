@@ -159,6 +159,11 @@ pub(crate) struct Part {
 }
 
 impl Part {
+    /// Its datum, if that depends on the unknowns.
+    pub(crate) fn state(&self) -> Option<&Field> {
+        self.datum.as_ref().filter(|datum| datum.state().is_some())
+    }
+
     /// Whether it is a flux of zero, which a flow may pass.
     pub(crate) fn is_zero_flux(&self) -> bool {
         self.condition == Condition::Flux && self.is_nothing()

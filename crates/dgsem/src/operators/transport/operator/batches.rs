@@ -27,7 +27,7 @@ pub(crate) struct Batches {
     /// The batches in a chunk.
     pub chunk: usize,
     /// By batch, face and lane, the place of the neighbour.
-    pub(super) neighbours: Vec<u32>,
+    pub neighbours: Vec<u32>,
     /// `2/Δx` by batch, axis and lane.
     pub(crate) scales: Buffer,
     /// The mass of the nodes unless it is 1, and its [lower bounds](NodeMass::least).

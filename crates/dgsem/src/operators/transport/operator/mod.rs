@@ -11,6 +11,7 @@ mod axis;
 mod batches;
 mod diffusivity;
 mod flow;
+mod load;
 mod medium;
 mod reaction;
 mod roughness;
@@ -21,6 +22,7 @@ mod tests;
 pub(crate) use batches::Batches;
 pub(crate) use diffusivity::Diffusivity;
 pub(crate) use flow::{Flow, Sample};
+pub(crate) use load::LoadInLanes;
 pub(crate) use medium::{Finer, Medium};
 pub(crate) use reaction::Reaction;
 pub(crate) use slab::SlabMatrix;
@@ -122,23 +124,37 @@ impl Operator {
         [keep, gain]: [f64; 2],
         out: &mut [f64],
     ) {
-        let (Some(mass), place) = (&self.batches.mass, first * self.batches.lanes) else {
+        if self.batches.mass.is_none() {
             return self.apply_terms(flow, first, u, Some(traces), [keep, gain], out);
-        };
+        }
         self.room.with(|room| {
             room.resize(room.len().max(out.len()), 0.0);
             let terms = &mut room[..out.len()];
-            self.apply_terms(flow, first, u, Some(traces), [0.0, 1.0], terms);
-            if let Some(axis) = mass.axis.as_ref().filter(|_| {
-                self.shape.diffuses
-                    && self.batches.mesh.grid.is_angle(1)
-                    && flow.diffusion.cross.is_empty()
-            }) {
-                self.add_angular_diffusion(axis, flow, place, u, traces, terms);
-            }
-            self.divide_by_mass(mass.axis.as_ref(), flow, place, u, terms);
+            self.add_and_divide(flow, first, u, traces, 0.0, terms);
             crate::kernels::combine(self.batches.team.set, out, keep, [(gain, &*terms)]);
         });
+    }
+
+    /// `out ← keep · out / mass + K u`, likewise.
+    pub(crate) fn add_and_divide(
+        &self,
+        flow: &Flow,
+        first: usize,
+        u: &[f64],
+        traces: Traces,
+        keep: f64,
+        out: &mut [f64],
+    ) {
+        self.apply_terms(flow, first, u, Some(traces), [keep, 1.0], out);
+        let (Some(mass), place) = (&self.batches.mass, first * self.batches.lanes) else { return };
+        if let Some(axis) = mass.axis.as_ref().filter(|_| {
+            self.shape.diffuses
+                && self.batches.mesh.grid.is_angle(1)
+                && flow.diffusion.cross.is_empty()
+        }) {
+            self.add_angular_diffusion(axis, flow, place, u, traces, out);
+        }
+        self.divide_by_mass(mass.axis.as_ref(), flow, place, u, out);
     }
 
     /// `u ← K u`, for a vector that is stored cell by cell. It allocates. All ranks must call it.

@@ -141,16 +141,21 @@ pub(super) fn of_coefficients(
     if is_crude && velocity.may_move_along(0) {
         warnings.push("at degree 1, the cells near the axis get the divergence of a radial flow wrong on any grid; raise the degree in space, or give a stream_function".into());
     }
+    warnings.extend(of_growth(growth, time));
+    Ok(warnings)
+}
+
+/// A rate of growth that the slabs cannot follow.
+pub(super) fn of_growth(growth: f64, time: &TimeGrid) -> Option<String> {
     // The poles of a slab's growth factor lie at about twice this rate.
     let limit = time.element().nodes().len() as f64 / 2.0 / time.step();
-    if growth > limit && time.accuracy().is_none() && !time.is_steady() {
-        warnings.push(format!(
+    (growth > limit && time.accuracy().is_none() && !time.is_steady()).then(|| {
+        format!(
             "a reaction of {} makes the solution grow faster than a slab can follow; use over {:.0} slabs",
             show_number(-growth),
             (time.slabs() as f64 * growth / limit).ceil()
-        ));
-    }
-    Ok(warnings)
+        )
+    })
 }
 
 fn stands_still(coefficients: &Coefficients, time: &TimeGrid) -> Result<bool> {

@@ -1,0 +1,305 @@
+//! What is set up once.
+//!
+//! Stored vectors have the unknowns of a node together. Here a vector is ordered by [chunk](Batches), then by unknown,
+//! and then in lanes. So within a chunk, each unknown is one *run*, on which both the linear operator and the functions
+//! of the unknowns work. The results and the derivatives of those functions are ordered likewise.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use super::Member;
+use super::passes::Room;
+use super::walls::Wall;
+use crate::kernels::fluxes::{FACE_FACTORS, FluxLines, KEPT, SHOWN};
+use crate::memory::{Buffer, check_memory};
+use crate::mesh::{Mesh, Side};
+use crate::operators::transport::frozen::Frozen;
+use crate::operators::transport::operator::{Batches, Medium};
+use crate::parallel::{Lazy, Pool};
+use crate::pointwise::{Function, Functions, Term, Waves};
+use crate::slab::{Layout, Linearity, Load};
+use crate::{Error, Result};
+
+/// The linear terms and the data of one unknown.
+pub(super) struct Linear {
+    pub medium: Arc<Medium>,
+    pub load: Arc<dyn Load>,
+    /// Whether it has no such terms, and a mass of 1.
+    pub is_idle: bool,
+    /// One over the longest explicit step for them.
+    pub rate: f64,
+    /// One over the capacity, in lanes, unless that is 1.
+    pub inverse_capacity: Buffer,
+    /// The medium with its flow, unless that changes.
+    pub frozen: Lazy<Arc<Frozen>>,
+}
+
+/// An unknown that has a flux or a diffusion of the unknowns along an axis.
+pub(super) struct Mover {
+    pub unknown: usize,
+    /// Its number among all such unknowns.
+    pub record: usize,
+    pub lines: FluxLines,
+    /// Those of its flux, its speed and its diffusion.
+    pub slots: [Option<usize>; 3],
+}
+
+pub(super) struct Coupling {
+    pub names: Vec<String>,
+    pub linear: Vec<Linear>,
+    pub functions: Functions,
+    /// Those that the functions read.
+    pub fields: Buffer,
+    pub movers: Vec<Mover>,
+    pub walls: Vec<Wall>,
+    pub layout: Layout,
+    /// Where each stored value lies.
+    pub places: Arc<[u32]>,
+    /// In round coordinates, what a source and what a flux is multiplied by, in lanes.
+    pub volumes: Buffer,
+    pub areas: Buffer,
+    /// The [`FACE_FACTORS`], in lanes.
+    pub faces: Buffer,
+    pub rooms: Pool<Room>,
+    /// The bits of the lowest diffusion in the solution so far, negated and over the largest.
+    pub most_negative: AtomicU64,
+}
+
+/// The [`FACE_FACTORS`] of a cell's face.
+fn face_factors(mesh: &Mesh, cell: usize, (axis, side): (usize, Side)) -> [f64; FACE_FACTORS] {
+    let (grid, own) = (&mesh.grid, mesh.width(cell, axis));
+    let (index, count) = (mesh.index_in_grid(axis, mesh.cell_index(cell, axis)), grid.cells[axis]);
+    let is_wall = !grid.periodic[axis] && index == [0, count - 1][side as usize];
+    // At degree 0, the penalty is the two-point flux between the centres.
+    let other = match mesh.cell_len() == 1 && grid.is_graded(axis) {
+        true => grid.cell_width(axis, (index + [count - 1, 1][side as usize]) % count),
+        false => own,
+    };
+    [mesh.face_factor(cell, axis, side), 2.0 / (own + other), f64::from(!is_wall)]
+}
+
+/// Adds the speeds of the fluxes that are given none, and lists what moves.
+fn with_speeds(
+    mut list: Vec<Function>,
+    count: usize,
+    mesh: &Mesh,
+) -> Result<(Functions, Vec<Mover>)> {
+    let (given, mut leaders) = (Functions::new(list.clone()), vec![[0; 3]; count]);
+    for waves in (0..mesh.dim()).flat_map(|axis| Waves::of(&list, count, axis)).collect::<Vec<_>>()
+    {
+        waves.members.iter().for_each(|&member| leaders[member][waves.axis] = waves.members[0]);
+        if waves.members.iter().any(|&member| given.speed(member, waves.axis).is_none()) {
+            list.push(waves.speed());
+        }
+    }
+    let (functions, mut movers) = (Functions::new(list), Vec::<Mover>::new());
+    for (unknown, axis) in
+        (0..count).flat_map(|unknown| (0..mesh.dim()).map(move |axis| (unknown, axis)))
+    {
+        let found = || {
+            functions.slot(Term::Speed { unknown: Some(leaders[unknown][axis]), axis: Some(axis) })
+        };
+        let flux = functions.slot(Term::Flux { unknown, axis });
+        let slots = [
+            flux,
+            flux.and(given.speed(unknown, axis).or_else(found)),
+            functions.diffusion(unknown, axis),
+        ];
+        if slots != [None; 3] {
+            let record =
+                movers.last().map_or(0, |last| last.record + usize::from(last.unknown != unknown));
+            movers.push(Mover { unknown, record, lines: FluxLines::new(mesh, axis), slots });
+        }
+    }
+    if !movers.is_empty() && (0..mesh.dim()).any(|axis| mesh.grid.is_angle(axis)) {
+        let expected =
+            "without an angle, since there is a flux, or a diffusion that depends on the unknowns";
+        return Err(Error::invalid("coordinates", "polar", expected));
+    }
+    Ok((functions, movers))
+}
+
+impl Linear {
+    fn new(member: &Member) -> Result<Self> {
+        let medium = member.medium.clone().expect("a member is extended, and so has a medium");
+        let (coefficients, batches) = (&medium.coefficients, &medium.operator.batches);
+        let is_still = coefficients
+            .velocity
+            .as_constant()
+            .is_some_and(|speeds| speeds.iter().all(|&speed| speed == 0.0));
+        let capacity = batches.mass.as_ref().and_then(|mass| mass.capacity.as_ref());
+        let inverse = capacity
+            .map(|all| batches.packed(&all.iter().map(|value| value.recip()).collect::<Vec<_>>()));
+        Ok(Self {
+            is_idle: is_still
+                && coefficients.material_fields().next().is_none()
+                && !coefficients.has_mass(),
+            inverse_capacity: inverse.transpose()?.unwrap_or_default(),
+            load: member.system.chain.data.load(None)?,
+            rate: member.system.rates.explicit,
+            frozen: Lazy::default(),
+            medium,
+        })
+    }
+}
+
+impl Coupling {
+    /// All ranks must call it.
+    pub(super) fn new(
+        names: &[String],
+        members: &[Member],
+        functions: Vec<Function>,
+    ) -> Result<Self> {
+        members[0].system.space_ranks().agree(Self::on_this_rank(names, members, functions))
+    }
+
+    fn on_this_rank(names: &[String], members: &[Member], list: Vec<Function>) -> Result<Self> {
+        let (linear, count) =
+            (members.iter().map(Linear::new).collect::<Result<Vec<_>>>()?, members.len());
+        let medium = linear[0].medium.clone();
+        let (batches @ Batches { mesh, .. }, len) =
+            (&medium.operator.batches, medium.mesh().cell_len());
+        let layout =
+            Layout { len: count * batches.len(len), groups: count, run: batches.chunk_len(len) };
+        if u32::try_from(layout.len).is_err() {
+            return Err(Error::invalid(
+                "the number of values",
+                layout.len,
+                "below 4e9 on each rank; use more ranks in space",
+            ));
+        }
+        let (functions, movers) = with_speeds(list.clone(), count, mesh)?;
+        let arrays =
+            functions.fields + 2 * (functions.terms.len() + functions.entries.len()) + 6 * count;
+        check_memory(8.0 * (arrays * batches.len(len)) as f64)?;
+        let place = |row: usize| {
+            let (node, unknown) =
+                (batches.index(row / count / len, len, row / count % len), row % count);
+            let first = node - node % layout.run;
+            (first * count + unknown * layout.run.min(batches.len(len) - first) + node - first)
+                as u32
+        };
+        let packed = |is_needed: bool, of_cell: &dyn Fn(usize) -> Vec<f64>| match is_needed {
+            true => batches.packed(&(0..mesh.cell_count()).flat_map(of_cell).collect::<Vec<_>>()),
+            false => Ok(Buffer::default()),
+        };
+        let along_radius = |of_node: &dyn Fn(usize) -> f64| {
+            (0..len).map(|node| of_node(node % mesh.axis_nodes())).collect()
+        };
+        let area = |cell, node: usize| {
+            mesh.grid.volume_factor(mesh.radius(cell, mesh.element.nodes()[node]))
+        };
+        let mut coupling = Self {
+            names: if names.is_empty() { vec!["u".into()] } else { names.to_vec() },
+            fields: Buffer::zeros(functions.fields * batches.len(len))?,
+            places: (0..count * mesh.size()).map(place).collect(),
+            volumes: packed(mesh.grid.is_round(), &|cell| {
+                along_radius(&|node| mesh.volume_factors(cell)[node])
+            })?,
+            areas: packed(mesh.grid.is_round(), &|cell| along_radius(&|node| area(cell, node)))?,
+            faces: packed(!movers.is_empty(), &|cell| {
+                mesh.faces().flat_map(|face| face_factors(mesh, cell, face)).collect()
+            })?,
+            walls: Vec::new(),
+            rooms: Pool::default(),
+            most_negative: AtomicU64::new(0),
+            linear,
+            functions,
+            movers,
+            layout,
+        };
+        let (mut fields, mut points) = (std::mem::take(&mut coupling.fields), Vec::new());
+        for (chunk, out) in
+            fields.chunks_mut((coupling.functions.fields * layout.run).max(1)).enumerate()
+        {
+            let (first, cells) = (chunk * batches.chunk_len(1), coupling.run(chunk) / len);
+            points.clear();
+            // The lanes after the last cell repeat it.
+            mesh.push_points(
+                (first..first + cells).map(|cell| cell.min(mesh.cell_count() - 1)),
+                mesh.at_nodes(),
+                &mut points,
+            );
+            let mut in_lanes = points.clone();
+            points
+                .iter()
+                .enumerate()
+                .for_each(|(at, &point)| in_lanes[batches.index(at / len, len, at % len)] = point);
+            coupling.functions.sample(&in_lanes, medium.coefficients.start, out);
+        }
+        coupling.fields = fields;
+        let walls =
+            mesh.faces().filter_map(|face| Wall::new(&coupling, members, &list, face).transpose());
+        coupling.walls = walls.collect::<Result<_>>()?;
+        Ok(coupling)
+    }
+
+    pub(super) fn batches(&self) -> &Batches {
+        &self.linear[0].medium.operator.batches
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.linear.len()
+    }
+
+    /// The values of one unknown, with the lanes after the last cell.
+    pub(super) fn nodes(&self) -> usize {
+        self.layout.len / self.count()
+    }
+
+    /// The length of a chunk's runs.
+    pub(super) fn run(&self, chunk: usize) -> usize {
+        self.layout.run.min(self.nodes() - chunk * self.layout.run)
+    }
+
+    /// A chunk's part of an array that has runs for all of them, or is empty.
+    pub(super) fn chunk_of<'a>(&self, values: &'a [f64], chunk: usize) -> &'a [f64] {
+        let runs = values.len() / self.nodes();
+        &values[chunk * runs * self.layout.run..][..runs * self.run(chunk)]
+    }
+
+    /// The values of a cell that the faces keep of a state, and those of its traces.
+    pub(super) fn face_lengths(&self) -> [usize; 2] {
+        let (mesh, records) =
+            (&self.batches().mesh, self.movers.last().map_or(0, |last| last.record + 1));
+        [self.movers.len() * KEPT, records * SHOWN * mesh.dim()]
+            .map(|count| count * 2 * mesh.face_len())
+    }
+
+    /// Whether any diffusion depends on the unknowns.
+    pub(super) fn diffuses(&self) -> bool {
+        self.movers.iter().any(|mover| mover.slots[2].is_some())
+    }
+
+    /// How linear it is, and whether its data stay the same in time. Each rank finds the same.
+    pub(super) fn linearity(&self) -> (Linearity, bool) {
+        let media = self.linear.iter().map(|own| &own.medium.coefficients);
+        let on_walls = media.clone().flat_map(|own| own.walls.all_parts());
+        let data: Vec<_> = on_walls
+            .filter_map(|part| Some(Function::of(Term::Source { unknown: 0 }, part.state()?)))
+            .collect();
+        let (all, is_timeless) =
+            (self.functions.iter().chain(&data), self.batches().mesh.is_timeless);
+        // A diffusion or a speed is itself a part of the Jacobian.
+        let changes =
+            |own: &Function| own.function.uses_time[usize::from(!own.multiplies())] && !is_timeless;
+        let linearity = match () {
+            () if !all.clone().all(Function::is_linear) => Linearity::Nonlinear,
+            () if all.clone().any(changes) || media.clone().any(|own| own.changes_in_time()) => {
+                Linearity::Changing
+            }
+            () => Linearity::Steady,
+        };
+        let is_steady = self.linear.iter().all(|own| own.load.is_steady())
+            && !all.clone().any(|own| own.function.uses_time[0]);
+        (linearity, is_timeless || is_steady && self.walls.iter().all(Wall::is_steady))
+    }
+
+    /// A message that names its unknown, if there are several.
+    pub(super) fn about(&self, unknown: usize, message: &str) -> String {
+        match self.count() {
+            1 => message.into(),
+            _ => format!("for {}, {message}", self.names[unknown]),
+        }
+    }
+}

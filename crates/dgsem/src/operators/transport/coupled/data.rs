@@ -1,0 +1,142 @@
+//! The data of all unknowns together.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::coupling::Coupling;
+use super::passes::Instant;
+use super::rates::UNDERSHOOT;
+use crate::local::LocalCoefficients;
+use crate::mesh::Cells;
+use crate::pointwise::Term;
+use crate::slab::{Data, Dynamics, Load};
+use crate::unknowns::Unknowns;
+use crate::{Result, TimeGrid};
+
+pub(super) struct CoupledData {
+    pub coupling: Arc<Coupling>,
+    pub unknowns: Unknowns,
+    pub load: Arc<dyn Load>,
+}
+
+pub(super) fn initial_values(Unknowns { systems, .. }: &Unknowns, out: &mut [f64]) -> Result<()> {
+    for (unknown, system) in systems.iter().enumerate() {
+        let mut own = vec![0.0; system.space_dofs()];
+        system.chain.data.initial(&mut own)?;
+        out.chunks_mut(systems.len()).zip(own).for_each(|(node, value)| node[unknown] = value);
+    }
+    Ok(())
+}
+
+impl Data for CoupledData {
+    fn initial(&self, out: &mut [f64]) -> Result<()> {
+        initial_values(&self.unknowns, out)
+    }
+
+    fn load(&self, _: Option<&Cells>) -> Result<Arc<dyn Load>> {
+        Ok(self.load.clone())
+    }
+
+    fn capacity(&self) -> Result<Option<Vec<f64>>> {
+        match &self.unknowns.systems[..] {
+            [only] => only.chain.data.capacity(),
+            _ => Ok(None),
+        }
+    }
+
+    fn unknowns(&self) -> Option<&Unknowns> {
+        Some(&self.unknowns)
+    }
+
+    /// Over the unknowns that have an exact solution.
+    fn errors(&self, values: &[f64]) -> Result<[Option<f64>; 2]> {
+        let (systems, mut all) = (&self.unknowns.systems, [None; 2]);
+        for (unknown, system) in systems.iter().enumerate() {
+            let own: Vec<f64> = values.chunks(systems.len()).map(|node| node[unknown]).collect();
+            for (sum, error) in all.iter_mut().zip(system.errors(&own)?) {
+                *sum = error.map(|error| error.hypot(sum.unwrap_or(0.0))).or(*sum);
+            }
+        }
+        Ok(all)
+    }
+
+    fn peak_warnings(
+        &self,
+        time: &TimeGrid,
+        steps: Option<usize>,
+    ) -> Result<Vec<(f64, Option<String>)>> {
+        let share = f64::from_bits(self.coupling.most_negative.load(Relaxed));
+        let negative = "a diffusion has fallen well below 0, where it counts as 0; check its formula, set bounds, or refine the grid";
+        let mut all = vec![(share, (share > UNDERSHOOT).then(|| negative.to_owned()))];
+        for (unknown, system) in self.unknowns.systems.iter().enumerate() {
+            let own = system.chain.peak_warnings(time, steps)?.into_iter();
+            all.extend(own.map(|(size, warning)| {
+                (size, warning.map(|warning| self.coupling.about(unknown, &warning)))
+            }));
+        }
+        Ok(all)
+    }
+
+    fn local_coefficients(
+        &self,
+        t: f64,
+        values: &[f64],
+        nodes: &[usize],
+    ) -> Result<Option<Vec<LocalCoefficients>>> {
+        let (coupling, mut instant) = (&*self.coupling, Instant::default());
+        let (n, mesh, functions) =
+            (coupling.count(), &coupling.batches().mesh, &coupling.functions);
+        let [mut u, mut out] = [(); 2].map(|()| vec![0.0; coupling.layout.len]);
+        coupling.pack(values, &mut u);
+        coupling.evaluate(&mut instant, t, &u, &mut out)?;
+        let linear: Vec<_> = coupling
+            .linear
+            .iter()
+            .map(|own| own.medium.coefficients.at_nodes(t, nodes))
+            .collect::<Result<_>>()?;
+        let at_node = |(number, &node): (usize, &usize)| {
+            let mut local = LocalCoefficients::at_rest(
+                linear[0][number].place,
+                linear[0][number].widths.clone(),
+                n,
+            );
+            for (k, own) in linear.iter().map(|all| &all[number]).enumerate() {
+                (local.capacity[k], local.reaction[k * n + k]) = (own.capacity[0], own.reaction[0]);
+                for axis in 0..mesh.dim() {
+                    (local.velocity[axis * n + k], local.diffusion[axis * n + k]) =
+                        (own.velocity[axis], own.diffusion[axis]);
+                }
+            }
+            // As there, the next node stands for one on the axis.
+            let (factors, radial) =
+                (mesh.volume_factors(node / mesh.cell_len()), node % mesh.axis_nodes());
+            let shift = usize::from(factors[radial] == 0.0);
+            let (chunk, at) = coupling.chunk_at(node + shift);
+            let value = |array: &[f64], run: usize| {
+                factors[radial + shift]
+                    * coupling.chunk_of(array, chunk)[run * coupling.run(chunk) + at]
+            };
+            for (entry, &[slot, column]) in functions.entries.iter().enumerate() {
+                match functions.terms[slot] {
+                    Term::Source { unknown } => {
+                        local.reaction[unknown * n + column] -= value(&instant.derivatives, entry)
+                    }
+                    Term::Flux { unknown, axis } => {
+                        local.jacobians[(axis * n + unknown) * n + column] +=
+                            value(&instant.derivatives, entry)
+                    }
+                    _ => {}
+                }
+            }
+            for mover in &coupling.movers {
+                let ([_, speed, diffusion], at) = (
+                    mover.slots.map(|slot| slot.map_or(0.0, |slot| value(&instant.results, slot))),
+                    mover.lines.axis * n + mover.unknown,
+                );
+                (local.speeds[at], local.diffusion[at]) = (speed, local.diffusion[at] + diffusion);
+            }
+            local
+        };
+        Ok(Some(nodes.iter().enumerate().map(at_node).collect()))
+    }
+}

@@ -1,0 +1,134 @@
+//! The coupled equations as Newton's method sees them.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+use sprs::CsMat;
+
+use super::coupling::Coupling;
+use super::explicit::RungeKutta;
+use super::inverse::Inverse;
+use super::passes::Instant;
+use crate::memory::Budget;
+use crate::operators::transport::frozen::Frozen;
+use crate::parallel::Team;
+use crate::slab::{Dynamics, ExplicitSteps, Fit, Layout, Mass};
+use crate::{Error, Result};
+
+/// A factorisation that costs more iterations than these is not considered.
+const DEAREST: f64 = 2000.0;
+
+impl Dynamics for Coupling {
+    type Instant = Instant;
+    type Inverse = Inverse;
+
+    fn size(&self) -> [usize; 2] {
+        [self.places.len(), self.count() * self.batches().mesh.cell_len()]
+    }
+
+    fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    fn team(&self) -> &Team {
+        &self.batches().team
+    }
+
+    fn cells(&self) -> Option<&[usize]> {
+        Some(self.batches().mesh.grid.cells())
+    }
+
+    fn mass(&self) -> Mass {
+        Mass::default()
+    }
+
+    fn places(&self) -> Option<&[u32]> {
+        Some(&self.places)
+    }
+
+    fn evaluate(&self, instant: &mut Instant, t: f64, u: &[f64], out: &mut [f64]) -> Result<()> {
+        self.evaluate_at(instant, (t, true), u, out)
+    }
+
+    fn multiply(&self, instant: &Instant, x: &[f64], out: &mut [f64]) {
+        self.rooms.with(|room| self.multiply_in(room, instant, x, out));
+    }
+
+    fn add_to_mean(&self, mean: &mut Instant, share: (bool, f64), other: &Instant) -> Result<()> {
+        self.add_instant(mean, share, other)
+    }
+
+    fn inverse(&self, shift: Complex64, shared_step: Option<f64>) -> Result<Inverse> {
+        Ok(Inverse::new(self, shift, shared_step))
+    }
+
+    fn fit(&self, inverse: &mut Inverse, instant: &Instant, stays: bool) -> Fit {
+        inverse.fit(self, instant, stays)
+    }
+
+    /// The products that give the matrix, and the dense blocks of nested dissection, whose widest has two layers of
+    /// nodes. An iteration has three products, and takes as long as about 500 operations of those blocks for each value.
+    fn factorisation_cost(&self) -> Option<usize> {
+        let (mesh, n) = (&self.batches().mesh, self.count() as f64);
+        let mut nodes: Vec<f64> =
+            mesh.grid.cells().iter().map(|cells| (cells * mesh.axis_nodes()) as f64).collect();
+        nodes.sort_by(f64::total_cmp);
+        let (values, colours) = (n * nodes.iter().product::<f64>(), (3 * mesh.dim()) as f64);
+        let widest = 2.0 * values / nodes[nodes.len() - 1];
+        let blocks = nodes[nodes.len() - 1] / nodes[nodes.len().saturating_sub(2)];
+        let cost = 20.0
+            + colours * n * mesh.cell_len() as f64 / 3.0
+            + 20.0 * blocks * widest.powi(3) / (500.0 * values);
+        (cost <= DEAREST || mesh.dim() == 1).then_some(cost.min(DEAREST) as usize)
+    }
+
+    fn matrix(&self, instant: &Instant) -> Result<CsMat<f64>> {
+        self.assemble(instant)
+    }
+
+    fn bytes(&self) -> [f64; 2] {
+        let flows: f64 = self
+            .linear
+            .iter()
+            .map(|own| own.medium.flow_bytes() + 16.0 * self.nodes() as f64)
+            .sum();
+        let sweeps: f64 = self
+            .linear
+            .iter()
+            .filter(|own| !own.is_idle)
+            .map(|own| Frozen::sweep_bytes(&own.medium, true))
+            .sum();
+        [
+            flows + 8.0 * self.array_lengths().iter().sum::<usize>() as f64,
+            sweeps + 16.0 * (self.count() * self.layout.len) as f64,
+        ]
+    }
+
+    fn fault(&self, instant: &Instant, u: &[f64]) -> Option<Error> {
+        let (batches, &(t, _)) = (self.batches(), instant.times.first()?);
+        let in_cells = (0..instant.negative.len()).find_map(|chunk| {
+            let results = self.chunk_of(&instant.results, chunk);
+            let (what, value, at) =
+                self.functions.fault(&self.names, self.run(chunk), results, |_, _| true)?;
+            let node = (0..batches.mesh.size()).find(|&node| self.chunk_at(node) == (chunk, at))?;
+            let place = batches.mesh.place_in(&batches.cells, node, t)
+                + &self.functions.show(&self.names, self.chunk_of(u, chunk), at);
+            Some(Error::non_finite(what, value, place))
+        });
+        in_cells.or_else(|| {
+            self.walls.iter().zip(&instant.walls).find_map(|(wall, own)| wall.fault(self, own, t))
+        })
+    }
+
+    fn name(&self, group: usize) -> String {
+        self.names[group].clone()
+    }
+
+    fn accept(&self, instant: &Instant) {
+        self.note_diffusion(instant);
+    }
+
+    fn explicit(self: Arc<Self>, budget: &mut Budget) -> Result<Option<Box<dyn ExplicitSteps>>> {
+        Ok(Some(Box::new(RungeKutta::new(self, budget)?)))
+    }
+}

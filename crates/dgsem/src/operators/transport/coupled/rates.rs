@@ -1,0 +1,223 @@
+//! How fast the terms act that depend on the unknowns, at one instant.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use faer::Mat;
+
+use super::coupling::Coupling;
+use super::passes::Instant;
+use crate::internal::eigenvalues;
+use crate::mesh::{Mesh, show_number};
+use crate::operators::transport::explicit::{margins, stable_rate};
+use crate::pointwise::{Term, perron_root, with_room};
+use crate::{Error, Result};
+
+/// The nodes at which the growth is sought.
+const GROWTH_SAMPLES: usize = 64;
+/// An initial diffusion may be below 0 by this share of the largest, as after an undershoot in an earlier run.
+pub(super) const UNDERSHOOT: f64 = 0.2;
+
+/// Each is one over a time, and the largest of any node and unknown.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct StateRates {
+    /// `λ / Δx` on any axis, and its sum over the axes.
+    pub crossing: f64,
+    pub total_crossing: f64,
+    /// `Σ ν / Δx²`.
+    pub diffusion: f64,
+    /// A bound on the eigenvalues of the sources' Jacobian, and the same for the data on the walls.
+    pub reaction: f64,
+    pub transfer: f64,
+    is_irregular: bool,
+}
+
+impl StateRates {
+    /// One over the longest explicit step.
+    pub(super) fn explicit(self, mesh: &Mesh) -> f64 {
+        let [advection, diffusion] = margins(self.is_irregular);
+        stable_rate(
+            mesh,
+            [
+                advection * self.total_crossing,
+                diffusion * self.diffusion,
+                self.reaction,
+                self.transfer,
+            ],
+        )
+    }
+}
+
+impl Coupling {
+    /// The derivatives of the sources: each one's number, the unknown whose source it is, and the one that it is by.
+    pub(super) fn source_entries(&self) -> impl Iterator<Item = [usize; 3]> {
+        self.functions.entries.iter().enumerate().filter_map(|(entry, &[slot, column])| match self
+            .functions
+            .terms[slot]
+        {
+            Term::Source { unknown } => Some([entry, unknown, column]),
+            _ => None,
+        })
+    }
+
+    /// Overwrites `out` with the Jacobian of the sources over the capacity in a chunk, by rows, in runs.
+    pub(super) fn source_jacobian(&self, instant: &Instant, chunk: usize, out: &mut [f64]) {
+        let (len, derivatives) = (self.run(chunk), self.chunk_of(&instant.derivatives, chunk));
+        out.fill(0.0);
+        for [entry, row, column] in self.source_entries() {
+            let out = &mut out[(row * self.count() + column) * len..][..len];
+            crate::kernels::combine(
+                self.batches().team.set,
+                out,
+                1.0,
+                [(1.0, &derivatives[entry * len..])],
+            );
+        }
+        for (own, out) in self.linear.iter().zip(out.chunks_mut(self.count() * len)) {
+            let inverse = self.chunk_of(&own.inverse_capacity, chunk);
+            out.iter_mut().zip(inverse.iter().cycle()).for_each(|(out, inverse)| *out *= inverse);
+        }
+    }
+
+    /// The largest `λ / Δx` and `ν / Δx²` of one mover in a chunk.
+    fn mover_rates(&self, instant: &Instant, mover: usize, chunk: usize) -> [f64; 2] {
+        let (batches, mover, len) = (self.batches(), &self.movers[mover], self.run(chunk));
+        let (lanes, batch) = (batches.lanes, batches.lanes * batches.mesh.cell_len());
+        let (results, capacity) = (
+            self.chunk_of(&instant.results, chunk),
+            self.chunk_of(&self.linear[mover.unknown].inverse_capacity, chunk),
+        );
+        [1, 2].map(|power| {
+            let values = mover.slots[power].map_or(&[][..], |slot| &results[slot * len..][..len]);
+            let mut most = 0.0_f64;
+            for (number, values) in values.chunks(batch).enumerate() {
+                let scales = &batches.scales[((chunk * batches.chunk + number)
+                    * batches.mesh.dim()
+                    + mover.lines.axis)
+                    * lanes..];
+                for (lane, scale) in scales[..lanes].iter().enumerate() {
+                    let largest = |values: &[f64]| {
+                        values
+                            .iter()
+                            .skip(lane)
+                            .step_by(lanes)
+                            .take(batch / lanes)
+                            .copied()
+                            .reduce(f64::max)
+                    };
+                    let inverse = capacity.get(number * batch..).and_then(largest).unwrap_or(1.0);
+                    most = most.max(
+                        largest(values).unwrap_or(0.0) * inverse * (scale / 2.0).powi(power as i32),
+                    );
+                }
+            }
+            most
+        })
+    }
+
+    /// All ranks must call it.
+    pub(super) fn rates(&self, instant: &Instant) -> StateRates {
+        let (team, n) = (&self.batches().team, self.count());
+        let each = 2 * n * n + 2 * self.movers.len();
+        with_room(self.nodes().div_ceil(self.layout.run) * each, |all| {
+            team.for_each(self.layout.run / 2, [(all, each)], &|chunk, [out]| {
+                let (matrices, movers) = out.split_at_mut(2 * n * n);
+                matrices.fill(0.0);
+                with_room(n * n * self.run(chunk), |jacobian| {
+                    self.source_jacobian(instant, chunk, jacobian);
+                    for (out, values) in matrices.iter_mut().zip(jacobian.chunks(self.run(chunk))) {
+                        let [low, high] = crate::operators::peak::range_of(values);
+                        *out = high.max(-low);
+                    }
+                });
+                movers.chunks_mut(2).enumerate().for_each(|(mover, out)| {
+                    out.copy_from_slice(&self.mover_rates(instant, mover, chunk))
+                });
+            });
+            let (largest, others) = all.split_at_mut(each);
+            others.chunks(each).for_each(|other| {
+                largest.iter_mut().zip(other).for_each(|(most, rate)| *most = most.max(*rate))
+            });
+            for (wall, own) in self.walls.iter().zip(&instant.walls) {
+                wall.raise_rates(self, own, &mut largest[n * n..]);
+            }
+            team.ranks.reduce(largest, f64::max);
+            let (matrices, movers) = largest.split_at_mut(2 * n * n);
+            let (sources, data) = matrices.split_at_mut(n * n);
+            let mut by_axis = [[0.0_f64; 3]; 2];
+            for (mover, rates) in self.movers.iter().zip(movers.chunks(2)) {
+                (0..2).for_each(|kind| {
+                    by_axis[kind][mover.lines.axis] =
+                        by_axis[kind][mover.lines.axis].max(rates[kind])
+                });
+            }
+            let mesh = &self.batches().mesh;
+            StateRates {
+                crossing: by_axis[0].into_iter().fold(0.0, f64::max),
+                total_crossing: by_axis[0].iter().sum(),
+                diffusion: by_axis[1].iter().sum(),
+                reaction: perron_root(n, sources),
+                transfer: perron_root(n, data),
+                is_irregular: !mesh.grid.is_regular()
+                    || self.linear.iter().any(|own| own.medium.coefficients.has_mass()),
+            }
+        })
+    }
+
+    /// About the fastest that the sources let the solution grow. All ranks must call it.
+    pub(super) fn growth(&self, instant: &Instant) -> f64 {
+        let (n, size, mut growth) = (self.count(), self.batches().mesh.size(), 0.0_f64);
+        for node in (0..size).step_by(size.div_ceil(GROWTH_SAMPLES)) {
+            let (chunk, at) = self.chunk_at(node);
+            with_room(n * n * self.run(chunk), |jacobian| {
+                self.source_jacobian(instant, chunk, jacobian);
+                let matrix =
+                    Mat::from_fn(n, n, |i, j| jacobian[(i * n + j) * self.run(chunk) + at]);
+                growth = eigenvalues(matrix.as_ref())
+                    .into_iter()
+                    .flatten()
+                    .fold(growth, |most, value| most.max(value.re));
+            });
+        }
+        self.batches().team.ranks.max(growth)
+    }
+
+    /// The chunk of a node, and its place in the runs there.
+    pub(super) fn chunk_at(&self, node: usize) -> (usize, usize) {
+        let place = self.places[node * self.count()] as usize;
+        (place / self.layout.piece(), place % self.layout.piece())
+    }
+
+    /// The lowest diffusion on this rank, negated, and the largest.
+    fn diffusion_range(&self, instant: &Instant) -> [f64; 2] {
+        let lowest = instant.negative.iter().copied().fold(0.0, f64::max);
+        let runs = (0..instant.negative.len()).filter(|_| lowest > 0.0).flat_map(|chunk| {
+            let slots = self.movers.iter().filter_map(|mover| mover.slots[2]);
+            slots.flat_map(move |slot| {
+                &self.chunk_of(&instant.results, chunk)[slot * self.run(chunk)..][..self.run(chunk)]
+            })
+        });
+        [lowest, runs.copied().fold(0.0, f64::max)]
+    }
+
+    /// Fails if the diffusion is well below 0. All ranks must call it.
+    pub(super) fn check_diffusion(&self, instant: &Instant) -> Result<()> {
+        let [lowest, largest] =
+            self.diffusion_range(instant).map(|own| self.batches().team.ranks.max(own));
+        match lowest > UNDERSHOOT * largest {
+            true => Err(Error::invalid(
+                "diffusion",
+                format!("{} for the initial values", show_number(-lowest)),
+                "at least 0",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Takes note of the diffusion of a state that is part of the solution.
+    pub(super) fn note_diffusion(&self, instant: &Instant) {
+        let [lowest, largest] = self.diffusion_range(instant);
+        if lowest > 0.0 {
+            self.most_negative.fetch_max((lowest / largest.max(lowest)).to_bits(), Relaxed);
+        }
+    }
+}
