@@ -55,7 +55,7 @@ mod time;
 mod unknowns;
 
 pub use basis::Element;
-pub use equations::{Advection, Coupled, SemiDiscrete, SineProblem, Transport};
+pub use equations::{Advection, Coupled, Ode, SemiDiscrete, SineProblem, Transport};
 pub use error::{Error, Result};
 pub use field::{Field, Point};
 pub use kernels::InstructionSet;

@@ -2,12 +2,14 @@
 
 mod coupled;
 mod outline;
+mod ode;
 mod semi_discrete;
 mod sine;
 mod split;
 mod transport;
 
 pub use coupled::Coupled;
+pub use ode::Ode;
 pub use semi_discrete::SemiDiscrete;
 pub use sine::SineProblem;
 pub use transport::{Advection, Transport};

@@ -12,7 +12,7 @@ use crate::slab::{Chain, Data, Load};
 use crate::system::check_size;
 use crate::{Error, InstructionSet, Result, SpatialOperator, System, TimeGrid};
 
-type VectorOfTime = Arc<dyn Fn(f64, &mut [f64]) + Send + Sync>;
+pub(super) type VectorOfTime = Arc<dyn Fn(f64, &mut [f64]) + Send + Sync>;
 
 /// The problem `M u' + K u = f(t)`. The initial values and `f` are zero unless set.
 ///
@@ -103,25 +103,41 @@ impl SemiDiscrete {
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
         let size = self.space.size();
         check_size(size as f64, &time, 0.0)?;
-        if let Some(initial) = &self.initial {
-            if initial.len() != size {
-                return Err(Error::mismatch("the initial vector", initial.len(), size));
-            }
-            check_finite("the initial vector", initial, time.start_time())?;
-        }
         let (matrices, row_factors) =
             self.matrices.as_ref().and_then(|matrices| matrices.equilibrated(time.step())).unzip();
         let operator = matrices.map_or(self.space.clone(), |matrices| Arc::new(matrices));
+        let data = self.clone().into_data(&time, row_factors)?;
         let space = Arc::new(Adapter::new(operator, "the operator's size")?);
-        let peaks = self.loads.iter().map(|_| Peak::new()).collect();
-        let data = Vectors(Arc::new(ScaledData {
-            problem: self.clone(),
-            time: time.clone(),
-            row_factors,
-            peaks,
-        }));
-        let chain = Chain::new(space, Arc::new(data), time, None, InstructionSet::default())?;
+        let chain = Chain::new(space, data, time, None, InstructionSet::default())?;
         Ok(System { chain, rates: Default::default(), warnings: Vec::new() })
+    }
+
+    /// The data of a problem without a load, whose errors are measured with this `mass`.
+    pub(super) fn data_of(
+        mass: Arc<dyn SpatialOperator>,
+        initial: &[f64],
+        exact: &Option<VectorOfTime>,
+        time: &TimeGrid,
+    ) -> Result<Arc<dyn Data>> {
+        let (initial, exact) = (Some(initial.to_vec()), exact.clone());
+        Self { space: mass, matrices: None, initial, loads: Vec::new(), exact }
+            .into_data(time, None)
+    }
+
+    fn into_data(self, time: &TimeGrid, row_factors: Option<Vec<f64>>) -> Result<Arc<dyn Data>> {
+        if let Some(initial) = &self.initial {
+            if initial.len() != self.space.size() {
+                return Err(Error::mismatch(
+                    "the initial vector",
+                    initial.len(),
+                    self.space.size(),
+                ));
+            }
+            check_finite("the initial vector", initial, time.start_time())?;
+        }
+        let peaks = self.loads.iter().map(|_| Peak::new()).collect();
+        let data = ScaledData { problem: self, time: time.clone(), row_factors, peaks };
+        Ok(Arc::new(Vectors(Arc::new(data))))
     }
 
     fn sample(

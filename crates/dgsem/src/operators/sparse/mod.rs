@@ -44,7 +44,8 @@ use sprs::CsMat;
 
 use crate::{Result, ShiftedSolver, SpatialOperator, memory};
 use ordering::Ordering;
-use pencil::{Pencil, multiply_rows};
+use pencil::Pencil;
+pub(crate) use pencil::multiply_rows;
 use solver::Solver;
 use tree::Tree;
 

@@ -80,7 +80,7 @@ pub(super) fn row_of(matrix: &CsMat<f64>, row: usize) -> impl Iterator<Item = (u
 }
 
 /// Writes rows `first..first + out.len()` of `matrix · x` to `out`.
-pub(super) fn multiply_rows(matrix: &CsMat<f64>, x: &[f64], first: usize, out: &mut [f64]) {
+pub(crate) fn multiply_rows(matrix: &CsMat<f64>, x: &[f64], first: usize, out: &mut [f64]) {
     let starts = &matrix.indptr().into_raw_storage()[first..];
     for (out, row) in out.iter_mut().zip(starts.windows(2)) {
         let entries = matrix.data()[row[0]..row[1]].iter().zip(&matrix.indices()[row[0]..row[1]]);

@@ -47,6 +47,9 @@ const PROGRESS: f64 = 0.5;
 /// Without progress, round-off in the terms themselves is blamed for a defect up to these shares of the change,
 /// or of the largest values so far.
 const STAGNATION: [f64; 2] = [1e-7, 1e-13];
+/// A change below this share of the largest values may be nothing but round-off in the terms. It counts as that
+/// if the round-off is above the second share of it.
+const MERE_ROUND_OFF: [f64; 2] = [1e-10, 0.01];
 /// The vectors of a slab that a solve needs besides those of GMRES.
 const VECTORS: usize = 8;
 
@@ -148,22 +151,54 @@ impl<D: Dynamics> Solve<'_, D> {
             .for_each(|(least, size)| *least = least.max(ROUNDINGS * f64::EPSILON * *size));
     }
 
-    /// Finds the defect of rounding each value, which also reaches the unknowns that depend on it.
-    fn measure_round_off(&mut self) {
+    /// Writes the defect of rounding each value to the spare sizes. With a `shuffle`, the errors that this leaves in
+    /// the equations get signs of their own, as if each term were rounded. They then reach an unknown that is small
+    /// only because its terms cancel.
+    fn measure_rounding(&mut self, shuffle: Option<usize>) {
         let (layout, team, u, defect) =
             (self.equations.layout, self.equations.team(), &*self.u, &*self.defect);
-        team.for_each(2, [(&mut *self.step, Team::PIECE)], &|item, [errors]| {
+        let (errors, rest) = self.storage.split_at_mut(u.len());
+        let (residual, first) = (&mut rest[..u.len()], 2 * u.len() * shuffle.unwrap_or(0));
+        team.for_each(2, [(&mut *errors, Team::PIECE)], &|item, [errors]| {
             for (at, error) in (item * Team::PIECE..).zip(errors) {
-                *error = ROUNDINGS
-                    * f64::EPSILON
-                    * noise(at)
-                    * if u[at] == 0.0 { defect[at] } else { u[at] };
+                let size = if u[at] == 0.0 { defect[at] } else { u[at] };
+                *error = ROUNDINGS * f64::EPSILON * noise(first + at) * size;
             }
         });
-        self.equations.apply(self.step, self.room);
-        self.preconditioner.apply(&self.equations, self.room, self.step);
-        layout.sizes(team, self.step, &mut self.scales.round_off);
+        self.equations.apply(errors, residual);
+        if shuffle.is_some() {
+            team.for_each(2, [(&mut *residual, Team::PIECE)], &|item, [residual]| {
+                let places = first + u.len() + item * Team::PIECE..;
+                places.zip(residual).for_each(|(at, error)| *error = error.copysign(noise(at)));
+            });
+        }
+        self.preconditioner.apply(&self.equations, residual, errors);
+        layout.sizes(team, errors, &mut self.scales.spare);
+    }
+
+    /// The terms of a stiff equation are far larger than the error that they cause, so their round-off counts only
+    /// for an unknown that has nothing else.
+    fn measure_round_off(&mut self) {
+        self.measure_rounding(None);
+        self.scales.round_off.copy_from_slice(&self.scales.spare);
         self.measure_iterate();
+        let size = |scales: &Scales, group: usize| scales.changes[group].max(scales.defects[group]);
+        let (groups, largest) =
+            (self.equations.layout.groups, self.scales.values.iter().copied().fold(0.0, f64::max));
+        if groups == 1
+            || (0..groups).all(|group| size(self.scales, group) > MERE_ROUND_OFF[0] * largest)
+        {
+            return;
+        }
+        for shuffle in 0..2 {
+            self.measure_rounding(Some(shuffle));
+            for group in 0..groups {
+                if self.scales.spare[group] > MERE_ROUND_OFF[1] * size(self.scales, group) {
+                    self.scales.round_off[group] =
+                        self.scales.round_off[group].max(self.scales.spare[group]);
+                }
+            }
+        }
     }
 
     /// Writes the step for the present defect, and returns the norms of that defect, of the step, and of what
@@ -218,13 +253,16 @@ impl<D: Dynamics> Solve<'_, D> {
     }
 
     /// Whether the defect is no more than round-off in the terms may leave.
-    fn has_stagnated(&self, gain: f64) -> bool {
-        let Scales { defects, changes, values, largest, round_off, .. } = &*self.scales;
+    fn has_stagnated(&mut self, gain: f64, count: usize) -> bool {
+        self.measure_rounding(Some(count));
+        let Scales { defects, changes, values, largest, round_off, spare, .. } = &*self.scales;
         (0..defects.len()).all(|group| {
             let noise = (STAGNATION[0] * changes[group])
                 .max(STAGNATION[1] * largest[group].max(values[group]));
             gain * defects[group]
-                <= noise.max(ROUNDINGS * round_off[group]).max(self.tolerance * changes[group])
+                <= noise
+                    .max(ROUNDINGS * round_off[group].max(spare[group]))
+                    .max(self.tolerance * changes[group])
         })
     }
 
@@ -276,7 +314,7 @@ impl<D: Dynamics> Solve<'_, D> {
                     let is_done = self.excess(gain) <= 1.0;
                     let is_slow = self.scales.norm(&self.scales.defects)
                         > PROGRESS * self.scales.norm(&self.scales.earlier_defects);
-                    if is_done || is_slow && self.has_stagnated(gain) {
+                    if is_done || is_slow && self.has_stagnated(gain, count) {
                         let (team, last) =
                             (self.equations.team(), self.defect.len() - self.trace.len());
                         return Ok(Ok(team.norm(self.equations.times_mass(&self.defect[last..]))));
