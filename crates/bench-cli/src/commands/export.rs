@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use stmg_io::output::{self as target, Target};
 use stmg_io::{Built, record};
 
-use crate::failure::{Result, tell};
+use crate::failure::{Failure, Result, tell};
 use crate::flags::{Export, Flags};
 use crate::report::{self, Format};
 
@@ -28,6 +28,9 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args, format: Format) -> Result<()> {
     let problem = super::solve::problem(args.file.as_deref())?;
     let Built { system, warnings, inputs, .. } = problem.build(&args.flags.0)?;
+    if system.is_nonlinear() {
+        return Err(Failure::BadInput("this problem is nonlinear, so it has no matrix to export; use `stmg solve`, or make its formulas linear in the unknowns".into()));
+    }
     warnings
         .iter()
         .chain(system.warnings())

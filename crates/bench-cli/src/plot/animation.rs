@@ -6,19 +6,20 @@ use plotters::style::{BLACK, RGBColor};
 use rayon::prelude::*;
 
 use super::draw::{COLOURS, SHADES, shade};
-use super::{Figure, Layout, cannot_draw};
+use super::sheet::Sheet;
+use super::{Figure, cannot_draw};
 use crate::failure::Result;
 
 /// In hundredths of a second. The last frame stays longer, to show where the loop ends.
 const DELAY: u16 = 10;
 const LAST_DELAY: u16 = 100;
 
-/// The figures, of which there is at least one, all in the layout of the first.
-pub(crate) fn gif(figures: &[Figure]) -> Result<Vec<u8>> {
-    let (layout, palette) = (Layout::of(&figures[0]), palette());
-    let (width, height) = (layout.page.0 as u16, layout.page.1 as u16);
-    let frame = |(index, figure): (usize, &Figure)| {
-        let indices = indexed(&figure.pixels(&layout, 1)?, &palette);
+/// The panels of each frame, of which there is at least one, all in the layout of the first.
+pub(crate) fn gif(figures: &[Vec<Figure>]) -> Result<Vec<u8>> {
+    let (sheet, palette) = (Sheet::of(&figures[0]), palette());
+    let (width, height) = (sheet.size().0 as u16, sheet.size().1 as u16);
+    let frame = |(index, panels): (usize, &Vec<Figure>)| {
+        let indices = indexed(&sheet.pixels(panels, 1)?, &palette);
         let mut frame = gif::Frame::from_indexed_pixels(width, height, indices, None);
         frame.delay = if index + 1 == figures.len() { LAST_DELAY } else { DELAY };
         frame.make_lzw_pre_encoded();

@@ -6,6 +6,7 @@ mod draw;
 mod layout;
 pub(crate) mod rates;
 pub(crate) mod section;
+mod sheet;
 pub(crate) mod solution;
 pub(crate) mod symbols;
 
@@ -115,18 +116,6 @@ impl Figure {
         };
         Ok((0..3 * width * height).map(average).collect())
     }
-
-    pub(crate) fn png(&self) -> Result<Vec<u8>> {
-        let layout = Layout::of(self);
-        let (mut png, pixels) = (Vec::new(), self.pixels(&layout, 2)?);
-        let mut encoder = png::Encoder::new(&mut png, 2 * layout.page.0, 2 * layout.page.1);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder
-            .write_header()
-            .and_then(|mut writer| writer.write_image_data(&pixels))
-            .map_err(cannot_draw)?;
-        Ok(png)
-    }
 }
 
 fn cannot_draw(cause: impl std::fmt::Display) -> Failure {
@@ -153,11 +142,12 @@ impl PlotFile {
     }
 
     pub(crate) fn stage(&self, figure: &Figure) -> Result<Staged> {
-        Ok(self.target.stage_bytes(&if self.png {
-            figure.png()?
-        } else {
-            figure.svg()?.into_bytes()
-        })?)
+        self.stage_panels(std::slice::from_ref(figure))
+    }
+
+    pub(crate) fn stage_panels(&self, panels: &[Figure]) -> Result<Staged> {
+        let bytes = if self.png { sheet::png(panels)? } else { sheet::svg(panels)?.into_bytes() };
+        Ok(self.target.stage_bytes(&bytes)?)
     }
 
     pub(crate) fn write(&self, figure: &Figure) -> Result<()> {

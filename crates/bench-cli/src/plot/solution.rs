@@ -36,6 +36,8 @@ pub(crate) enum View {
 /// What a view shows of one frame.
 pub(crate) struct Samples {
     pub time: f64,
+    /// That of the unknown, if it has one.
+    name: Option<String>,
     /// The time, as it is shown. A steady state has none.
     label: String,
     /// Each with its position. Only curves have these.
@@ -43,6 +45,13 @@ pub(crate) struct Samples {
     values: Vec<f64>,
     /// The largest value of the whole frame, beside which smaller ones may be round-off.
     size: f64,
+}
+
+impl Samples {
+    /// What titles call the solution.
+    fn subject(&self) -> &str {
+        self.name.as_deref().unwrap_or("Solution")
+    }
 }
 
 impl View {
@@ -66,7 +75,17 @@ impl View {
         }
     }
 
-    pub(crate) fn sample(&self, system: &System, time: f64, frame: &[f64]) -> Result<Samples> {
+    /// Those of one `unknown`, from the values of all.
+    pub(crate) fn sample(
+        &self,
+        system: &System,
+        unknown: usize,
+        time: f64,
+        frame: &[f64],
+    ) -> Result<Samples> {
+        let (name, grid) = (system.unknowns().get(unknown).cloned(), system.time_grid());
+        let own = name.as_ref().map(|_| system.values_of(unknown, frame));
+        let (system, frame) = (system.unknown(unknown), own.as_deref().unwrap_or(frame));
         let (positions, values) = match self {
             Self::Plane(plane, [columns, rows]) => {
                 let centre = |k: usize, count: usize| (k as f64 + 0.5) / count as f64;
@@ -101,13 +120,12 @@ impl View {
             }
         };
         let size = frame.iter().fold(0.0, |size, value| value.abs().max(size));
-        let grid = system.time_grid();
         let label = if grid.is_steady() {
             String::new()
         } else {
             format!("t = {}", within(time, grid.end_time() - grid.start_time()))
         };
-        Ok(Samples { time, label, positions, values, size })
+        Ok(Samples { time, name, label, positions, values, size })
     }
 
     /// All `frames` as curves, or the last as a map. There is at least one.
@@ -124,7 +142,7 @@ impl View {
                     frames[1..].iter().enumerate().map(|(colour, frame)| curve(frame, colour));
                 let curves = [initial_curve(&frames[0])].into_iter().chain(later).collect();
                 self.curves(
-                    format!("Solution{}", self.caption()),
+                    format!("{}{}", frames[0].subject(), self.caption()),
                     frames,
                     value_axis(frames),
                     curves,
@@ -145,8 +163,9 @@ impl View {
 
     fn at_one_time(&self, frame: &Samples, values: Axis) -> Figure {
         let title = match frame.label.is_empty() {
-            true => format!("Steady state{}", self.caption()),
-            false => format!("Solution at {}{}", frame.label, self.caption()),
+            true if frame.name.is_none() => format!("Steady state{}", self.caption()),
+            true => format!("Steady state of {}{}", frame.subject(), self.caption()),
+            false => format!("{} at {}{}", frame.subject(), frame.label, self.caption()),
         };
         let Self::Plane(plane, [columns, _]) = self else {
             let curve = Curve { label: String::new(), ..curve(frame, 0) };
@@ -193,13 +212,14 @@ impl View {
 fn value_axis(frames: &[Samples]) -> Axis {
     let values = frames.iter().flat_map(|frame| &frame.values);
     let range = extent(values.map(|value| value.clamp(-LARGEST_VALUE, LARGEST_VALUE)));
-    let own = range.end.max(-range.start);
+    let (own, axis) =
+        (range.end.max(-range.start), Axis::linear(frames[0].name.as_deref().unwrap_or("u")));
     let size = frames.iter().map(|frame| SMALLEST_SECTION * frame.size).fold(own, f64::max);
     if range.end - range.start > (CONSTANT * size).max(1e-290) {
-        return Axis::linear("u").covering(range);
+        return axis.covering(range);
     }
     let margin = if size > 1e-280 { 0.05 * size } else { 0.5 };
-    Axis::linear("u").covering(range.start - margin..range.end + margin)
+    axis.covering(range.start - margin..range.end + margin)
 }
 
 fn curve(frame: &Samples, colour: usize) -> Curve {
@@ -223,7 +243,7 @@ fn histories(caption: String, frames: &[Samples], until: f64) -> Figure {
         Curve { label, colour: unknown, style: Style::Line, points: envelope(&points) }
     };
     Figure {
-        title: format!("Solution{caption}"),
+        title: format!("{}{caption}", frames[0].subject()),
         x: Axis::linear("t").covering(frames[0].time..frames[frames.len() - 1].time),
         y: value_axis(frames).padded(0.04),
         aspect: None,

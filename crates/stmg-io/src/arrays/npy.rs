@@ -77,6 +77,16 @@ impl Header {
         self.shape.iter().fold(1, |len: usize, &size| len.saturating_mul(size))
     }
 
+    /// The place of the value at these indices, of which there is one per axis.
+    #[inline]
+    pub(crate) fn offset(&self, indices: &[usize]) -> usize {
+        let axes = indices.iter().zip(&self.shape);
+        let push = |at: usize, (&index, &size): (&usize, &usize)| {
+            at.saturating_mul(size).saturating_add(index)
+        };
+        if self.by_columns { axes.rfold(0, push) } else { axes.fold(0, push) }
+    }
+
     /// Passes over `count` values.
     pub(crate) fn skip(&self, input: &mut impl Read, count: usize) -> Result<(), String> {
         io::copy(&mut input.take(count.saturating_mul(self.width) as u64), &mut io::sink())
@@ -126,6 +136,21 @@ pub(crate) fn read_word(input: &mut impl Read) -> Result<String, String> {
         .collect())
 }
 
+/// An array of no more than `most` texts, which NumPy holds as UTF-32, padded with zeros.
+pub(crate) fn read_names(input: &mut impl Read, most: usize) -> Result<Vec<String>, String> {
+    let header = Header::read(input)?;
+    if header.kind != 'U' || header.len() > most {
+        return Err(format!("its names must be an array of at most {most} texts"));
+    }
+    let code = if header.big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+    let name = |_| {
+        let bytes = read_bytes(input, header.width)?;
+        let codes = bytes.as_chunks().0.iter().map(|&bytes| code(bytes));
+        Ok(codes.take_while(|&code| code != 0).filter_map(char::from_u32).collect())
+    };
+    (0..header.len()).map(name).collect()
+}
+
 impl Array {
     /// The last index runs fastest.
     pub(crate) fn new(shape: Vec<usize>, values: Vec<f64>) -> Self {
@@ -149,9 +174,7 @@ impl Array {
 
     /// The value at these indices, of which there is one per axis.
     pub(crate) fn at(&self, indices: &[usize]) -> f64 {
-        let axes = indices.iter().zip(&self.header.shape);
-        let push = |at: usize, (index, size): (&usize, &usize)| at * size + index;
-        self.values[if self.header.by_columns { axes.rfold(0, push) } else { axes.fold(0, push) }]
+        self.values[self.header.offset(indices)]
     }
 
     pub(super) fn into_matrix(self) -> Result<CsMat<f64>, String> {

@@ -7,8 +7,9 @@ use super::{Formula, Step};
 type Term = Option<Vec<Step>>;
 
 impl Formula {
-    /// `a`, and `b` if there is a `u`; or nothing if the formula is not linear in it.
-    pub(crate) fn linear_in_u(&self) -> Option<(Self, Option<Self>)> {
+    /// `a`, and `b` if there is a `u`, which is the unknown with this index. There are none if the
+    /// formula is not linear in it, or has another unknown.
+    pub(crate) fn linear_in(&self, unknown: usize) -> Option<(Self, Option<Self>)> {
         let mut stack: Vec<[Term; 2]> = Vec::new();
         for step in &self.steps {
             let (free, slopes): (Vec<_>, Vec<_>) =
@@ -26,7 +27,8 @@ impl Formula {
                 })
             };
             stack.push(match (step, &has_u[..]) {
-                (Step::Unknown, _) => [None, Some(vec![Step::Number(1.0)])],
+                (Step::Unknown(index), _) if *index != unknown => return None,
+                (Step::Unknown(_), _) => [None, Some(vec![Step::Number(1.0)])],
                 _ if !has_u.contains(&true) => [Some(join(free, step)), None],
                 (Step::Add | Step::Subtract | Step::Negate, _) => {
                     [free, slopes].map(|terms| sum(terms, step))

@@ -2,6 +2,7 @@
 
 use dgsem::Point;
 
+use super::program::Run;
 use super::values::Values;
 use super::{Formula, Step};
 use crate::table::Table;
@@ -26,6 +27,18 @@ fn with_axes<const D: usize>(table: &Table, mut pop: impl FnMut() -> Values, len
     }
 }
 
+/// The table at the points with these coordinates, or its derivative `along` an axis.
+pub(super) fn fill(table: &Table, along: Option<usize>, coordinates: &[Run], out: &mut [f64]) {
+    fn with_axes<const D: usize>(table: &Table, along: Option<usize>, at: &[Run], out: &mut [f64]) {
+        let mut near = [0; D];
+        for (i, out) in out.iter_mut().enumerate() {
+            *out = table.derivative(along, std::array::from_fn(|axis| at[axis].get(i)), &mut near);
+        }
+    }
+    let by_dim = [with_axes::<1>, with_axes::<2>, with_axes::<3>, with_axes::<4>];
+    by_dim[table.dim() - 1](table, along, coordinates, out);
+}
+
 impl Formula {
     pub(super) fn has_table(&self) -> bool {
         self.steps.iter().any(|step| matches!(step, Step::Table(_)))
@@ -41,7 +54,7 @@ impl Formula {
             let (operands, mut causes): (Vec<_>, Vec<_>) =
                 stack.drain(stack.len() - step.operands()..).unzip();
             let steps = operands.iter().map(|&value| Step::Number(value)).chain([step.clone()]);
-            let value = Self { text: String::new(), steps: steps.collect() }.at(point, t);
+            let value = Self::of(steps.collect()).at(point, t);
             let cause = match step {
                 _ if !value.is_nan() => None,
                 Step::Table(table) if !operands.iter().any(|x| x.is_nan()) => table.miss(&operands),
@@ -55,9 +68,9 @@ impl Formula {
         stack.pop()?.1
     }
 
-    /// The same for a formula that has one value everywhere.
+    /// The same for a formula that has no coordinate and no time.
     pub(crate) fn constant_miss(&self) -> Option<String> {
-        let varies = |step: &Step| matches!(step, Step::Coordinate(_) | Step::Time | Step::Unknown);
+        let varies = |step: &Step| matches!(step, Step::Coordinate(_) | Step::Time);
         if self.steps.iter().any(varies) { None } else { self.miss([0.0; 3], 0.0) }
     }
 }

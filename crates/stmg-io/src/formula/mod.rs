@@ -1,12 +1,16 @@
 //! Formulas in `x`, `y`, `z` and `t`, compiled to postfix steps and evaluated a batch of
-//! points at a time, so that interpreting them costs little.
+//! points at a time, so that interpreting them costs little. One that uses the unknowns becomes a
+//! `graph`, which is differentiated and then run as a `program`.
 
 mod functions;
+mod graph;
 mod linear;
 mod lookup;
 mod parser;
+mod program;
 mod scope;
 mod stages;
+mod state;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -38,8 +42,8 @@ enum Step {
     Number(f64),
     Coordinate(usize),
     Time,
-    /// `u`, which is split off before anything is evaluated.
-    Unknown,
+    /// An unknown, by its index. Where only a point and a time are given, it is NaN.
+    Unknown(usize),
     /// The number of a part that was computed before, with a bit for each axis that it depends on.
     Part((usize, u8)),
     Add,
@@ -48,8 +52,9 @@ enum Step {
     Divide,
     Power,
     Negate,
-    Unary(fn(f64) -> f64),
-    Binary(fn(f64, f64) -> f64),
+    /// A function, with its [slope](Step::slope).
+    Unary(fn(f64) -> f64, &'static str),
+    Binary(fn(f64, f64) -> f64, [&'static str; 2]),
     /// `a < b <= c`, as a mathematician reads it.
     Chain(Vec<Comparison>),
     If,
@@ -59,6 +64,15 @@ enum Step {
 impl Formula {
     pub(crate) fn number(value: f64) -> Self {
         Self { text: value.to_string(), steps: vec![Step::Number(value)] }
+    }
+
+    /// A part of a formula, which no message shows.
+    fn of(steps: Vec<Step>) -> Self {
+        Self { text: String::new(), steps }
+    }
+
+    pub(crate) fn has_unknown(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step, Step::Unknown(_)))
     }
 
     pub(crate) fn at(&self, point: Point, t: f64) -> f64 {
@@ -75,7 +89,7 @@ impl Formula {
             let result = match step {
                 Step::Number(value) => Values::Same(*value),
                 Step::Time => Values::Same(t),
-                Step::Unknown => Values::Same(f64::NAN),
+                Step::Unknown(_) => Values::Same(f64::NAN),
                 Step::Table(table) => lookup::values(table, pop, out.len()),
                 Step::Coordinate(axis) => {
                     Values::each(1 << axis, points.iter().map(|point| point[*axis]))
@@ -84,7 +98,7 @@ impl Formula {
                     Values::each(*axes, parts[index * out.len()..][..out.len()].iter().copied())
                 }
                 Step::Negate => pop().map(|value| -value),
-                Step::Unary(function) => pop().map_costly(function),
+                Step::Unary(function, _) => pop().map_costly(function),
                 Step::Add => pop().after(pop(), |a, b| a + b),
                 Step::Subtract => pop().after(pop(), |a, b| a - b),
                 Step::Multiply => pop().after(pop(), |a, b| a * b),
@@ -94,7 +108,7 @@ impl Formula {
                     Values::Same(exponent) => pop().map_costly(|base| base.powf(exponent)),
                     exponent => exponent.after(pop(), f64::powf),
                 },
-                Step::Binary(function) => pop().after(pop(), function),
+                Step::Binary(function, _) => pop().after(pop(), function),
                 Step::Chain(comparisons) => {
                     let (mut right, mut holds) = (pop(), Values::Same(1.0));
                     for compare in comparisons.iter().rev() {
@@ -108,9 +122,8 @@ impl Formula {
                 }
                 Step::If => {
                     let (otherwise, then, condition) = (pop(), pop(), pop());
-                    let choose = |i: usize| match condition.get(i) {
-                        0.0 => otherwise.get(i),
-                        value => functions::unless_nan(value, value, then.get(i)),
+                    let choose = |i: usize| {
+                        functions::choose(condition.get(i), then.get(i), otherwise.get(i))
                     };
                     match condition.axes() | then.axes() | otherwise.axes() {
                         0 => Values::Same(choose(0)),

@@ -60,12 +60,12 @@ impl SyntaxError {
 type Parsed = Result<(), SyntaxError>;
 
 impl Formula {
-    #[cfg(test)]
     pub(super) fn parse(text: &str, variables: &str) -> Result<Self, SyntaxError> {
         Self::parse_in(text, variables, &Scope::default())
     }
 
-    /// `variables` lists the letters that may appear, besides the names of `scope`.
+    /// `variables` lists the letters that may appear, besides the names of `scope`. A `u` among them
+    /// stands for all its unknowns.
     pub(crate) fn parse_in(
         text: &str,
         variables: &str,
@@ -269,14 +269,13 @@ impl<'a> Parser<'a> {
     }
 
     fn named(&self, name: &str) -> Result<Step, String> {
-        const VARIABLES: [(&str, Step); 6] = [
+        const VARIABLES: [(&str, Step); 5] = [
             // The share of an axis, in a map of its faces.
             ("s", Step::Coordinate(0)),
             ("x", Step::Coordinate(0)),
             ("y", Step::Coordinate(1)),
             ("z", Step::Coordinate(2)),
             ("t", Step::Time),
-            ("u", Step::Unknown),
         ];
         let allowed = VARIABLES.into_iter().filter(|(letter, _)| self.variables.contains(letter));
         let known = allowed
@@ -289,9 +288,22 @@ impl<'a> Parser<'a> {
         if let Some(step) = self.scope.get(name) {
             return Ok(step);
         }
-        let allowed: Vec<_> = allowed.map(|variable| variable.0).collect();
-        let own = || self.scope.names();
+        let has_unknowns = self.variables.contains('u');
+        if let Some(index) = self.scope.unknown(name).filter(|_| has_unknowns) {
+            return Ok(Step::Unknown(index));
+        }
+        let unknowns = self.scope.unknown_names().filter(|_| has_unknowns);
+        let allowed: Vec<_> = allowed.map(|variable| variable.0).chain(unknowns.clone()).collect();
+        let own = || self.scope.names().chain(unknowns.clone());
         Err(match name.chars().count() {
+            _ if self.scope.unknown(name).is_some() => match allowed.join(", ") {
+                none if none.is_empty() => {
+                    format!("`{name:.40}` is an unknown, but this must be a constant")
+                }
+                allowed => format!(
+                    "`{name:.40}` is an unknown, which cannot stand here; the variables here are {allowed}"
+                ),
+            },
             _ if self.rest.starts_with('.') => {
                 format!("`{name:.40}.` is unknown; leave that prefix out")
             }
@@ -308,6 +320,10 @@ impl<'a> Parser<'a> {
                 own().chain(known.map(|known| -> &str { known.0 })),
             ) {
                 Some(near) => format!("`{name:.40}` is unknown; did you mean `{near}`?"),
+                None if has_unknowns && !self.scope.unknowns.is_empty() => format!(
+                    "`{name:.40}` is unknown; the variables here are {}, and the reference lists the functions",
+                    allowed.join(", ")
+                ),
                 None => format!(
                     "`{name:.40}` is unknown; the reference lists the functions, and products need a *"
                 ),
@@ -317,8 +333,8 @@ impl<'a> Parser<'a> {
 
     fn arguments(&mut self, name: &str, step: &Step, start: &str) -> Parsed {
         let expected = match step {
-            Step::Unary(_) => 1,
-            Step::Binary(_) | Step::Power => 2,
+            Step::Unary(..) => 1,
+            Step::Binary(..) | Step::Power => 2,
             Step::If => 3,
             Step::Table(table) => table.dim(),
             _ => return Ok(()),

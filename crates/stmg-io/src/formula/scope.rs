@@ -12,6 +12,8 @@ pub(crate) struct Scope {
     defined: Vec<(String, Step)>,
     /// Names that will be defined, but cannot be used yet.
     pub pending: Vec<String>,
+    /// The names of the unknowns, unless the only one is `u`.
+    pub unknowns: Vec<String>,
 }
 
 impl Scope {
@@ -39,6 +41,15 @@ impl Scope {
 
     pub(crate) fn add_table(&mut self, table: Table) {
         self.defined.push((table.name.clone(), Step::Table(Arc::new(table))));
+    }
+
+    /// The index of an unknown.
+    pub(crate) fn unknown(&self, name: &str) -> Option<usize> {
+        self.unknown_names().position(|known| known == name)
+    }
+
+    pub(crate) fn unknown_names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.unknowns.iter().map(String::as_str).chain(self.unknowns.is_empty().then_some("u"))
     }
 
     pub(crate) fn has(&self, name: &str) -> bool {

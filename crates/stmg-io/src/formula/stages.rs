@@ -10,14 +10,18 @@ use dgsem::Field;
 use super::{Formula, Step};
 
 /// The most parts that are kept, each of which takes as much memory as the solution at one time.
-const MOST_PARTS: usize = 6;
+pub(super) const MOST_PARTS: usize = 6;
 
 impl Step {
     pub(super) fn operands(&self) -> usize {
         match self {
-            Self::Number(_) | Self::Coordinate(_) | Self::Time | Self::Unknown | Self::Part(_) => 0,
+            Self::Number(_)
+            | Self::Coordinate(_)
+            | Self::Time
+            | Self::Unknown(_)
+            | Self::Part(_) => 0,
             Self::Table(table) => table.dim(),
-            Self::Negate | Self::Unary(_) => 1,
+            Self::Negate | Self::Unary(..) => 1,
             Self::Chain(comparisons) => comparisons.len() + 1,
             Self::If => 3,
             _ => 2,
@@ -47,7 +51,12 @@ impl<'a> Tree<'a> {
         Self { steps, nodes }
     }
 
-    fn range(&self, node: usize) -> Range<usize> {
+    /// Whether a node uses a coordinate, and whether it uses the time.
+    pub(super) fn uses(&self, node: usize) -> [bool; 2] {
+        self.nodes[node].1
+    }
+
+    pub(super) fn range(&self, node: usize) -> Range<usize> {
         self.nodes[node].0..node + 1
     }
 
@@ -112,10 +121,10 @@ impl<'a> Tree<'a> {
 impl Formula {
     /// A formula without variables becomes a constant, which the solver treats faster.
     pub(crate) fn into_field(self) -> Field {
-        let (tree, label) = (Tree::new(&self.steps), self.text.clone());
+        let (tree, whole) = (Tree::new(&self.steps), self.clone());
         let uses @ [_, uses_time] = tree.nodes[self.steps.len() - 1].1;
-        let of = |steps| Self { text: String::new(), steps };
-        let tabulated = self.has_table().then(|| self.clone());
+        let of = Self::of;
+
         let field = match (uses, tree.factors()) {
             ([false, false], _) => Field::from(self.at([0.0; 3], 0.0)),
             ([_, true], Some([shape, factor])) => {
@@ -137,10 +146,14 @@ impl Formula {
             }
             _ => self.batched(),
         };
-        let field = field.labelled(label).uses_time(uses_time);
-        match tabulated {
-            Some(formula) => field.explained(move |point, t| formula.miss(point, t)),
-            None => field,
+        whole.describe(field.uses_time(uses_time))
+    }
+
+    /// Lets messages about `field` quote this formula, and name a table that it leaves.
+    pub(super) fn describe(self, field: Field) -> Field {
+        match (field.labelled(&self.text), self.has_table()) {
+            (field, true) => field.explained(move |point, t| self.miss(point, t)),
+            (field, false) => field,
         }
     }
 

@@ -122,7 +122,7 @@ proptest! {
     #[test]
     fn what_is_computed_once_gives_the_same_value((text, _, expected) in expressions()) {
         let formula = Formula::parse(&text, "xyzt").unwrap();
-        let (tree, of) = (Tree::new(&formula.steps), |steps| Formula { text: String::new(), steps });
+        let (tree, of) = (Tree::new(&formula.steps), Formula::of);
         let ((parts, rest), mut found) = (tree.parts(), [0.0]);
         let parts: Vec<f64> = parts.into_iter().map(|part| of(part).at(POINT, f64::NAN)).collect();
         of(rest).evaluate(&[], &parts, TIME, &mut found);

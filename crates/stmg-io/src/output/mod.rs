@@ -94,10 +94,7 @@ impl Writer {
         count: usize,
         times: impl Iterator<Item = f64>,
     ) -> Result<Self> {
-        let mesh = || {
-            vtu::Mesh::new(system)
-                .ok_or_else(|| Error::cannot_write(target.path(), "the problem has no mesh"))
-        };
+        let mesh = || vtu::Mesh::new(system, &target);
         Ok(Self(match Kind::of(target.path(), system)? {
             Kind::Vtu if count != 1 => {
                 return Err(Error::setting(

@@ -1,6 +1,7 @@
 //! The solution as NumPy arrays: `nodes[node, axis]`, `times[time]` and `values[time, node]`.
 //! Besides, `lower`, `upper`, `initial` and `record` let a reader evaluate it between the nodes. So do
 //! `edges_x`, `edges_y` and `edges_z` for graded axes, and `coordinates` unless they are Cartesian.
+//! Named `unknowns` are a last index of `values` and `initial`.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -19,8 +20,8 @@ pub(super) struct Npz {
     staged: Staged,
     target: Target,
     frames_left: usize,
-    /// The values of a frame.
-    size: usize,
+    /// That of a frame.
+    shape: Vec<usize>,
     /// The frames so far, if their times were not known at the start. An array begins with its size.
     waiting: Option<Waiting>,
 }
@@ -53,16 +54,18 @@ impl Npz {
         system: &System,
         times: Option<(usize, impl Iterator<Item = f64>)>,
     ) -> Result<Self> {
-        let (size, dim) =
-            (system.chain().operator().whole_size(), system.grid().map_or(1, dgsem::Grid::dim));
-        let (file, staged) = target.create()?;
+        let (size, dim) = (
+            system.chain().operator().whole_size() / system.unknown_count(),
+            system.grid().map_or(1, dgsem::Grid::dim),
+        );
+        let ((file, staged), names) = (target.create()?, system.unknowns());
         let mut npz = Self {
             archive: ZipWriter::new(BufWriter::new(file)),
             staged,
             target: target.clone(),
             frames_left: 0,
             waiting: None,
-            size,
+            shape: if names.is_empty() { vec![size] } else { vec![size, names.len()] },
         };
         let folder = times.is_none().then(|| target.folder_beside()).transpose()?;
         let start = || {
@@ -90,6 +93,9 @@ impl Npz {
                     npz.text("coordinates", &grid.coordinate_system().to_string())?;
                 }
             }
+            if !names.is_empty() {
+                npz.texts("unknowns", &[names.len()], names)?;
+            }
             if let Some(folder) = folder {
                 npz.waiting = Some(Waiting {
                     times: Vec::new(),
@@ -106,7 +112,7 @@ impl Npz {
         self.frames_left = count;
         self.start("times", &[count])?;
         self.write(times)?;
-        self.start("values", &[count, self.size])
+        self.start("values", &[&[count], &self.shape[..]].concat())
     }
 
     /// Writes the frames that have waited for the last.
@@ -135,11 +141,17 @@ impl Npz {
         self.write(values.iter().copied())
     }
 
-    /// NumPy holds text as UTF-32.
     fn text(&mut self, name: &str, text: &str) -> io::Result<()> {
-        self.start_array(name, &format!("<U{}", text.chars().count()), &[])?;
-        let bytes: Vec<u8> = text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect();
-        self.archive.write_all(&bytes)
+        self.texts(name, &[], &[text.into()])
+    }
+
+    /// NumPy holds texts as UTF-32, all padded to one length.
+    fn texts(&mut self, name: &str, shape: &[usize], texts: &[String]) -> io::Result<()> {
+        let len = texts.iter().map(|text| text.chars().count()).max().unwrap_or(0);
+        self.start_array(name, &format!("<U{len}"), shape)?;
+        let padded =
+            texts.iter().flat_map(|text| text.chars().chain(std::iter::repeat('\0')).take(len));
+        self.archive.write_all(&padded.flat_map(|c| u32::from(c).to_le_bytes()).collect::<Vec<_>>())
     }
 
     /// This follows the last frame.
@@ -151,7 +163,7 @@ impl Npz {
         self.end_frames()
             .and_then(|()| {
                 initial.map_or(Ok(()), |values| {
-                    self.start("initial", &[self.size]).and_then(|()| self.write(values))
+                    self.start("initial", &self.shape.clone()).and_then(|()| self.write(values))
                 })
             })
             .and_then(|()| self.text("record", &serde_json::to_string(record)?))

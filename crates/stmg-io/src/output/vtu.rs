@@ -3,11 +3,14 @@
 //! Each cell has its own points, so jumps survive. From degree 2 on, cells are Lagrange cells,
 //! whose points are equally spaced: the polynomial is evaluated there, which loses nothing.
 
-use std::io::{self, Write};
+use std::io::{self, BufReader, BufWriter, Read, Write};
 
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use dgsem::{Element, Grid, System};
+
+use super::target::{Target, Temporary};
+use crate::{Error, Result};
 
 /// Cells in polar coordinates have at least this order, at which a quarter of a circle looks round.
 const ROUND_ORDER: usize = 4;
@@ -19,13 +22,58 @@ pub(super) struct Mesh {
     order: usize,
     /// The points of a cell in VTK's order, as indices per axis.
     points: Vec<[usize; 3]>,
+    names: Vec<String>,
+    /// Several unknowns arrive together and are written in turn. They wait here, since a rank may
+    /// have no room for the whole box.
+    waiting: Option<Temporary>,
 }
 
 impl Mesh {
-    pub(super) fn new(system: &System) -> Option<Self> {
-        let (grid, element) = (system.grid()?.clone(), system.space_element()?.clone());
+    pub(super) fn new(system: &System, target: &Target) -> Result<Self> {
+        let Some((grid, element)) = system.grid().cloned().zip(system.space_element().cloned())
+        else {
+            return Err(Error::cannot_write(target.path(), "the problem has no mesh"));
+        };
         let order = element.degree().max(if grid.is_angle(1) { ROUND_ORDER } else { 1 });
-        Some(Self { points: vtk_order(grid.dim(), order), grid, element, order })
+        let names = if system.unknowns().is_empty() {
+            vec!["u".into()]
+        } else {
+            system.unknowns().to_vec()
+        };
+        let waiting = (names.len() > 1).then(|| target.folder_beside()).transpose()?;
+        Ok(Self { points: vtk_order(grid.dim(), order), grid, element, order, names, waiting })
+    }
+
+    /// Writes a field of `count` points for each unknown.
+    fn fields(
+        &self,
+        out: &mut impl Write,
+        count: usize,
+        values: &mut dyn Iterator<Item = f64>,
+    ) -> io::Result<()> {
+        writeln!(out, "<PointData Scalars=\"{}\">", super::escape(&self.names[0]))?;
+        let mut field = |name: &str, values: &mut dyn Iterator<Item = f64>| {
+            let attributes = format!(r#"type="Float64" Name="{}""#, super::escape(name));
+            array(out, &attributes, count, self.at_points(values))
+        };
+        let Some(folder) = &self.waiting else { return field(&self.names[0], values) };
+        let create = |index| folder.create_inside(index).map(BufWriter::new);
+        let mut files: Vec<_> = (0..self.names.len()).map(create).collect::<io::Result<_>>()?;
+        for (value, index) in values.zip((0..files.len()).cycle()) {
+            files[index].write_all(&value.to_ne_bytes())?;
+        }
+        for (index, file) in files.into_iter().enumerate() {
+            let len = file.into_inner()?.metadata()?.len() / 8;
+            let (mut input, mut outcome) = (BufReader::new(folder.open_inside(index)?), Ok(()));
+            let next = |_| {
+                let mut bytes = [0; 8];
+                outcome = input.read_exact(&mut bytes);
+                outcome.is_ok().then(|| f64::from_ne_bytes(bytes))
+            };
+            field(&self.names[index], &mut (0..len).map_while(next))?;
+            outcome?;
+        }
+        Ok(())
     }
 
     pub(super) fn write(
@@ -49,8 +97,7 @@ impl Mesh {
             "</FieldData>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{cells}\">",
             cells * per_cell
         )?;
-        writeln!(out, "<PointData Scalars=\"u\">")?;
-        array(out, r#"type="Float64" Name="u""#, cells * per_cell, self.at_points(values))?;
+        self.fields(out, cells * per_cell, values)?;
         writeln!(out, "</PointData>\n<Points>")?;
         let positions = (0..cells)
             .flat_map(|cell| self.points.iter().map(move |&point| self.position(cell, point)));

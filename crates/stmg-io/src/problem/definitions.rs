@@ -1,4 +1,4 @@
-//! A problem's constants and tables, and the settings that override the constants.
+//! The names that a problem defines, and the settings that override the constants.
 
 use std::borrow::Cow;
 
@@ -9,23 +9,24 @@ use crate::message::message;
 use crate::{Error, Result, Settings, names};
 
 /// The sections whose keys the user names.
-pub(super) const SECTIONS: [&str; 2] = ["constants", "tables"];
+pub(super) const SECTIONS: [&str; 3] = ["constants", "tables", "unknowns"];
 
 impl Document {
-    /// Whether it has constants or tables.
+    /// Whether it has constants, tables or named unknowns.
     pub(crate) fn has_definitions(&self) -> bool {
         SECTIONS.iter().any(|section| !self.entries(section).is_empty())
     }
 
-    /// The document whose formulas know the constants and the tables.
+    /// The document whose formulas know the constants, the tables and the unknowns.
     pub(super) fn defined(&self, settings: &Settings, notes: &mut Notes) -> Result<Cow<'_, Self>> {
-        let [constants, tables] = SECTIONS.map(|section| self.entries(section));
+        let [constants, tables, unknowns] = SECTIONS.map(|section| self.entries(section));
         let overrides = overrides(settings, &constants)?;
         if !self.has_definitions() {
             return Ok(Cow::Borrowed(self));
         }
         let mut scope = Scope::default();
         scope.pending = constants.iter().chain(&tables).map(|entry| entry.key().into()).collect();
+        scope.unknowns = unknowns.iter().map(|entry| entry.key().into()).collect();
         let mut read = |scope: &mut Scope, is_due: &dyn Fn(&str) -> bool| {
             for table in tables.iter().filter(|table| is_due(table.key())) {
                 if !scope.has(table.key()) {
@@ -54,11 +55,18 @@ impl Document {
 
 /// Fails unless each name can stand in a formula, and means one thing.
 pub(super) fn check_names(document: &Document) -> Result<()> {
-    let mut seen = std::collections::HashSet::new();
-    for entry in SECTIONS.iter().flat_map(|section| document.entries(section)) {
-        let twice = (!seen.insert(entry.key())).then_some("is defined twice; rename one");
-        if let Some(objection) = Scope::objection(entry.key()).or(twice) {
-            return Err(entry.error(objection));
+    let mut seen = std::collections::HashMap::new();
+    for (section, kind) in SECTIONS.into_iter().zip(["a constant", "a table", "an unknown"]) {
+        for entry in document.entries(section) {
+            let is_usual = (section, entry.key()) == ("unknowns", "u");
+            if let Some(objection) = Scope::objection(entry.key()).filter(|_| !is_usual) {
+                return Err(entry.error(objection));
+            }
+            if let Some(first) = seen.insert(entry.key(), kind) {
+                return Err(
+                    entry.error(format!("is defined twice, as {first} and as {kind}; rename one"))
+                );
+            }
         }
     }
     Ok(())

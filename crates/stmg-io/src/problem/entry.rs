@@ -13,7 +13,7 @@ use toml::de::{DeTable, DeValue};
 use super::definitions;
 use crate::formula::{Formula, Scope};
 use crate::message::{Message, message, short};
-use crate::{Error, Result};
+use crate::{Error, Result, names};
 
 /// The value of a key. A file gives the first five kinds.
 ///
@@ -68,6 +68,21 @@ pub enum Value {
     /// A function `a + b · u`, as `[a, b]`.
     #[doc(hidden)]
     LinearInU(Arc<[Field; 2]>),
+    /// From [`Value::of_unknowns`].
+    #[doc(hidden)]
+    OfUnknowns(UnknownsFunction),
+}
+
+type MakeField = dyn Fn(&[usize]) -> Field + Send + Sync;
+
+/// A function of the unknowns with these names.
+#[derive(Clone)]
+pub struct UnknownsFunction(Vec<String>, Arc<MakeField>);
+
+impl std::fmt::Debug for UnknownsFunction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("UnknownsFunction").field(&self.0).finish()
+    }
 }
 
 type AddVector = dyn Fn(f64, f64, &mut [f64]) + Send + Sync;
@@ -149,6 +164,15 @@ impl Value {
         Self::VectorOfTime(VectorFunction(Arc::new(add)))
     }
 
+    /// A function of the unknowns with these `names`. `field` gets their indices, in that order.
+    #[doc(hidden)]
+    pub fn of_unknowns(
+        names: Vec<String>,
+        field: impl Fn(&[usize]) -> Field + Send + Sync + 'static,
+    ) -> Self {
+        Self::OfUnknowns(UnknownsFunction(names, Arc::new(field)))
+    }
+
     fn get(&self, key: &str) -> Option<&Item> {
         let Self::Table(table) = self else { return None };
         table.0.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
@@ -211,15 +235,17 @@ impl Document {
 
     pub(super) fn get(&self, section: &str, key: &'static str) -> Option<Entry<'_>> {
         let item = self.sections.iter().find(|known| known.0 == section)?.1.value.get(key)?;
-        Some(Entry { document: self, scope: &self.scope, key, item })
+        Some(self.entry(key, item))
     }
 
     /// All keys of a section, in their order.
     pub(super) fn entries(&self, section: &str) -> Vec<Entry<'_>> {
         let found = self.sections.iter().find(|known| known.0 == section);
-        let entry =
-            found.map(|(key, item)| Entry { document: self, scope: &self.scope, key, item });
-        entry.map(Entry::members).unwrap_or_default()
+        found.map(|(key, item)| self.entry(key, item).members()).unwrap_or_default()
+    }
+
+    fn entry<'a>(&'a self, key: &'a str, item: &'a Item) -> Entry<'a> {
+        Entry { document: self, scope: &self.scope, key, owner: None, item }
     }
 
     /// A key in whichever section has it.
@@ -286,6 +312,8 @@ pub(super) struct Entry<'a> {
     document: &'a Document,
     scope: &'a Scope,
     key: &'a str,
+    /// The unknown in whose table it stands.
+    owner: Option<&'a str>,
     item: &'a Item,
 }
 
@@ -308,7 +336,21 @@ impl<'a> Entry<'a> {
     }
 
     pub(super) fn complaint(self, message: Message) -> Error {
-        self.document.error(self.item.line, message!("`{}` ", self.key).and(message))
+        let owner = self.owner.map(|name| format!("of `{name}` ")).unwrap_or_default();
+        self.document.error(self.item.line, message!("`{}` {}", self.key, owner).and(message))
+    }
+
+    /// The table of an unknown, whose members name it in their errors.
+    pub(super) fn as_owner(self) -> Self {
+        Self { owner: Some(self.key), ..self }
+    }
+
+    pub(super) fn has_owner(self) -> bool {
+        self.owner.is_some()
+    }
+
+    pub(super) fn member(self, key: &str) -> Option<Self> {
+        self.members().into_iter().find(|member| member.key == key)
     }
 
     pub(super) fn is_list(self) -> bool {
@@ -400,6 +442,8 @@ impl<'a> Entry<'a> {
                 .map_err(|error| self.error(format!("has an error: {}", error.show(text))))
                 .and_then(|formula| self.inside_tables(formula)),
             Value::LinearInU(_) => Err(self.error("takes `u`, but cannot depend on it")),
+            Value::OfUnknowns(UnknownsFunction(names, _)) => Err(self
+                .error(format!("takes `{}`, but cannot depend on an unknown", names.join("`, `")))),
             Value::Number(number) if number.is_finite() => Ok(Formula::number(*number)),
             _ => Err(self.error("must be a finite number, or a formula in quotes")),
         }
@@ -421,16 +465,38 @@ impl<'a> Entry<'a> {
         }
     }
 
-    /// A field that may be linear in `u`: its value at `u = 0`, and the coefficient of `u` if it has one.
-    pub(super) fn linear_in_u(self, variables: &str) -> Result<(Field, Option<Field>)> {
-        let formula = match self.value() {
-            Value::Field(field) => return Ok((field.clone(), None)),
-            Value::LinearInU(pair) => return Ok((pair[0].clone(), Some(pair[1].clone()))),
-            _ => self.formula(&format!("{variables}u"))?,
+    /// The same, which may also depend on the unknowns.
+    pub(super) fn state_field(self, variables: &str) -> Result<Field> {
+        let index = |name: &String| {
+            self.scope.unknown(name).ok_or_else(|| {
+                let advice = names::suggestion(name, self.scope.unknown_names());
+                self.error(format!("takes `{name}`, which is no unknown; {advice}"))
+            })
         };
-        let (free, slope) = formula.linear_in_u().ok_or_else(|| {
-            self.error("is not linear in `u`; write it as a + b * u, with no `u` in a or b")
-        })?;
+        match self.value() {
+            Value::Field(field) => Ok(field.clone()),
+            Value::OfUnknowns(UnknownsFunction(names, field)) => {
+                Ok(field(&names.iter().map(index).collect::<Result<Vec<_>>>()?))
+            }
+            _ => self
+                .formula(&format!("{variables}u"))?
+                .into_state_field()
+                .map_err(|why| self.error(why)),
+        }
+    }
+
+    /// A field as `a + b · u`, if it is linear in this `unknown` and has no other. Otherwise `a` is all of it.
+    pub(super) fn linear_in(
+        self,
+        unknown: usize,
+        variables: &str,
+    ) -> Result<(Field, Option<Field>)> {
+        let split = match self.value() {
+            Value::LinearInU(pair) => return Ok((pair[0].clone(), Some(pair[1].clone()))),
+            Value::Text(_) => self.formula(&format!("{variables}u"))?.linear_in(unknown),
+            _ => None,
+        };
+        let Some((free, slope)) = split else { return Ok((self.state_field(variables)?, None)) };
         let field = |formula| self.inside_tables(formula).map(Formula::into_field);
         Ok((field(free)?, slope.map(field).transpose()?))
     }

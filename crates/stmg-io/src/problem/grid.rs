@@ -3,6 +3,7 @@
 use dgsem::{Coordinates, Grid, limits};
 
 use super::entry::{Document, Entry, Value};
+use super::unknowns::Unknown;
 use crate::message::message;
 use crate::{Error, Result, Settings};
 
@@ -14,10 +15,18 @@ pub(super) fn axes(document: &Document) -> Result<(usize, Entry<'_>)> {
     let (lower, upper) =
         (document.require("domain", "lower")?, document.require("domain", "upper")?);
     // A single value stands for all axes, so the first list tells how many there are.
-    let others = [("domain", "periodic"), ("discretization", "cells"), ("equation", "velocity")];
+    let others = [("domain", "periodic"), ("discretization", "cells")];
     let others = others.into_iter().filter_map(|(section, key)| document.get(section, key));
-    let leading =
-        [lower, upper].into_iter().chain(others).find(|entry| entry.is_list()).unwrap_or(lower);
+    let flows = Unknown::all(document)
+        .into_iter()
+        .flat_map(|unknown| [unknown.get("velocity"), unknown.get("flux")])
+        .flatten();
+    let leading = [lower, upper]
+        .into_iter()
+        .chain(others)
+        .chain(flows)
+        .find(|entry| entry.is_list())
+        .unwrap_or(lower);
     let dim = leading.items().len();
     if !limits::DIMENSION.contains(&dim) {
         return Err(leading.error(format!("has {dim} entries, but must have 1, 2 or 3")));

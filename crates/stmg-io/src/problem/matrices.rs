@@ -16,7 +16,7 @@ const NO_MESH: &str = "does not apply to a problem with matrices; leave it out";
 pub(super) fn build(document: &Document, settings: &Settings, notes: &mut Notes) -> Result<System> {
     refuse_meshes(document, settings)?;
     let get = |key| document.get("matrices", key);
-    let restart = Restart::of(get("initial"))?;
+    let restart = Restart::of(get("initial"), None)?;
     let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
     let stiffness_entry = document.require("matrices", "stiffness")?;
     let stiffness = matrix(stiffness_entry, notes)?;

@@ -2,6 +2,7 @@
 
 mod definitions;
 mod entry;
+mod equation;
 mod grid;
 mod matrices;
 mod required;
@@ -12,6 +13,7 @@ mod tables;
 mod tests;
 mod time;
 mod transport;
+mod unknowns;
 mod walls;
 
 use std::borrow::Cow;
@@ -91,7 +93,7 @@ impl Problem {
     }
 
     /// Transport on a box, from the keys of a problem file without their sections. `walls`,
-    /// `constants` and `tables` are tables.
+    /// `constants`, `tables` and `unknowns` are tables.
     pub fn transport(keys: Vec<(String, Value)>) -> Result<Self> {
         Self::from_keys(&["domain", "equation", "discretization"], keys)
     }
@@ -113,7 +115,9 @@ impl Problem {
                     let mut valid: Vec<_> =
                         sections.iter().flat_map(|section| schema::keys(section)).collect();
                     valid.extend(sections.contains(&"equation").then_some("walls"));
-                    valid.extend(definitions::SECTIONS);
+                    valid.extend(definitions::SECTIONS.into_iter().filter(|&section| {
+                        section != "unknowns" || sections.contains(&"equation")
+                    }));
                     return Err(Error::Unknown {
                         advice: names::suggestion(&key, valid),
                         name: key,
@@ -131,11 +135,11 @@ impl Problem {
     }
 
     /// The settings, with the problem's `[solver]` section for those that are not given. A problem
-    /// with constants, tables, chosen slabs or other keys of a linear model gets the method `auto`.
+    /// with constants, tables, chosen slabs, nonlinear terms or other keys of a model gets the method `auto`.
     pub fn complete(&self, settings: &Settings) -> Result<Settings> {
         let mut complete = self.with_solver_section(settings)?;
         let is_extended =
-            |document: &Document| document.has_definitions() || transport::is_extended(document);
+            |document: &Document| document.has_definitions() || equation::is_extended(document);
         let has_no_method = complete.key("method").is_some() && !complete.is_given("method");
         if has_no_method && (complete.is_adaptive() || self.0.as_ref().is_some_and(is_extended)) {
             complete.set("method", "auto")?;
@@ -246,6 +250,7 @@ impl Problem {
         if let (Some(dgsem::Error::InvalidSetting { name, value, expected, .. }), Some(document)) =
             (error.input(), &self.0)
             && let Some(entry) = document.find(name).filter(|_| !settings.is_given(name))
+            && !unknowns::override_key(document, name)
         {
             return entry.error(format!("is {value}, but must be {expected}"));
         }

@@ -1,6 +1,7 @@
 //! The keys without which a problem cannot be built, so that one error can name them all.
 
 use super::entry::Document;
+use super::unknowns::Unknown;
 use super::{grid, time};
 use crate::message::{Message, message};
 use crate::{Result, Settings};
@@ -21,11 +22,19 @@ pub(super) fn check(document: &Document, settings: &Settings) -> Result<()> {
             .and(instead.unwrap_or_default())
             .and(chosen.unwrap_or_default())
     };
+    let has_time = time::is_steady(document).is_ok_and(|steady| !steady);
+    let without_start = Unknown::all(document).into_iter().filter_map(|unknown| {
+        let name = unknown
+            .name()
+            .filter(|_| has_time && unknown.get("initial").or(unknown.get("exact")).is_none())?;
+        Some(message!("`initial` is missing; add it to the unknown `{}`", name))
+    });
+    let missing: Vec<_> = missing.iter().map(line).chain(without_start).collect();
     let message = match &missing[..] {
         [] => return Ok(()),
-        [only] => line(only),
+        [only] => only.clone(),
         all => all.iter().fold(message!("{} keys are missing:", all.len()), |message, each| {
-            message.and(message!("\n  ")).and(line(each))
+            message.and(message!("\n  ")).and(each.clone())
         }),
     };
     Err(document.error(None, message))
@@ -43,7 +52,10 @@ fn required(document: &Document, settings: &Settings) -> Vec<Required> {
         (has_box, ("domain", "upper", None)),
         (has_time && !(given("cfl") && given("slabs")), ("domain", "end_time", Some("end_time"))),
         (!has_box, (data, "stiffness", None)),
-        (has_time && !has("exact"), (data, "initial", None)),
+        (
+            has_time && !has("exact") && document.entries("unknowns").is_empty(),
+            (data, "initial", None),
+        ),
         (has("load_factor"), (data, "load", None)),
         (has("exact_factor"), (data, "exact", None)),
         (has_box && !grid::lists_all_faces(document), ("discretization", "cells", Some("nx"))),

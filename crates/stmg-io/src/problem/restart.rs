@@ -6,18 +6,20 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use dgsem::{Field, Grid, System, Transport};
+use dgsem::{Field, Grid, System, Transport, limits};
 use zip::ZipArchive;
 
 use super::Notes;
 use super::entry::{Entry, State, Value};
-use crate::arrays::npy::{Array, Header};
+use crate::arrays::npy::{Array, Header, read_names};
 use crate::message::short;
 use crate::{Error, Result};
 
 /// The shares of the box and of a slab by which a node and the start time may have been rounded.
 const SAME_NODE: f64 = 1e-9;
 const SAME_TIME: f64 = 1e-6;
+/// So many values of a file are read at a time.
+const PIECE: usize = 1 << 16;
 
 type Archive = ZipArchive<BufReader<File>>;
 
@@ -35,13 +37,17 @@ enum Origin<'a> {
         times: usize,
         size: usize,
         axes: usize,
+        /// The third index of the values, if they have one.
+        unknown: Option<usize>,
     },
-    State(&'a Arc<State>),
+    /// The whole state, and that of the one unknown.
+    State(&'a Arc<State>, Arc<State>),
 }
 
 impl<'a> Restart<'a> {
-    /// Takes the entry's state, or reads its file if it is `{ file = … }`.
-    pub(super) fn of(entry: Option<Entry<'a>>) -> Result<Option<Self>> {
+    /// Takes the entry's state, or reads its file if it is `{ file = … }`. `name` is that of the
+    /// unknown, if the problem gives it one.
+    pub(super) fn of(entry: Option<Entry<'a>>, name: Option<&str>) -> Result<Option<Self>> {
         let entry = match entry.map(|entry| (entry, entry.value())) {
             Some((entry, Value::Table(_))) => entry,
             Some((entry, Value::State(state))) => {
@@ -51,7 +57,16 @@ impl<'a> Restart<'a> {
                         "has {found} values, but must have {size}, one for each of its nodes"
                     )));
                 }
-                return Ok(Some(Self { entry, origin: Origin::State(state), time: state.time }));
+                let State { system, time, values } = &**state;
+                let own = match index_of(entry, name, system.unknowns())? {
+                    Some(k) => Arc::new(State::new(
+                        system.unknown(k).clone(),
+                        *time,
+                        system.values_of(k, values),
+                    )),
+                    None => state.clone(),
+                };
+                return Ok(Some(Self { entry, origin: Origin::State(state, own), time: *time }));
             }
             _ => return Ok(None),
         };
@@ -59,8 +74,17 @@ impl<'a> Restart<'a> {
             return Err(entry.error("as a table must be { file = \"earlier.npz\" }"));
         };
         let path = file.path()?;
-        let (time, [times, size, axes]) = read(&path, sizes)?;
-        Ok(Some(Self { entry, origin: Origin::File { path, times, size, axes }, time }))
+        let (time, [times, size, axes], names) = read(&path, sizes)?;
+        let unknown = index_of(entry, name, &names)?;
+        Ok(Some(Self { entry, origin: Origin::File { path, times, size, axes, unknown }, time }))
+    }
+
+    pub(super) fn has_origin_of(&self, other: &Self) -> bool {
+        match (&self.origin, &other.origin) {
+            (Origin::File { path, .. }, Origin::File { path: other, .. }) => path == other,
+            (Origin::State(state, _), Origin::State(other, _)) => Arc::ptr_eq(state, other),
+            _ => false,
+        }
     }
 
     /// The values of a `part` as they are, if there are `size` in all. Otherwise the error gives the
@@ -73,16 +97,17 @@ impl<'a> Restart<'a> {
     ) -> Result<Vec<f64>> {
         let found = match &self.origin {
             Origin::File { size, .. } => *size,
-            Origin::State(state) => state.values.len(),
+            Origin::State(_, state) => state.values.len(),
         };
         match &self.origin {
             _ if found as f64 != size => Err(self
                 .entry
                 .error(format!("has {found} values, but this problem has {size}; {remedy}"))),
-            Origin::File { path, times, .. } => {
-                read(path, |archive| block(archive, "values.npy", times - 1..*times, part()))
+            Origin::File { path, times, unknown, .. } => {
+                let first: Vec<_> = [times - 1, 0].into_iter().chain(*unknown).collect();
+                read(path, |archive| line(archive, "values.npy", &first, 1, part()))
             }
-            Origin::State(state) => Ok(state.values[part()].to_vec()),
+            Origin::State(_, state) => Ok(state.values[part()].to_vec()),
         }
     }
 
@@ -95,7 +120,7 @@ impl<'a> Restart<'a> {
         bounds: Option<[f64; 2]>,
         part: &dyn Fn() -> Range<usize>,
     ) -> Result<Transport> {
-        if let Origin::State(state) = self.origin {
+        if let Origin::State(_, state) = &self.origin {
             let own = self.covering_grid(state, grid)?;
             let same_faces = |axis: usize| {
                 (0..=grid.cells()[axis])
@@ -149,9 +174,8 @@ impl<'a> Restart<'a> {
             && let Some((grid, nodes)) = system.grid().zip(system.nodes())
         {
             let same = |axis: usize| -> Result<bool> {
-                let theirs = read(path, |archive| {
-                    block(archive, "nodes.npy", system.part(), axis..axis + 1)
-                })?;
+                let theirs =
+                    read(path, |archive| line(archive, "nodes.npy", &[0, axis], 0, system.part()))?;
                 let rounding = SAME_NODE * (grid.upper()[axis] - grid.lower()[axis]);
                 Ok(theirs
                     .iter()
@@ -190,12 +214,27 @@ fn read<T>(
         .map_err(|cause| Error::cannot_read(path, cause))
 }
 
-/// The last time, and the numbers of times, nodes and axes.
-fn sizes(archive: &mut Archive) -> Result<(f64, [usize; 3]), String> {
+/// Where an unknown stands among the `names` of an earlier result, if that has any. One without names
+/// is `u`, or the unknown in whose own table it stands.
+fn index_of(entry: Entry, name: Option<&str>, names: &[String]) -> Result<Option<usize>> {
+    let name = name.unwrap_or("u");
+    match names.iter().position(|known| known == name) {
+        None if !names.is_empty() => Err(entry.error(format!(
+            "has no values of `{name}`, only of {:.200}; rename the unknown, or give it an `initial` of its own", names.join(", ")
+        ))),
+        None if name != "u" && !entry.has_owner() => Err(entry.error(format!(
+            "has one unknown without a name, and so no values of `{name}`; give it as the `initial` of one unknown"
+        ))),
+        index => Ok(index),
+    }
+}
+
+/// The last time, the numbers of times, nodes and axes, and the names of the unknowns.
+fn sizes(archive: &mut Archive) -> Result<(f64, [usize; 3], Vec<String>), String> {
     let nodes = Header::read(&mut archive.by_name("nodes.npy").map_err(not_ours)?)?;
     let times = Array::read(&mut archive.by_name("times.npy").map_err(not_ours)?)?.values;
     let values = Header::read(&mut archive.by_name("values.npy").map_err(not_ours)?)?;
-    let (&[count, size], &[rows, axes], Some(&time)) =
+    let (&[count, size] | &[count, size, _], &[rows, axes], Some(&time)) =
         (&values.shape[..], &nodes.shape[..], times.last())
     else {
         return Err(
@@ -208,27 +247,43 @@ fn sizes(archive: &mut Archive) -> Result<(f64, [usize; 3]), String> {
             times.len()
         ));
     }
-    Ok((time, [count, size, axes]))
+    let names = match (values.shape.get(2), archive.by_name("unknowns.npy")) {
+        (Some(_), Ok(mut file)) => read_names(&mut file, *limits::UNKNOWNS.end())?,
+        _ => Vec::new(),
+    };
+    if values.shape.get(2).is_some_and(|&count| count != names.len() || count == 0) {
+        return Err(
+            "it has values[time, node, unknown], so its `unknowns` must hold a name for each"
+                .into(),
+        );
+    }
+    Ok((time, [count, size, axes], names))
 }
 
-/// One row or one column of a part of a matrix.
-fn block(
+/// The values of an array in a `range` along one `axis`, from the indices `first`.
+fn line(
     archive: &mut Archive,
     name: &str,
-    rows: Range<usize>,
-    columns: Range<usize>,
+    first: &[usize],
+    axis: usize,
+    range: Range<usize>,
 ) -> Result<Vec<f64>, String> {
     let mut input = BufReader::new(archive.by_name(name).map_err(not_ours)?);
     let header = Header::read(&mut input)?;
-    let (outer, inner, axis) =
-        if header.by_columns { (columns, rows, 0) } else { (rows, columns, 1) };
-    let (len, mut values, mut position) =
-        (header.shape.get(axis).copied().unwrap_or(0), Vec::new(), 0_usize);
-    for run in outer {
-        let start = run.saturating_mul(len).saturating_add(inner.start);
-        header.skip(&mut input, start.saturating_sub(position))?;
-        values.extend(header.numbers(&mut input, inner.len())?);
-        position = start.saturating_add(inner.len());
+    let offset = |index: usize| {
+        let mut at = first.to_vec();
+        at[axis] = index;
+        header.offset(&at)
+    };
+    let stride = offset(1).saturating_sub(offset(0)).max(1);
+    header.skip(&mut input, offset(range.start))?;
+    let (mut values, most) = (Vec::new(), (PIECE / stride).max(1));
+    for start in range.clone().step_by(most) {
+        let count = most.min(range.end - start);
+        values.extend(
+            header.numbers(&mut input, (count - 1) * stride + 1)?.into_iter().step_by(stride),
+        );
+        header.skip(&mut input, stride - 1)?;
     }
     // The checksum is compared only at the end.
     header.skip(&mut input.by_ref(), usize::MAX)?;

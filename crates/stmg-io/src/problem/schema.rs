@@ -2,13 +2,22 @@
 
 use dgsem::Wall;
 
-use super::definitions;
 use super::entry::{Document, Item, Value};
+use super::{definitions, unknowns};
 use crate::message::message;
 use crate::{Result, keys as settings, names};
 
-pub(super) const SECTIONS: [&str; 8] =
-    ["domain", "equation", "walls", "discretization", "matrices", "solver", "constants", "tables"];
+pub(super) const SECTIONS: [&str; 9] = [
+    "domain",
+    "equation",
+    "walls",
+    "discretization",
+    "matrices",
+    "solver",
+    "constants",
+    "tables",
+    "unknowns",
+];
 
 pub(super) fn keys(section: &str) -> Vec<&'static str> {
     match section {
@@ -63,5 +72,6 @@ pub(super) fn check(document: &Document) -> Result<()> {
             return Err(unknown(key, item, valid));
         }
     }
-    definitions::check_names(document)
+    definitions::check_names(document)?;
+    unknowns::check(document)
 }

@@ -30,7 +30,7 @@ fn field(text: &str) -> Field {
 }
 
 fn split(text: &str) -> Result<(Field, Option<Field>)> {
-    with_flux(text, "", |entry| entry.linear_in_u("xyt"))
+    with_flux(text, "", |entry| entry.linear_in(0, "xyt"))
 }
 
 #[test]
@@ -108,13 +108,11 @@ fn the_coefficient_has_only_its_own_variables() {
 }
 
 #[test]
-fn other_uses_of_u_are_refused() {
+fn other_uses_of_u_are_nonlinear() {
     for text in ["u * u", "u^2", "1 / u", "sin(u)", "u > 0", "if(u, 1, 2)", "max(u, 0)", "ramp(u)"]
     {
-        assert!(
-            split(text).unwrap_err().to_string().contains("`flux` is not linear in `u`"),
-            "{text}"
-        );
+        let (whole, slope) = split(text).unwrap();
+        assert!(slope.is_none() && !whole.state().unwrap().is_linear, "{text}");
     }
     assert!(split("ramp(5) * u").unwrap_err().to_string().contains("ramp(5) lies outside"));
     assert!(with_flux("u", "", |entry| entry.field("xyt")).is_err());

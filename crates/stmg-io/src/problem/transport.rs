@@ -2,10 +2,12 @@
 
 use dgsem::internal::Outline;
 use dgsem::sprs::CsMat;
-use dgsem::{Field, Form, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
+use dgsem::{Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
 
 use super::entry::{Document, Entry, Value};
+use super::equation::{bounds, equation};
 use super::restart::Restart;
+use super::unknowns::Unknown;
 use super::{Notes, grid, time, walls};
 use crate::message::message;
 use crate::{Error, Result, Settings};
@@ -38,25 +40,69 @@ pub(super) fn sine(settings: &Settings) -> Result<(Transport, TimeGrid)> {
 
 /// A problem without the values that it starts from, if those are given node by node.
 struct Stated<'a> {
-    problem: Transport,
+    /// The equation of each unknown, and the result that it goes on from.
+    unknowns: Vec<(Unknown<'a>, Transport, Option<Restart<'a>>)>,
     time: TimeGrid,
     degree: usize,
-    restart: Option<Restart<'a>>,
+}
+
+/// The equations of all unknowns.
+enum Equations {
+    One(Box<Transport>),
+}
+
+impl Equations {
+    fn of(
+        unknowns: impl Iterator<Item = (Option<String>, Transport)>,
+        ranks: &SpaceRanks,
+    ) -> Result<Self> {
+        let mut named = Vec::new();
+        for (name, problem) in unknowns {
+            match name {
+                Some(name) => named.push((name, problem)),
+                None => return Ok(Self::One(Box::new(problem.space_ranks(ranks.clone())))),
+            }
+        }
+        Err(dgsem::Error::invalid("unknowns", named.len(), "left out").into())
+    }
+
+    fn discretize(&self, time: TimeGrid) -> dgsem::Result<System> {
+        match self {
+            Self::One(problem) => problem.discretize(time),
+        }
+    }
+
+    fn outline(&self, time: TimeGrid) -> Outline {
+        match self {
+            Self::One(problem) => problem.outline(time),
+        }
+    }
 }
 
 fn stated<'a>(document: &'a Document, settings: &Settings) -> Result<Stated<'a>> {
-    let (grid, restart) =
-        (grid::grid(document, settings)?, Restart::of(document.get("equation", "initial"))?);
-    let time = time::grid(document, settings, restart.as_ref().map(|restart| restart.time))?;
+    let (grid, unknowns) = (grid::grid(document, settings)?, Unknown::all(document));
+    let restarts: Vec<_> = unknowns
+        .iter()
+        .map(|unknown| Restart::of(unknown.get("initial"), unknown.name()))
+        .collect::<Result<_>>()?;
+    let time = time::grid(
+        document,
+        settings,
+        restarts.iter().flatten().next().map(|restart| restart.time),
+    )?;
     let in_file = || document.require("discretization", "space_degree")?.count(limits::DEGREE);
     let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
     let variables = format!("{}{}", &"xyz"[..grid.dim()], if time.is_steady() { "" } else { "t" });
-    let problem = walls::walls(
-        document,
-        &variables,
-        equation(document, settings, Transport::new(grid, degree), &variables)?,
-    )?;
-    Ok(Stated { problem, time, degree, restart })
+    let state = |(unknown, restart)| {
+        let problem =
+            equation(unknown, settings, Transport::new(grid.clone(), degree), &variables)?;
+        Ok((unknown, walls::walls(unknown, &variables, problem)?, restart))
+    };
+    Ok(Stated {
+        unknowns: unknowns.into_iter().zip(restarts).map(state).collect::<Result<_>>()?,
+        time,
+        degree,
+    })
 }
 
 /// The slabs that the CFL number sets, if it does, given that of `time`.
@@ -86,8 +132,14 @@ pub(super) fn outline(
     settings: &Settings,
 ) -> Result<(Outline, usize)> {
     let (problem, mut time) = match document {
-        Some(document) => stated(document, settings).map(|stated| (stated.problem, stated.time))?,
-        None => sine(settings)?,
+        Some(document) => {
+            let Stated { unknowns, time, .. } = stated(document, settings)?;
+            let each = unknowns
+                .into_iter()
+                .map(|(unknown, problem, _)| (unknown.name().map(Into::into), problem));
+            (Equations::of(each, &SpaceRanks::default())?, time)
+        }
+        None => sine(settings).map(|(problem, time)| (Equations::One(Box::new(problem)), time))?,
     };
     let outline = |time: &TimeGrid| problem.outline(time.clone());
     if let Some(document) = document {
@@ -106,27 +158,34 @@ pub(super) fn build(
     ranks: &SpaceRanks,
     notes: &mut Notes,
 ) -> Result<System> {
-    let with_start = |Stated { mut problem, time, degree, restart }| {
-        let (grid, initial) = (problem.grid().clone(), document.get("equation", "initial"));
-        let part = || part(&grid, degree, ranks);
-        if let Some(restart) = &restart {
-            problem = restart.start(problem, &grid, degree, bounds(document)?, &part)?;
-        } else if let Some((entry, Value::Matrix(values))) =
-            initial.map(|entry| (entry, entry.value()))
-        {
-            problem = problem.initial_values(
-                nodal_values(entry, values, &grid, degree)?.drain(part()).collect(),
-            );
+    let with_start = |Stated { unknowns, time, degree }| {
+        let (mut each, mut restarts) = (Vec::new(), Vec::new());
+        for (unknown, mut problem, restart) in unknowns {
+            let (grid, initial) = (problem.grid().clone(), unknown.get("initial"));
+            let part = || part(&grid, degree, ranks);
+            if let Some(restart) = restart {
+                problem = restart.start(problem, &grid, degree, bounds(unknown)?, &part)?;
+                restarts.push(restart);
+            } else if let Some((entry, Value::Matrix(values))) =
+                initial.map(|entry| (entry, entry.value()))
+            {
+                problem = problem.initial_values(
+                    nodal_values(entry, values, &grid, degree)?.drain(part()).collect(),
+                );
+            }
+            each.push((unknown.name().map(Into::into), problem));
         }
-        Ok((problem.space_ranks(ranks.clone()), time, restart))
+        // Unknowns that share a result need only one check of it.
+        restarts.dedup_by(|a, b| a.has_origin_of(b));
+        Ok((Equations::of(each.into_iter(), ranks)?, time, restarts))
     };
-    let (problem, time, restart) = agree(ranks, stated(document, settings).and_then(with_start))?;
+    let (problem, time, restarts) = agree(ranks, stated(document, settings).and_then(with_start))?;
     let mut system = problem.discretize(time.clone())?;
     if let Some(time) = by_cfl(document, settings, &time, system.cfl().unwrap_or(0.0))? {
         drop(system);
         system = problem.discretize(time)?;
     }
-    agree(ranks, restart.iter().try_for_each(|restart| restart.check(&system, notes)))?;
+    agree(ranks, restarts.iter().try_for_each(|restart| restart.check(system.unknown(0), notes)))?;
     Ok(system)
 }
 
@@ -165,115 +224,4 @@ fn nodal_values(entry: Entry, given: &CsMat<f64>, grid: &Grid, degree: usize) ->
         return Err(entry.error(format!("holds {bad}, but must be finite")));
     }
     Ok(super::matrices::dense(given))
-}
-
-/// `all` are the letters of the axes, and that of time if there is any.
-fn equation(
-    document: &Document,
-    settings: &Settings,
-    mut problem: Transport,
-    all: &str,
-) -> Result<Transport> {
-    let (get, dim) = (|key| document.get("equation", key), problem.grid().dim());
-    if let Some(entry) = get("velocity") {
-        problem = problem.velocity(entry.per_axis(dim, |entry| entry.field(all))?);
-    }
-    if let Some(entry) = get("stream_function") {
-        problem = problem.stream_function(
-            entry.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()?,
-        );
-    }
-    let has_values = |entry: Entry| {
-        matches!(entry.value(), Value::Table(_) | Value::State(_) | Value::Matrix(_))
-    };
-    type Setter = fn(Transport, Field) -> Transport;
-    let fields: [(_, Setter, &str); 6] = [
-        ("capacity", Transport::capacity, &all[..dim]),
-        ("reaction", Transport::reaction, all),
-        ("initial", Transport::initial, all),
-        ("inflow", Transport::inflow, all),
-        ("source", Transport::source, all),
-        ("exact", Transport::exact, all),
-    ];
-    for (key, set, variables) in fields {
-        if let Some(entry) = get(key).filter(|&entry| key != "initial" || !has_values(entry)) {
-            problem = set(problem, entry.field(variables)?);
-        }
-    }
-    if let Some(entry) = get("diffusion") {
-        let row = |row: Entry| {
-            row.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()
-        };
-        problem = match entry.items().iter().any(|item| item.is_list()) {
-            true => problem.diffusion_tensor(entry.per_axis(dim, row)?),
-            false if entry.is_list() => {
-                problem.diffusion_per_axis(entry.per_axis(dim, |entry| entry.field(all))?)
-            }
-            false => problem.diffusion(entry.field(all)?),
-        };
-    }
-    for entry in get("point_sources").into_iter().flat_map(Entry::items) {
-        problem = point_source(entry, problem, all)?;
-    }
-    if let Some(diffusion) = settings.get::<f64>("diffusion") {
-        problem = problem.diffusion(diffusion);
-    }
-    if let Some(entry) = get("form") {
-        problem = problem.form(match entry.text()? {
-            "conservative" => Form::Conservative,
-            "advective" => Form::Advective,
-            other => {
-                return Err(entry.error(format!(
-                    "is {other:.40?}, but must be \"conservative\" or \"advective\""
-                )));
-            }
-        });
-    }
-    if let Some([lower, upper]) = bounds(document)? {
-        problem = problem.bounds(lower, upper);
-    }
-    Ok(problem)
-}
-
-fn bounds(document: &Document) -> Result<Option<[f64; 2]>> {
-    let Some(entry) = document.get("equation", "bounds") else { return Ok(None) };
-    let [lower, upper] = entry.items()[..] else {
-        return Err(entry.error("must be a list of the lower and the upper bound"));
-    };
-    Ok(Some([bound(lower)?, bound(upper)?]))
-}
-
-/// A number, which may be infinite.
-fn bound(entry: Entry) -> Result<f64> {
-    match entry.value() {
-        Value::Number(number) if number.is_infinite() => Ok(*number),
-        Value::Text(text) => text
-            .parse()
-            .ok()
-            .filter(|number: &f64| number.is_infinite())
-            .map_or_else(|| entry.number(), Ok),
-        _ => entry.number(),
-    }
-}
-
-fn point_source(entry: Entry, problem: Transport, variables: &str) -> Result<Transport> {
-    let members = entry.members();
-    let member = |key: &str| {
-        members.iter().find(|member| member.key() == key).map(|&member| entry.with_value_of(member))
-    };
-    let (Some(at), Some(rate), 2) = (member("at"), member("rate"), members.len()) else {
-        return Err(entry.error("must be a list of tables such as { at = [0.3, 0.5], rate = 1 }"));
-    };
-    let at: Vec<f64> = at.items().into_iter().map(Entry::number).collect::<Result<_>>()?;
-    Ok(problem.point_source(&at, rate.field(variables)?))
-}
-
-/// Whether it needs anything that came after the defaults were fixed.
-pub(super) fn is_extended(document: &Document) -> bool {
-    let has = |key| document.find(key).is_some();
-    let is_general =
-        |key| document.get("equation", key).is_some_and(|entry| entry.field("xyz").is_err());
-    ["coordinates", "steady", "capacity", "point_sources", "edges"].into_iter().any(has)
-        || ["diffusion", "reaction"].into_iter().any(is_general)
-        || document.entries("walls").into_iter().any(walls::is_extended)
 }

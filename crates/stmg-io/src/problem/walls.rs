@@ -2,14 +2,15 @@
 
 use dgsem::{Boundary, Field, Transport, Wall};
 
-use super::entry::{Document, Entry, Value};
+use super::entry::{Entry, Value};
+use super::unknowns::Unknown;
 use crate::Result;
 
 const EXPECTED: &str = "must be a table with either `value`, `flux` or `total_flux`, or a list of such tables with `where`";
 
 /// `variables` are the letters of the axes, and that of time if there is any.
 pub(super) fn walls(
-    document: &Document,
+    unknown: Unknown,
     variables: &str,
     mut problem: Transport,
 ) -> Result<Transport> {
@@ -18,17 +19,21 @@ pub(super) fn walls(
         grid.periodic_axes().get(wall.axis()) == Some(&false)
             && !(*wall == Wall::XLower && grid.has_axis())
     };
-    let all = document.get("walls", "all");
-    if let Some(all) = all.filter(|_| !Wall::ALL.iter().any(exists)) {
+    let all = unknown.wall("all");
+    if let Some(all) = all[0].or(all[1]).filter(|_| !Wall::ALL.iter().any(exists)) {
         return Err(all.error("is given, but must be left out, since every axis is periodic"));
     }
     for wall in Wall::ALL {
-        let Some(entry) = document.get("walls", wall.name()).or(all.filter(|_| exists(&wall)))
+        let mut stated = unknown.wall(wall.name()).into_iter().zip(all);
+        let Some(entry) = stated.find_map(|(one, all)| one.or(all.filter(|_| exists(&wall))))
         else {
             continue;
         };
-        let parts: Vec<_> =
-            entry.items().into_iter().map(|item| part(item, variables)).collect::<Result<_>>()?;
+        let parts: Vec<_> = entry
+            .items()
+            .into_iter()
+            .map(|item| part(item, unknown.index, variables))
+            .collect::<Result<_>>()?;
         let boundary = match &parts[..] {
             [(None, only)] => only.clone(),
             [earlier @ .., _] if earlier.iter().any(|(region, _)| region.is_none()) => {
@@ -47,17 +52,19 @@ pub(super) fn walls(
 }
 
 /// A condition, and where it applies.
-fn part(entry: Entry, variables: &str) -> Result<(Option<Field>, Boundary)> {
+fn part(entry: Entry, unknown: usize, variables: &str) -> Result<(Option<Field>, Boundary)> {
     let (regions, conditions): (Vec<_>, Vec<_>) =
         entry.members().into_iter().partition(|member| member.key() == "where");
     let [condition] = conditions[..] else { return Err(entry.error(EXPECTED)) };
     // Errors name the wall, since several have the same keys.
     let datum = entry.with_value_of(condition);
     let flux = || {
-        datum.linear_in_u(variables).map(|(flux, slope)| (flux, slope.map(|slope| slope.negated())))
+        datum
+            .linear_in(unknown, variables)
+            .map(|(flux, slope)| (flux, slope.map(|slope| slope.negated())))
     };
     let boundary = match condition.key() {
-        "value" => Boundary::Value(datum.field(variables)?),
+        "value" => Boundary::Value(datum.state_field(variables)?),
         "flux" => match flux()? {
             (flux, None) => Boundary::Flux(flux),
             (flux, Some(transfer)) => Boundary::Robin { flux, transfer },
@@ -75,11 +82,10 @@ fn part(entry: Entry, variables: &str) -> Result<(Option<Field>, Boundary)> {
     Ok((regions.first().map(region).transpose()?, boundary))
 }
 
-/// Whether a wall has more than one value, or one flux that does not depend on `u`.
+/// Whether a wall has anything but one value or one flux that does not depend on `u`.
 pub(super) fn is_extended(wall: Entry) -> bool {
     match wall.only_key() {
-        Some(("value", _)) => false,
-        Some(("flux", flux)) => flux.field("xyzt").is_err(),
+        Some(("value" | "flux", datum)) => datum.field("xyzt").is_err(),
         _ => true,
     }
 }

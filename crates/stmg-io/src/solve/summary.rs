@@ -1,7 +1,7 @@
 //! The record of a solve.
 
 use serde_json::{Value, json};
-use stmg::{LevelSize, Method, Report};
+use stmg::{LevelSize, Method, Report, UnknownReport};
 
 use super::{Job, method};
 use crate::{Record, record};
@@ -26,6 +26,16 @@ impl Job {
         let (word, count) =
             (|name| settings.value::<String>(name), |name| settings.value::<usize>(name));
         let level = |level: &LevelSize| json!({ "slabs": level.slabs, "cells": level.cells, "space_dofs": level.space_dofs });
+        let has_names = !system.unknowns().is_empty();
+        let by_name = |own: &UnknownReport| {
+            let results = record! {
+                "integral": own.last.and_then(|last| last.integral),
+                "initial_integral": own.initial.integral.filter(|_| has_time),
+                "minimum": own.last.map(|last| last.minimum), "maximum": own.last.map(|last| last.maximum),
+                "l2_error": own.l2_error, "l2_error_gauss": own.l2_error_gauss,
+            };
+            (own.name.clone(), results.into())
+        };
         let only = |applies: bool, mut record: Record| {
             record.values_mut().filter(|_| !applies).for_each(|value| *value = Value::Null);
             record
@@ -91,6 +101,9 @@ impl Job {
                 "rejected_slabs": accuracy.map(|_| report.rejected_slabs),
                 "coordinates": system.grid().map(|grid| grid.coordinate_system().to_string()),
                 "set": settings.is_given("set").then(|| settings.list::<String>("set")),
+                "newton_iterations": report.newton_iterations,
+                "unknowns": has_names.then(|| system.unknowns()),
+                "by_unknown": has_names.then(|| report.by_unknown.iter().map(by_name).collect::<Record>()),
             },
         ];
         parts.into_iter().flatten().collect()

@@ -132,6 +132,18 @@ impl Table {
     /// zeros, and remembers the last intervals, since the next point is likely in the same.
     #[inline]
     pub(crate) fn at<const D: usize>(&self, point: [f64; D], near: &mut [usize; D]) -> f64 {
+        self.derivative(None, point, near)
+    }
+
+    /// The same, differentiated `along` an axis if one is given. At a point of that axis it is the
+    /// slope of the interval above, if there is one.
+    #[inline(always)]
+    pub(crate) fn derivative<const D: usize>(
+        &self,
+        along: Option<usize>,
+        point: [f64; D],
+        near: &mut [usize; D],
+    ) -> f64 {
         let axes = &self.axes[..D];
         let weights: [f64; D] = std::array::from_fn(|i| axes[i].locate(point[i], &mut near[i]));
         let mut corners = [0.0; 1 << MOST_AXES];
@@ -142,8 +154,14 @@ impl Table {
         for (i, weight) in weights.into_iter().enumerate().rev() {
             for corner in 0..1 << i {
                 let (a, b) = (corners[corner], corners[corner + (1 << i)]);
-                // This form keeps a constant, and the given values, to the last bit.
-                corners[corner] = if weight == 1.0 { b } else { a + weight * (b - a) };
+                corners[corner] = match weight {
+                    _ if along == Some(i) && !weight.is_nan() => {
+                        (b - a) / (axes[i].points[near[i] + 1] - axes[i].points[near[i]])
+                    }
+                    // This form keeps a constant, and the given values, to the last bit.
+                    1.0 => b,
+                    _ => a + weight * (b - a),
+                };
             }
         }
         corners[0]

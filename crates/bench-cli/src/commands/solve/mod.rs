@@ -23,6 +23,7 @@ use files::{FileFlags, Files};
   stmg solve examples/rotating_pulse.toml --output pulse.pvd --frames 21
   stmg solve examples/swirl.toml --plot swirl.gif
   stmg solve examples/swirl.toml --method explicit --nx 64
+  stmg solve examples/brusselator.toml --set b=2.5 --plot brusselator.png
   stmg solve examples/plume.toml --plot ground.png --section y=0
   stmg solve --dim 2 --p 3 --nx 64 --slabs 20000 --method march
   stmg solve --dim 2 --slabs 4096 --cfl 100 --method mgrit --window 512

@@ -18,6 +18,8 @@ const MOST_CURVES: usize = 7;
 /// The frames of an animation, unless the settings choose them, and the most that it shows.
 const USUAL_FRAMES: usize = 41;
 const MOST_FRAMES: usize = 201;
+/// The most panels in all its frames, which wait in memory.
+const MOST_PANELS: usize = 4 * MOST_FRAMES;
 /// The fewest and the most samples of a curve over time. Between these, it has four per time node.
 const HISTORY_SAMPLES: [usize; 2] = [1001, 100_001];
 
@@ -36,7 +38,8 @@ pub(super) struct Picture {
     shown: Vec<f64>,
     /// How many of the `times` are past.
     done: usize,
-    frames: Vec<Samples>,
+    /// Those of each unknown, which has a panel of its own.
+    frames: Vec<Vec<Samples>>,
 }
 
 impl Picture {
@@ -52,7 +55,11 @@ impl Picture {
             return Err(Failure::BadInput("this --plot is drawn against time, which a steady state does not have; draw a line or a plane into .png or .svg".into()));
         }
         let shown = match plot::is_animation(path) {
-            true => thinned(grid, chosen.unwrap_or(&Times::Frames(USUAL_FRAMES)), MOST_FRAMES),
+            true => thinned(
+                grid,
+                chosen.unwrap_or(&Times::Frames(USUAL_FRAMES)),
+                MOST_FRAMES.min(MOST_PANELS / system.unknown_count()),
+            ),
             false => Vec::new(),
         };
         let times = match view {
@@ -87,7 +94,7 @@ impl Picture {
             times,
             shown,
             done: 0,
-            frames: Vec::new(),
+            frames: (0..system.unknown_count()).map(|_| Vec::new()).collect(),
         })
     }
 
@@ -125,25 +132,36 @@ impl Picture {
         let past = self.times.partition_point(|&wanted| wanted <= time);
         if past > self.done {
             self.done = past;
-            self.frames.push(self.view.sample(&self.system, time, values)?);
+            for (unknown, frames) in self.frames.iter_mut().enumerate() {
+                frames.push(self.view.sample(&self.system, unknown, time, values)?);
+            }
         }
         Ok(())
     }
 
     pub(super) fn stage(&self) -> Result<Option<Staged>> {
         let stage = |file: &File| match file {
-            File::Still(file) => file.stage(&self.view.figure(&self.frames)),
+            File::Still(file) => file.stage_panels(
+                &self.frames.iter().map(|frames| self.view.figure(frames)).collect::<Vec<_>>(),
+            ),
             File::Animation(target) => {
                 let first_from =
-                    |time: &f64| self.frames.partition_point(|frame| frame.time < *time);
+                    |time: &f64| self.frames[0].partition_point(|frame| frame.time < *time);
                 let mut shown: Vec<_> = self
                     .shown
                     .iter()
                     .map(first_from)
-                    .map(|index| index.min(self.frames.len() - 1))
+                    .map(|index| index.min(self.frames[0].len() - 1))
                     .collect();
                 shown.dedup();
-                Ok(target.stage_bytes(&plot::gif(&self.view.animation(&self.frames, &shown))?)?)
+                let mut panels: Vec<_> = shown.iter().map(|_| Vec::new()).collect();
+                for frames in &self.frames {
+                    panels
+                        .iter_mut()
+                        .zip(self.view.animation(frames, &shown))
+                        .for_each(|(panels, figure)| panels.push(figure));
+                }
+                Ok(target.stage_bytes(&plot::gif(&panels)?)?)
             }
         };
         self.file.as_ref().map(stage).transpose()

@@ -1,5 +1,6 @@
 //! The result of a solve, for people.
 
+use dgsem::Measures;
 use stmg::{Communicator, LevelSize, Report};
 use stmg_io::{Record, record};
 
@@ -47,13 +48,34 @@ pub(super) fn for_people(record: &Record, report: &Report) -> Record {
         "omega": report.omega.map(|omega| format!("{omega}{chosen}")),
         "stop": record["stop"], "steps": record["steps"], "iterations": (is_implicit && !is_steady).then(|| &record["iterations"]),
         "exhausted": (report.exhausted && record["method"] != "march").then_some("yes"), "slab_iterations": record["slab_iterations"],
+        "newton_iterations": record["newton_iterations"],
         "residual": is_implicit.then(|| format!("{:.3e}, from {:.3e}", residuals[residuals.len() - 1], residuals[0])),
-        "l2_error": report.l2_error.map(|error| format!("{error:.6e}")),
-        "gauss_error": report.l2_error_gauss.map(|error| format!("{error:.6e}")),
-        "integral": report.last.and_then(|last| last.integral).zip(report.initial.integral).map(|(end, start)| if is_steady { format!("{end:.9e}") } else { format!("{end:.9e}, from {start:.9e}") }),
-        "range": report.last.map(|_| format!("{} to {}", show(&record["minimum"]), show(&record["maximum"]))),
-        "seconds": format!("{:.3} set-up, {:.3} solve; {}", seconds("setup_seconds"), seconds("solve_seconds"), list(&["ranks", "threads"])),
     };
+    let errors = |at_nodes: Option<f64>, between: Option<f64>| {
+        record! {
+            "l2_error": at_nodes.map(|error| format!("{error:.6e}")),
+            "gauss_error": between.map(|error| format!("{error:.6e}")),
+        }
+    };
+    lines.extend(errors(report.l2_error, report.l2_error_gauss));
+    let measures = |initial: &Measures, last: Option<Measures>| {
+        record! {
+            "integral": last.and_then(|last| last.integral).zip(initial.integral).map(|(end, start)| if is_steady { format!("{end:.9e}") } else { format!("{end:.9e}, from {start:.9e}") }),
+            "range": last.map(|last| format!("{} to {}", show(&last.minimum.into()), show(&last.maximum.into()))),
+        }
+    };
+    if report.by_unknown.is_empty() {
+        lines.extend(measures(&report.initial, report.last));
+    }
+    for own in &report.by_unknown {
+        let mut results = errors(own.l2_error, own.l2_error_gauss);
+        results.extend(measures(&own.initial, own.last));
+        lines
+            .extend(results.into_iter().map(|(key, value)| (format!("{} {key}", own.name), value)));
+    }
+    lines.extend(record! {
+        "seconds": format!("{:.3} set-up, {:.3} solve; {}", seconds("setup_seconds"), seconds("solve_seconds"), list(&["ranks", "threads"])),
+    });
     lines.retain(|_, value| !value.is_null());
     lines
 }
