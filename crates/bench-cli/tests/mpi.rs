@@ -278,6 +278,8 @@ fn models_give_the_serial_result_on_ranks() {
         "reactor.toml",
         "reactor.toml --method circulant --space-ranks 1",
         "stirred_disc.toml --nx 3,4",
+        "burgers.toml --end-time 0.2",
+        "brusselator.toml --end-time 1 --method mgrit --space-ranks 1",
         "slotted_disc.toml --nx 8 --rtol 1e-2 --method circulant --space-ranks 1",
     ] {
         let solve = |name: &str| {
@@ -289,5 +291,31 @@ fn models_give_the_serial_result_on_ranks() {
             ["serial.npz", "shared.npz"].map(|file| folder.array(file, "values").1);
         // Chosen slabs are solved only as exactly as their tolerance needs.
         assert!(serial.iter().zip(&shared).all(|(a, b)| (a - b).abs() < 1e-5), "{problem}");
+    }
+}
+
+#[test]
+fn ranks_in_space_write_draw_and_restart_each_unknown() {
+    let folder = Folder::new();
+    let solve = |file: &str, flags: &str| {
+        format!(
+            "solve {file}.toml --nx 4 --px 2 --slabs 2 --pt 1 --format json --times last {flags}"
+        )
+    };
+    let both = |file: &str, flags: &str| {
+        folder.run(&solve(file, &flags.replace("NAME", "serial"))).json();
+        let shared = solve(file, &flags.replace("NAME", "shared")) + " --space-ranks 2";
+        mpirun(&folder, &[(2, &shared)]).json();
+    };
+    both("gray_scott", "--end-time 2 --output NAME.npz --plot NAME.svg");
+    assert_eq!(folder.text("serial.svg"), folder.text("shared.svg"));
+    let text = folder.text("gray_scott.toml");
+    let later = text.replace("initial = ", "initial = { file = 'shared.npz' } #");
+    folder.write("later.toml", later);
+    both("later", "--end-time 4 --output NAME.vtu");
+    for name in ["u", "v"] {
+        let [serial, shared] = ["serial.vtu", "shared.vtu"].map(|file| folder.field(file, name));
+        assert!(serial.len() == 144 && shared.len() == 144);
+        assert!(serial.iter().zip(&shared).all(|(a, b)| (a - b).abs() < 1e-8), "{name}");
     }
 }

@@ -6,6 +6,7 @@ mod cases;
 mod hard_cases;
 mod methods;
 mod models;
+mod nonlinear;
 mod outputs;
 mod plots;
 mod problem_files;

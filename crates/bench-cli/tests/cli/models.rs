@@ -60,8 +60,8 @@ fn bad_input_names_its_key() {
         ),
         ("discretization", "edges = \"2 * s\"", &["`edges`", "from 0 to 1"]),
         ("discretization", "edges = [[0, 1], [0, 2]]", &["`edges`", "--nx"]),
-        ("walls", "x_upper = { flux = \"u^2\" }", &["`x_upper`", "not linear"]),
-        ("walls", "x_upper = { value = \"u\" }", &["`x_upper`", "`u` is unknown"]),
+        ("walls", "x_upper = { flux = \"v^2\" }", &["`x_upper`", "`v` is unknown", "x, y, t, u"]),
+        ("walls", "x_upper = { where = \"u > 0\", value = 1 }", &["`where`", "`u` is an unknown"]),
         (
             "walls",
             "x_upper = [{ where = \"y < 1\", value = 1 }]",

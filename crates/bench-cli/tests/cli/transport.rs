@@ -49,7 +49,7 @@ fn bad_input_names_its_key() {
     let folder = Folder::new();
     let cases: [(&str, &str, &[&str]); 11] = [
         ("step", "diffusion = \"x - 0.5\"", &["line 9", "`diffusion` is -0.5 at x = 0"]),
-        ("step", "diffusion = \"u\"", &["`diffusion`", "`u` is unknown"]),
+        ("step", "capacity = \"u\"", &["`capacity`", "`u` is an unknown"]),
         ("step", "form = \"skew\"", &["`form`", "advective"]),
         ("step", "bounds = [0, 0.5]", &["`bounds`", "inflow", "which is 1"]),
         ("step", "bounds = [1, 0]", &["`bounds`"]),

@@ -5,6 +5,8 @@ use std::io::Read;
 use std::path::Path;
 use std::process::{Command, Output};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use serde_json::Value;
 
 pub(crate) const STMG: &str = env!("CARGO_BIN_EXE_stmg");
@@ -70,6 +72,14 @@ impl Folder {
 
     pub(crate) fn run(&self, arguments: &str) -> Outcome {
         self.launch(&mut Command::new(STMG), arguments)
+    }
+
+    /// A point field of a `.vtu` file.
+    pub(crate) fn field(&self, file: &str, name: &str) -> Vec<f64> {
+        let text = self.text(file);
+        let rest = text.split_once(&format!("Name=\"{name}\" format=\"binary\">")).unwrap().1;
+        let bytes = STANDARD.decode(rest.split('<').next().unwrap()).unwrap();
+        bytemuck::pod_collect_to_vec(&bytes[8..])
     }
 
     /// The header and the values of an array in an `.npz` file.

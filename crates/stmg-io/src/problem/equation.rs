@@ -18,6 +18,12 @@ pub(super) fn equation(
     if let Some(entry) = get("velocity") {
         problem = problem.velocity(entry.per_axis(dim, |entry| entry.state_field(all))?);
     }
+    if let Some(entry) = get("flux") {
+        problem = problem.flux(entry.per_axis(dim, |entry| entry.state_field(all))?);
+    }
+    if let Some(entry) = get("wave_speed") {
+        problem = problem.wave_speed(entry.state_field(all)?);
+    }
     if let Some(entry) = get("stream_function") {
         problem = problem.stream_function(
             entry.items().into_iter().map(|entry| entry.field(all)).collect::<Result<Vec<_>>>()?,

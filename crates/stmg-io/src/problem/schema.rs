@@ -37,6 +37,8 @@ pub(super) fn keys(section: &str) -> Vec<&'static str> {
             "point_sources",
             "exact",
             "bounds",
+            "flux",
+            "wave_speed",
         ],
         "walls" => Wall::ALL.map(Wall::name).into_iter().chain(["all"]).collect(),
         "discretization" => vec!["cells", "edges", "slabs", "space_degree", "time_degree"],

@@ -2,7 +2,7 @@
 
 use dgsem::internal::Outline;
 use dgsem::sprs::CsMat;
-use dgsem::{Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
+use dgsem::{Coupled, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
 
 use super::entry::{Document, Entry, Value};
 use super::equation::{bounds, equation};
@@ -49,6 +49,7 @@ struct Stated<'a> {
 /// The equations of all unknowns.
 enum Equations {
     One(Box<Transport>),
+    Named(Coupled),
 }
 
 impl Equations {
@@ -63,18 +64,20 @@ impl Equations {
                 None => return Ok(Self::One(Box::new(problem.space_ranks(ranks.clone())))),
             }
         }
-        Err(dgsem::Error::invalid("unknowns", named.len(), "left out").into())
+        Ok(Self::Named(Coupled::of(named)?.space_ranks(ranks.clone())))
     }
 
     fn discretize(&self, time: TimeGrid) -> dgsem::Result<System> {
         match self {
             Self::One(problem) => problem.discretize(time),
+            Self::Named(problem) => problem.discretize(time),
         }
     }
 
     fn outline(&self, time: TimeGrid) -> Outline {
         match self {
             Self::One(problem) => problem.outline(time),
+            Self::Named(problem) => problem.outline(time),
         }
     }
 }
