@@ -4,6 +4,8 @@
 //! of their own stages. So steps follow a flow that changes, and data may jump where two slabs meet,
 //! as they may when marching. A time between two steps is reached by a shorter step on the side, which
 //! has the method's order and leaves the run as it is. Bounds are applied once in each slab.
+//!
+//! The stable step of a nonlinear problem depends on its state. If that leaves none, the solve fails there.
 
 use dgsem::internal::{Buffer, Chain, ExplicitSteps, Limited, StepLimits, show_number};
 use dgsem::{Error, TimeGrid};
@@ -68,6 +70,15 @@ fn too_few(steps: Option<usize>, needed: f64) -> Error {
     }
 }
 
+/// The state at this time leaves no stable step, or none as long as the fixed ones, of which more are `needed`.
+fn outgrown(time: f64, needed: Option<f64>) -> Error {
+    match needed.filter(|&needed| needed <= *STEPS.end() as f64) {
+        Some(needed) => Error::slab_failed(time, format!(
+            "the solution there needs {} explicit steps or more to be stable; use more steps, or leave their number out", needed.ceil())),
+        None => Error::slabs_vanished(time, "no explicit step is stable there; the solution blows up, or is so stiff that it needs an implicit method such as march".into()),
+    }
+}
+
 impl ExplicitSolver {
     pub(crate) fn new(setup: &mut Setup, settings: Explicit) -> dgsem::Result<Self> {
         let (chain, expected_steps) = (setup.system.chain(), setup.system.explicit_steps());
@@ -120,6 +131,11 @@ impl ExplicitSolver {
         self.chain.time()
     }
 
+    /// Whether the solution is to blame for a short step at this time, rather than the input.
+    fn has_outgrown(&self, time: f64) -> bool {
+        self.chain.is_nonlinear() && time > self.grid().start_time()
+    }
+
     /// Prepares the next step from `time`, and returns its end and its limits.
     fn prepare(&mut self, time: f64) -> dgsem::Result<(f64, StepLimits)> {
         let (slabs, slab_len) = (self.grid().slabs() as f64, self.grid().step());
@@ -131,6 +147,7 @@ impl ExplicitSolver {
             let needed = slabs * slab_len / limit;
             return match needed <= steps as f64 {
                 true => Ok((end, limits)),
+                false if self.has_outgrown(time) => Err(outgrown(time, Some(needed))),
                 false => Err(too_few(Some(steps), needed.max(self.expected_steps))),
             };
         }
@@ -141,11 +158,16 @@ impl ExplicitSolver {
             let count = ((slab_end - time) / longest).ceil();
             let end = if count > 1.0 { time + (slab_end - time) / count } else { slab_end };
             if count > *STEPS.end() as f64 || end - time <= self.grid().inset(time) {
-                return Err(too_few(None, (self.grid().end_time() - time) / longest));
+                return Err(match self.has_outgrown(time) {
+                    true => outgrown(time, None),
+                    false => too_few(None, (self.grid().end_time() - time) / longest),
+                });
             }
             let limits = self.method.prepare(time, end - time)?;
             limit = limits.both();
-            if end - time <= limit {
+            if limits.stable.is_nan() {
+                return Err(outgrown(time, None));
+            } else if end - time <= limit {
                 return Ok((end, limits));
             }
         }

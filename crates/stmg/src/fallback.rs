@@ -1,5 +1,6 @@
-//! The rules by which marching takes over from an iteration that fails.
+//! The rules by which marching takes over from an iteration that fails, or a shorter window does.
 
+use crate::settings::DEFAULT_MAX_ITERATIONS;
 use crate::stopping::thresholds::ATTAINABLE_RESIDUAL;
 use crate::window::Outcome;
 use crate::{Communicator, Error, Result, Stop};
@@ -64,5 +65,23 @@ impl Fallback {
             },
         };
         Some(reason.into())
+    }
+}
+
+/// Whether a window of a nonlinear problem has ended in a way that a shorter one may mend. A low limit on the
+/// iterations is meant to end the solve. All ranks must call it.
+pub(crate) fn calls_for_less(
+    outcome: &Result<Outcome>,
+    max_iterations: usize,
+    ranks: &dyn Communicator,
+) -> bool {
+    match outcome {
+        Ok(Outcome { stop: Stop::IterationLimit, .. }) => max_iterations >= DEFAULT_MAX_ITERATIONS,
+        Ok(outcome) => outcome.stop.is_breakdown(),
+        Err(error) => {
+            let mut votes = [f64::from(error.is_bad_input() || *error == Error::Interrupted)];
+            ranks.world().unwrap_or(ranks).sum(&mut votes);
+            votes[0] == 0.0
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! An initial guess that the caller gives, and its residual `b − L u`.
 //!
 //! A guess counts as exact, and takes no iteration, if in every slab its residual is both at
-//! round-off and below the default tolerance times `‖M u‖` at the slab's end.
+//! round-off and below the default tolerance times `‖M u‖` at the slab's end. A nonlinear
+//! problem may have other roots, so its guess never does.
 
 use dgsem::System;
 use dgsem::internal::{Rhs, combine, norm};
@@ -104,8 +105,10 @@ pub(crate) fn initial_residual(
             // In a stiff slab, round-off is large enough to hide a real error.
             let small = DEFAULT_TOLERANCE
                 * operator.team().norm(operator.times_mass(&own[len - size..len], scratch));
-            let exact = residual
-                <= small.min(ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?);
+            let exact = !system.is_nonlinear()
+                && residual
+                    <= small
+                        .min(ROUND_OFF_MARGIN * operator.round_off(slab, &own[..len], scratch)?);
             Ok([operator.team().norm(b), residual, f64::from(!exact)])
         });
     let norms: dgsem::Result<Vec<[f64; 3]>> = norms.collect::<Vec<_>>().into_iter().collect();

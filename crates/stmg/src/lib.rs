@@ -42,6 +42,7 @@ mod maximum_principle;
 mod methods;
 mod mgrit;
 mod multigrid;
+mod newton;
 mod parallel;
 mod probe;
 mod rate;

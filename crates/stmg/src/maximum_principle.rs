@@ -4,7 +4,7 @@
 //! The exact solution stays in an interval `[low, high]` that follows from the initial and boundary
 //! values, the sources and the flow. A computed value is reported if it lies outside by more than
 //! half the range of the data. This check of our own catches whatever the grid fails to resolve
-//! that has no warning of its own.
+//! that has no warning of its own. Coupled and nonlinear problems have no such principle.
 
 use dgsem::internal::{EMPTY_RANGE, Limited, range_of, show_number};
 use dgsem::{Measures, System};
@@ -107,6 +107,9 @@ impl RangeCheck {
             self.limited.lost > NOTICEABLE_LOSS,
             self.limited.moved.map(|share| share > NOTICEABLE_MOVE),
         );
+        if system.is_nonlinear() || system.unknown_count() > 1 {
+            return Ok(has_lost.then(|| LOST.into()));
+        }
         if violation(with_sources).is_none() && !has_lost && has_moved == [false; 2] {
             return Ok(None);
         }

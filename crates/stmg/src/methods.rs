@@ -3,23 +3,37 @@
 use dgsem::limits;
 
 use crate::explicit::ExplicitSolver;
-use crate::iteration::IterativeSolver;
+use crate::iteration::{Iteration, IterativeSolver};
 use crate::march::March;
+use crate::mgrit::Fas;
 use crate::multigrid::Hierarchy;
+use crate::newton::Newton;
 use crate::steady::Steady;
 use crate::window::{Setup, WindowSolver};
 use crate::{CoarseSolver, Method, circulant, mgrit};
 
+/// A linear method: by itself, or inside Newton's method.
+fn iterative<I: Iteration>(
+    setup: &mut Setup,
+    method: impl FnOnce(&mut Setup) -> dgsem::Result<I>,
+) -> dgsem::Result<Box<dyn WindowSolver>> {
+    match setup.system.is_nonlinear() {
+        true => Newton::boxed(setup, method),
+        false => IterativeSolver::boxed(setup, method),
+    }
+}
+
 /// `full` is the length of a window; the last may be shorter, and then has fewer levels. A
-/// multilevel method with one level is its coarse solver.
+/// multilevel method with one level is its coarse solver. A single nonlinear slab is marched.
 pub(crate) fn set_up(setup: &mut Setup, full: usize) -> dgsem::Result<Box<dyn WindowSolver>> {
+    let is_nonlinear = setup.system.is_nonlinear();
     let coarsest_alone =
         |solver: CoarseSolver, setup: &mut Setup| -> dgsem::Result<Box<dyn WindowSolver>> {
             match solver {
-                CoarseSolver::March => Ok(Box::new(March::new(setup)?)),
-                CoarseSolver::Circulant(settings) => {
-                    IterativeSolver::boxed(setup, |setup| circulant::set_up(setup, settings))
+                CoarseSolver::Circulant(settings) if !is_nonlinear || setup.slabs > 1 => {
+                    iterative(setup, |setup| circulant::set_up(setup, settings))
                 }
+                _ => Ok(Box::new(March::new(setup)?)),
             }
         };
     match &setup.rules.method {
@@ -30,17 +44,18 @@ pub(crate) fn set_up(setup: &mut Setup, full: usize) -> dgsem::Result<Box<dyn Wi
         Method::Multigrid(settings) => {
             match settings.depth(full)?.min(limits::most_levels(setup.slabs)) {
                 1 => coarsest_alone(settings.coarse_solver, setup),
-                depth => {
-                    IterativeSolver::boxed(setup, |setup| Hierarchy::new(setup, settings, depth))
-                }
+                depth => iterative(setup, |setup| Hierarchy::new(setup, settings, depth)),
             }
         }
         Method::Mgrit(settings) => {
+            // GMRES and a circulant coarse level need a linear problem.
+            let takes_fas = is_nonlinear
+                && setup.rules.restart.is_none()
+                && settings.coarse_solver == CoarseSolver::March;
             match settings.depth(full)?.min(settings.most_levels(setup.slabs)) {
                 1 => coarsest_alone(settings.coarse_solver, setup),
-                depth => {
-                    IterativeSolver::boxed(setup, |setup| mgrit::set_up(setup, settings, depth))
-                }
+                depth if takes_fas => Ok(Box::new(Fas::new(setup, settings, depth)?)),
+                depth => iterative(setup, |setup| mgrit::set_up(setup, settings, depth)),
             }
         }
     }

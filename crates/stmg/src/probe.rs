@@ -21,6 +21,14 @@ pub(crate) fn one_window<I: Iteration>(
     let (rules, slabs, budget) =
         (&Rules::new(settings), system.time_grid().slabs(), &mut Budget::new(1));
     rules.check()?;
+    if system.is_nonlinear() {
+        return Err(dgsem::Error::invalid(
+            "the problem",
+            "nonlinear",
+            "linear to have a rate of convergence",
+        )
+        .into());
+    }
     let mut state = budget.zeros(1, system.space_dofs());
     let (threads, interrupt) = (rayon::current_num_threads(), &Interrupt::default());
     let mut method = IterativeSolver::new(

@@ -358,6 +358,11 @@ impl Mgrit {
         Self { coarse_solver, ..self }
     }
 
+    /// The intervals that the relaxation of one iteration makes exact.
+    pub(crate) fn exact_intervals(&self) -> usize {
+        if self.relaxation == Relaxation::F { 1 } else { 2 }
+    }
+
     /// The levels that have a slab, for a window of `slabs` slabs.
     pub(crate) fn most_levels(&self, slabs: usize) -> usize {
         1 + slabs.ilog(self.factor) as usize
@@ -393,6 +398,8 @@ pub(crate) struct Rules {
     pub nested: bool,
     pub restart: Option<usize>,
     pub fallback: Fallback,
+    /// Whether the method finds the steps of Newton's method, whose operator changes from one to the next.
+    pub in_newton: bool,
 }
 
 impl Rules {
@@ -405,6 +412,7 @@ impl Rules {
             nested: false,
             restart: None,
             fallback: Fallback::Never,
+            in_newton: false,
         }
     }
 

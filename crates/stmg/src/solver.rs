@@ -52,7 +52,8 @@ impl<'a> Solver<'a> {
         Self { rules: Rules::new(method.into()), start: None, ranks: &Serial, progress: None }
     }
 
-    /// Sets the residual to reach, relative to the first: above 0 and below 1.
+    /// Sets the residual to reach, relative to the first: above 0 and below 1. For a nonlinear problem,
+    /// it is the error to reach, relative to the change of each unknown in the window.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { rules: Rules { tolerance: Some(tolerance), ..self.rules }, ..self }
     }
@@ -153,7 +154,7 @@ impl<'a> Solver<'a> {
     }
 
     /// Solves the system in one window, and keeps every slab. Bad input is an error, but failing
-    /// to converge is not: ask [`Solution::stop`].
+    /// to converge is not: ask [`Solution::stop`]. The window of a nonlinear problem is halved if it fails.
     pub fn solve(&self, system: &System) -> Result<Solution> {
         let ranks = &in_time(system, self.ranks)?;
         let grid = system.time_grid();
@@ -184,9 +185,15 @@ impl<'a> Solver<'a> {
             _ if !first.residual.is_finite() => Some(Stop::NonFinite),
             _ if first.is_exact() => Some(Stop::Converged),
             _ if self.rules.max_iterations > 0 => None,
-            _ if first.residual <= self.rules.tolerance() * first.data => Some(Stop::Converged),
+            _ if first.residual <= self.rules.tolerance() * first.data
+                && !system.is_nonlinear() =>
+            {
+                Some(Stop::Converged)
+            }
             _ => Some(Stop::IterationLimit),
         });
+        let mut progress =
+            |iteration, residual| self.progress.iter().for_each(|tell| tell(iteration, residual));
         if let Some((stop, first)) = early_stop.zip(first) {
             if slabs.local().contains(&last) {
                 state.copy_from_slice(&values[values.len() - state.len()..]);
@@ -196,14 +203,10 @@ impl<'a> Solver<'a> {
                 Outcome { omega: stepper.omega(), ..Outcome::new(stop, vec![first.residual]) };
             stepper.close_window(slabs.total(), outcome)?;
         } else {
-            let mut progress = |iteration, residual| {
-                self.progress.iter().for_each(|tell| tell(iteration, residual))
-            };
             stepper.solve_window(first.map(|first| first.residual), &mut progress)?;
         }
         // Marching may have taken over, and spreads the slabs in its own way.
-        let (slabs, values, _) = stepper.all_slabs();
-        let mut values = std::mem::take(values);
+        let (slabs, mut values) = stepper.take_solution(&mut progress)?;
         if let Some(limiter) = system.chain().limiter() {
             let end = values
                 .rchunks_mut(system.space_dofs())

@@ -6,6 +6,23 @@ use crate::{Result, Solution, UnknownReport};
 
 /// One unknown of a [`Solution`], from [`Solution::unknown`]. Its values are in the order of
 /// [`System::nodes`](dgsem::System::nodes).
+///
+/// ```
+/// use stmg::dgsem::{Coupled, Field, Grid, TimeGrid, Transport};
+/// use stmg::{Method, Solver};
+///
+/// // The parent decays as 1 / (1 + t), and the daughter gains what it loses.
+/// let rod = Transport::new(Grid::new(&[0.0], &[1.0], &[2])?, 1);
+/// let parent = rod.clone().initial(1.0).source(Field::of_unknowns(|_, _, [p]| -p * p));
+/// let daughter = rod.initial(0.0).source(Field::of_unknowns(|_, _, [p]| p * p));
+/// let problem = Coupled::of(vec![("parent".into(), parent), ("daughter".into(), daughter)])?;
+/// let solution = Solver::new(Method::March).solve(&problem.discretize(TimeGrid::new(3.0, 30, 4)?)?)?;
+///
+/// let daughter = solution.unknown("daughter")?;
+/// assert!((daughter.evaluate(&[[0.3, 0.0, 0.0]], 1.0)?[0] - 0.5).abs() < 1e-8);
+/// assert!((daughter.report().last.unwrap().integral.unwrap() - 0.75).abs() < 1e-8);
+/// # Ok::<(), stmg::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct Unknown<'a> {
     solution: &'a Solution,

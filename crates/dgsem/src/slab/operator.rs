@@ -179,6 +179,25 @@ impl SlabOperator {
         Ok(residual)
     }
 
+    /// Writes all tiles of that residual to `out`.
+    pub fn whole_residual(
+        &self,
+        slab: usize,
+        rhs: Option<Rhs>,
+        trace: Option<&[f64]>,
+        u: &[f64],
+        out: &mut [f64],
+        scratch: &mut [f64],
+    ) -> Result<()> {
+        for rows in self.tiles() {
+            let tile = self.residual(slab, rows.clone(), rhs, trace, u, scratch)?;
+            for (out, tile) in out.chunks_mut(self.size()).zip(tile.chunks(rows.len())) {
+                out[rows.clone()].copy_from_slice(tile);
+            }
+        }
+        Ok(())
+    }
+
     /// The norm of that residual.
     pub fn residual_norm(
         &self,

@@ -15,6 +15,7 @@ mod norm;
 use dgsem::internal::{Budget, Buffer};
 use dgsem::{Accuracy, System, TimeGrid};
 
+use crate::fallback::calls_for_less;
 use crate::parallel::{Interrupt, Partition, agree};
 use crate::settings::Rules;
 use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
@@ -32,6 +33,8 @@ const SAME_TIME: f64 = 1e-10;
 const TIGHTER: f64 = 10.0;
 /// The limiter may add so many tolerances in all, as it does where it only clips the error in time.
 const MOST_LIMITED: f64 = 10.0;
+const BLOW_UP: &str = "the error stays above the tolerance, so the solution blows up there, or the \
+    data are infinite; end before that time, or check the equation";
 const BUSY_LIMITER: &str = "the bounds have changed the solution by more than the tolerance for \
     the error in time, which does not count that, so the result may be less exact; use more cells, \
     or leave the bounds out";
@@ -39,6 +42,21 @@ const BUSY_LIMITER: &str = "the bounds have changed the solution by more than th
 /// The slabs in a window of a method that iterates, which are an even number.
 pub fn chosen_window(given: Option<usize>) -> usize {
     (given.unwrap_or(USUAL_WINDOW) / 2).clamp(1, 1 << 16) * 2
+}
+
+/// Why an attempt has failed. A nonlinear slab's own remedy is more slabs, which is of no use here.
+fn cause_of(failed: Result<Outcome>, is_nonlinear: bool) -> String {
+    match failed.err().map(|error| error.to_string()) {
+        Some(cause) if is_nonlinear => format!(
+            "{}; the solution blows up there, or leaves the range of its formulas",
+            cause.rsplit_once("; use more slabs").map_or(&*cause, |(cause, _)| cause)
+        ),
+        Some(cause) => cause,
+        None if is_nonlinear => BLOW_UP.into(),
+        None => {
+            "the solution is not finite; scale the data down, or check that it stays bounded".into()
+        }
+    }
 }
 
 /// A method that is set up for equal slabs from some time on.
@@ -300,14 +318,22 @@ impl WindowSolver for Adaptive {
             let (step, stop) = self.next_step();
             let (firsts, is_last_resort) =
                 (self.fit_levels(step, ranks)?, step < 2.0 * self.shortest());
-            let (outcome, cause) = match self.attempt(firsts, window.state, ranks, progress) {
+            let attempt = self.attempt(firsts, window.state, ranks, progress);
+            let is_nonlinear = self.system.is_nonlinear();
+            let is_too_long =
+                is_nonlinear && calls_for_less(&attempt, self.rules.max_iterations, ranks);
+            let (outcome, cause) = match attempt {
                 Ok(outcome) if outcome.stop == Stop::Converged => {
                     let own = (ranks.rank() == 0)
                         .then(|| self.norm.measure(window.state, &self.states[0], &self.states[1]));
                     let mut shared = own.map_or([0.0; 2], |own| [own.difference, own.change]);
                     ranks.sum(&mut shared);
                     let measured = Measured { difference: shared[0], change: shared[1] };
-                    let cause = "the error stays above the tolerance, as where the data or the solution are infinite; check them there, or raise the tolerance";
+                    let cause = if is_nonlinear {
+                        BLOW_UP
+                    } else {
+                        "the error stays above the tolerance, as where the data or the solution are infinite; check them there, or raise the tolerance"
+                    };
                     (
                         self.control
                             .judge(step, self.slabs, measured, is_last_resort)
@@ -315,15 +341,21 @@ impl WindowSolver for Adaptive {
                         cause.to_owned(),
                     )
                 }
-                // Shorter slabs are no remedy for an iteration that fails.
-                Ok(outcome) if self.rules.method != Method::March => (Some(outcome), String::new()),
-                Err(error) if error.is_bad_input() || matches!(error, Error::Interrupted) => {
+                // Shorter slabs are no remedy for a linear iteration that fails.
+                Ok(outcome) if self.rules.method != Method::March && !is_too_long => {
+                    (Some(outcome), String::new())
+                }
+                Err(error)
+                    if error.is_bad_input()
+                        || matches!(error, Error::Interrupted)
+                        || is_nonlinear && !is_too_long =>
+                {
                     return Err(error);
                 }
                 failed => {
                     self.control.shrink(step, 0.25);
                     self.levels = [None, None];
-                    (None, failed.map_or_else(|error| error.to_string(), |_| "the solution is not finite; scale the data down, or check that it stays bounded".into()))
+                    (None, cause_of(failed, is_nonlinear))
                 }
             };
             let Some(outcome) = outcome else {

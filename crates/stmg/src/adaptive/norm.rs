@@ -1,4 +1,5 @@
-//! The difference between two solutions, in units of what [`Accuracy`] allows.
+//! The difference between two solutions, in units of what [`Accuracy`] allows. Each unknown on a box has its own
+//! scale, and the worst decides.
 
 use dgsem::internal::{Budget, Buffer, EMPTY_RANGE, range_of};
 use dgsem::{Accuracy, SpaceRanks, System};
@@ -15,9 +16,9 @@ pub(super) struct ErrorNorm {
     ranks: SpaceRanks,
     /// The share of each node in the volume. Matrices have none.
     shares: Option<Vec<f64>>,
-    /// Of all accepted values.
-    range: [f64; 2],
-    /// The largest size that any attempt has had: one for a box, or one for each unknown. Counting rejected
+    /// Of all accepted values, for each unknown of a box.
+    ranges: Vec<[f64; 2]>,
+    /// The largest size that any attempt has had: one for each unknown of a box, or else for each value. Counting rejected
     /// attempts gives a scale to a solution that starts from zero.
     largest: Buffer,
 }
@@ -33,18 +34,27 @@ pub(super) struct Measured {
 
 impl ErrorNorm {
     pub(super) fn new(system: &System, accuracy: Accuracy, budget: &mut Budget) -> Self {
-        let shares = system.volume_shares();
-        let largest = budget.zeros(1, if shares.is_some() { 1 } else { system.space_dofs() });
-        Self { accuracy, ranks: system.space_ranks().clone(), shares, range: EMPTY_RANGE, largest }
+        let shares = system.unknown(0).volume_shares();
+        let largest = budget
+            .zeros(1, if shares.is_some() { system.unknown_count() } else { system.space_dofs() });
+        let ranges = vec![EMPTY_RANGE; system.unknown_count()];
+        Self { accuracy, ranks: system.space_ranks().clone(), shares, ranges, largest }
     }
 
-    fn widened(&self, values: &[f64]) -> [f64; 2] {
-        let [low, high] = range_of(values);
-        [self.ranks.min(low).min(self.range[0]), self.ranks.max(high).max(self.range[1])]
+    fn widened(&self, unknown: usize, values: &[f64]) -> [f64; 2] {
+        let [low, high] = match self.ranges.len() {
+            1 => range_of(values),
+            count => (values.iter().skip(unknown).step_by(count))
+                .fold(EMPTY_RANGE, |[low, high], &value| [low.min(value), high.max(value)]),
+        };
+        let known = self.ranges[unknown];
+        [self.ranks.min(low).min(known[0]), self.ranks.max(high).max(known[1])]
     }
 
     pub(super) fn accept(&mut self, values: &[f64]) {
-        self.range = self.widened(values);
+        for unknown in 0..self.ranges.len() {
+            self.ranges[unknown] = self.widened(unknown, values);
+        }
     }
 
     fn tolerance(&self, size: f64, least: f64) -> f64 {
@@ -56,7 +66,21 @@ impl ErrorNorm {
 
     /// The state `before` a window has been accepted. The others end it.
     pub(super) fn measure(&mut self, before: &[f64], fine: &[f64], coarse: &[f64]) -> Measured {
-        let [low, high] = self.widened(fine);
+        // A difference that is not a number must come through.
+        let worse = |a: f64, b: f64| if a > b || a.is_nan() { a } else { b };
+        let nothing = Measured { difference: 0.0, change: 0.0 };
+        (0..self.ranges.len()).fold(nothing, |worst, unknown| {
+            let own = self.measure_one(unknown, [before, fine, coarse]);
+            Measured {
+                difference: worse(worst.difference, own.difference),
+                change: worse(worst.change, own.change),
+            }
+        })
+    }
+
+    /// The same for one unknown of a box, or for all values without one.
+    fn measure_one(&mut self, unknown: usize, [before, fine, coarse]: [&[f64]; 3]) -> Measured {
+        let [low, high] = self.widened(unknown, fine);
         let (range, unit) = (high - low, high.max(-low).max(f64::MIN_POSITIVE));
         let over = |size: f64, tolerance: f64| if size <= 0.0 { 0.0 } else { size / tolerance };
         let values = before
@@ -88,16 +112,19 @@ impl ErrorNorm {
             return Measured { difference, change };
         };
         let mut sums = [0.0; 5];
-        for ([before, fine, coarse], share) in
-            values.map(|values| values.map(|value| value / unit)).zip(shares)
+        for ([before, fine, coarse], share) in values
+            .skip(unknown)
+            .step_by(self.ranges.len())
+            .map(|values| values.map(|value| value / unit))
+            .zip(shares)
         {
             let terms = [before, fine, coarse, fine - coarse, fine - before];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += share * term * term);
         }
         self.ranks.reduce(&mut sums, |a, b| a + b);
         let [before, fine, coarse, difference, change] = sums.map(|sum| sum.sqrt() * unit);
-        self.largest[0] = self.largest[0].max(before.max(fine.min(coarse)).min(range));
-        let tolerance = self.tolerance(fine.min(range), SMALLEST_SIZE * self.largest[0]);
+        self.largest[unknown] = self.largest[unknown].max(before.max(fine.min(coarse)).min(range));
+        let tolerance = self.tolerance(fine.min(range), SMALLEST_SIZE * self.largest[unknown]);
         Measured {
             difference: over(difference - ROUNDING * fine, tolerance),
             change: over(change, tolerance),

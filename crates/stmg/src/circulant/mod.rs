@@ -62,6 +62,8 @@ pub(crate) struct CirculantSolver {
     operator: SlabOperator,
     /// The same with its coefficients fixed at their mean over the window.
     frozen: SlabOperator,
+    /// Whether the mean of the set-up is that of the first window.
+    knows_first_mean: bool,
     alpha: f64,
     usage: Usage,
     /// One for each of this rank's frequencies, unless each is made when it is needed.
@@ -101,6 +103,7 @@ impl CirculantSolver {
         let mut solver = Self {
             operator: operator.clone(),
             frozen,
+            knows_first_mean: !setup.rules.in_newton,
             alpha: settings.alpha,
             usage,
             solvers: None,
@@ -236,7 +239,7 @@ impl TracePreconditioner for CirculantSolver {
     }
 
     fn start_window(&mut self, parallel: &mut Parallel, slabs: Range<usize>) {
-        if slabs.start == 0 || self.operator.is_steady() {
+        if slabs.start == 0 && self.knows_first_mean || self.operator.is_steady() {
             return;
         }
         parallel.workers.serially(|_| {

@@ -101,9 +101,7 @@ impl<I: Iteration> IterativeSolver<I> {
         let requested = monitor.target;
         loop {
             let (on_plateau, latest) = (monitor.update_plateau(), monitor.latest());
-            let speed = self.method.exact_slabs().per_iteration as f64
-                * self.method.omega().unwrap_or(1.0).min(1.0);
-            let exact_after = (window.slabs.len() as f64 / speed) as usize;
+            let exact_after = self.method.exact_after(window.slabs.len());
             let verdict = monitor.verdict(on_plateau, exact_after, || self.round_off(ranks));
             let may_be_done = |&stop: &Stop| match stop {
                 Stop::Converged => true,

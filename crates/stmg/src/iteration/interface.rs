@@ -48,6 +48,12 @@ pub(crate) trait Iteration: Send + Sync + 'static {
 
     fn exact_slabs(&self) -> ExactSlabs;
 
+    /// The iterations after which relaxation alone has passed through so many slabs.
+    fn exact_after(&self, slabs: usize) -> usize {
+        let speed = self.exact_slabs().per_iteration as f64 * self.omega().unwrap_or(1.0).min(1.0);
+        (slabs as f64 / speed) as usize
+    }
+
     /// May change the method's parameters, given the history and whether the solve has diverged or
     /// stalled. Returns whether it has changed them.
     fn adapt(&mut self, _residuals: &[f64], _target: f64, _failed: bool) -> bool {
@@ -93,7 +99,7 @@ pub(crate) trait Iteration: Send + Sync + 'static {
     fn all_slabs(&mut self) -> &mut Buffer;
 
     /// Writes the iterate to that room, if it is not stored there anyway.
-    fn fill_all_slabs(&mut self, _workers: &mut Workers) {}
+    fn fill_all_slabs(&mut self, _parallel: &mut Parallel) {}
 
     fn levels(&self) -> Vec<LevelSize>;
 }

@@ -7,13 +7,14 @@
 //! Source: Saad and Schultz (1986), *GMRES: A Generalized Minimal Residual Algorithm for Solving
 //! Nonsymmetric Linear Systems*, <https://doi.org/10.1137/0907058>.
 
-use dgsem::Complex64;
 use dgsem::internal::{Arnoldi, Budget, Buffer, Krylov, combine};
+use dgsem::{Complex64, SpaceRanks};
 
 use super::interface::Iteration;
 use crate::parallel::Parallel;
+use crate::settings::{DEFAULT_RESTART, Rules};
 
-pub(super) struct Gmres {
+pub(crate) struct Gmres {
     arnoldi: Arnoldi,
     storage: Buffer,
     /// Each slab's or trace's part of an inner product. They are summed in order.
@@ -25,29 +26,53 @@ struct Vectors<'a, 'b, I> {
     method: &'a mut I,
     parallel: &'a mut Parallel<'b>,
     terms: &'a mut [f64],
+    weights: Option<Weights<'a>>,
+}
+
+/// An inner product that multiplies the values of each node by these factors.
+#[derive(Clone, Copy)]
+pub(crate) struct Weights<'a> {
+    pub factors: &'a [f64],
+    pub ranks: &'a SpaceRanks,
+}
+
+impl Weights<'_> {
+    pub(crate) fn dot(self, a: &[f64], b: &[f64]) -> f64 {
+        let nodes = a.chunks(self.factors.len()).zip(b.chunks(self.factors.len()));
+        let terms = nodes.flat_map(|(a, b)| a.iter().zip(b).zip(self.factors));
+        self.ranks.sum(terms.map(|((a, b), factor)| (factor * a) * (factor * b)).sum())
+    }
 }
 
 impl Gmres {
-    pub(super) fn new(method: &impl Iteration, restart: usize, budget: &mut Budget) -> Self {
+    /// There is none unless the rules ask for it, or the method needs it.
+    pub(crate) fn around(
+        method: &impl Iteration,
+        rules: &Rules,
+        budget: &mut Budget,
+    ) -> Option<Self> {
+        let restart = rules.restart.or(method.needs_gmres().then_some(DEFAULT_RESTART))?;
         let [items, len] = method.vector_shape();
         let arnoldi = Arnoldi { len: items * len, restart, passes: 1 };
-        Self {
+        Some(Self {
             storage: budget.zeros(1, arnoldi.storage_len()),
             terms: budget.zeros(items, 1),
             arnoldi,
-        }
+        })
     }
 
-    /// Iterates until the next restart, or until `go_on` refuses an estimate of the residual.
-    pub(super) fn run(
+    /// Iterates until the next restart, or until `go_on` refuses an estimate of the residual. Its
+    /// norm is the method's own, unless there are `weights`.
+    pub(crate) fn run(
         &mut self,
         method: &mut impl Iteration,
+        weights: Option<Weights>,
         parallel: &mut Parallel,
         mut go_on: impl FnMut(f64) -> bool,
     ) {
         let Self { arnoldi, storage, terms } = self;
         method.store_residual(parallel, &mut storage[..arnoldi.len]);
-        let mut vectors = Vectors { method, parallel, terms };
+        let mut vectors = Vectors { method, parallel, terms, weights };
         let norm = vectors.norm(&storage[..arnoldi.len]);
         if !norm.is_normal() {
             go_on(norm);
@@ -62,13 +87,14 @@ impl Gmres {
 
 impl<I: Iteration> Vectors<'_, '_, I> {
     fn dot_or_norm(&mut self, a: &[f64], b: Option<&[f64]>) {
-        let (method, [_, len]) = (&*self.method, self.method.vector_shape());
+        let (method, weights, [_, len]) = (&*self.method, self.weights, self.method.vector_shape());
         self.parallel.workers.for_each(self.terms, 1, len, |item, term, worker| {
-            term[0] = method.dot_or_norm(
-                &a[item * len..][..len],
-                b.map(|b| &b[item * len..][..len]),
-                &mut worker.scratch,
-            );
+            let (a, b) = (&a[item * len..][..len], b.map(|b| &b[item * len..][..len]));
+            term[0] = match (weights, b) {
+                (None, _) => method.dot_or_norm(a, b, &mut worker.scratch),
+                (Some(weights), Some(b)) => weights.dot(a, b),
+                (Some(weights), None) => weights.dot(a, a).sqrt(),
+            };
             Ok(())
         });
     }

@@ -8,13 +8,13 @@ mod krylov;
 use dgsem::internal::{Buffer, norm};
 
 use crate::parallel::{Parallel, Partition, Workers};
-use crate::settings::{DEFAULT_RESTART, Rules};
+use crate::settings::Rules;
 use crate::stopping::thresholds::{GMRES_EXTRA_REDUCTION, PLATEAU_ITERATIONS, PLATEAU_RESTARTS};
 use crate::stopping::{EndState, Monitor};
 use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Result};
 pub(crate) use interface::{ExactSlabs, Iteration};
-use krylov::Gmres;
+pub(crate) use krylov::{Gmres, Weights};
 
 /// An [`Iteration`] with its threads and its stopping tests.
 pub(crate) struct IterativeSolver<I> {
@@ -42,11 +42,11 @@ impl<I: Iteration> IterativeSolver<I> {
     ) -> dgsem::Result<Self> {
         let method = method(setup)?;
         let Setup { system, rules, slabs, storage, interrupt, budget, .. } = setup;
-        let restart = rules.restart.or(method.needs_gmres().then_some(DEFAULT_RESTART));
+
         let componentwise = system.grid().is_none();
         Ok(Self {
-            gmres: restart.map(|restart| Gmres::new(&method, restart, budget)),
-            end: EndState::new(system.chain(), componentwise, rules.tolerance(), budget),
+            gmres: Gmres::around(&method, rules, budget),
+            end: EndState::new(system, componentwise, rules.tolerance(), budget),
             data: budget.zeros(*slabs, 1),
             residuals: budget.zeros(*slabs, 1),
             rows: budget.zeros(usize::from(componentwise), system.space_dofs()),
@@ -122,7 +122,7 @@ impl<I: Iteration> IterativeSolver<I> {
                 } else {
                     GMRES_EXTRA_REDUCTION * monitor.latest()
                 };
-                gmres.run(&mut self.method, parallel, |estimate| {
+                gmres.run(&mut self.method, None, parallel, |estimate| {
                     if monitor.iterations() > before {
                         progress(monitor.iterations(), monitor.latest() / monitor.residuals[0]);
                     }
@@ -175,7 +175,7 @@ impl<I: Iteration> WindowSolver for IterativeSolver<I> {
             window.state.copy_from_slice(self.end.latest());
         }
         if self.storage == Storage::AllSlabs && iterations > 0 {
-            self.method.fill_all_slabs(&mut self.workers);
+            self.method.fill_all_slabs(&mut Parallel { ranks, workers: &mut self.workers });
         }
         Parallel { ranks, workers: &mut self.workers }.check()?;
         Ok(Outcome {

@@ -6,14 +6,15 @@
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, combine};
+use dgsem::internal::Buffer;
 use dgsem::{Cycle, Element, Relaxation};
 
+use super::steps::{AddRhs, complete, march, redistribute, relaxed_part, room_for};
 use crate::circulant::CirculantSolver;
 use crate::parallel::{Memory, Parallel, Partition};
-use crate::traces::{Intervals, Propagator, StepHooks, TracePreconditioner, axpby};
+use crate::traces::{Intervals, Propagator, TracePreconditioner, axpby};
 use crate::window::Setup;
-use crate::{CoarseSolver, Communicator, Mgrit};
+use crate::{CoarseSolver, Mgrit};
 
 /// About how often a solve visits a slab, which decides how much set-up pays.
 pub(super) const VISITS_PER_SLAB: usize = 12;
@@ -48,39 +49,6 @@ struct IntermediateLevel {
     coarser: Level,
 }
 
-/// Adds each step's right-hand side, from step `first` on.
-struct AddRhs<'a> {
-    first: usize,
-    size: usize,
-    rhs: &'a [f64],
-}
-
-impl StepHooks for AddRhs<'_> {
-    fn after(&mut self, step: usize, rows: Range<usize>, trace: &mut [f64]) {
-        combine(
-            Default::default(),
-            trace,
-            1.0,
-            [(1.0, &self.rhs[(step - self.first) * self.size + rows.start..])],
-        );
-    }
-}
-
-/// Does the same, and leaves the solution in its place.
-struct SolveInPlace<'a> {
-    first: usize,
-    size: usize,
-    values: &'a mut [f64],
-}
-
-impl StepHooks for SolveInPlace<'_> {
-    fn after(&mut self, step: usize, rows: Range<usize>, trace: &mut [f64]) {
-        let own = &mut self.values[(step - self.first) * self.size..][rows];
-        combine(Default::default(), trace, 1.0, [(1.0, &*own)]);
-        own.copy_from_slice(trace);
-    }
-}
-
 impl Level {
     /// The first of `depth` levels below `fine`.
     pub(super) fn new(
@@ -94,7 +62,7 @@ impl Level {
         let span = fine.steps.strips.span() * factor;
         let usage = setup.usage(VISITS_PER_SLAB, span);
         let mut strips = || fine.steps.strips.stretched(factor, element, usage, setup.budget);
-        let mut end = steps.local().end;
+        let mut room = steps.local().len();
         let solver = match settings.coarse_solver {
             _ if depth > 1 => {
                 let intervals = Intervals::new(
@@ -104,11 +72,9 @@ impl Level {
                     steps.coarsened(factor),
                     setup.budget,
                 );
-                let (relaxed, points) = (
-                    intervals.partition.refined(factor, steps.total()),
-                    intervals.points().local().len(),
-                );
-                end = if relaxed.local().is_empty() { end } else { relaxed.local().end };
+                let (relaxed, points) =
+                    (intervals.step_partition(), intervals.points().local().len());
+                room = room_for(&steps, &relaxed);
                 let second = if settings.cycle == Cycle::V { 0 } else { points };
                 let [g, e, r, tail] =
                     [points, points, second, 1].map(|count| setup.budget.zeros(count, size));
@@ -138,7 +104,7 @@ impl Level {
                 )?))
             }
         };
-        Ok(Self { values: setup.budget.zeros(end - steps.local().start, size), steps, solver })
+        Ok(Self { values: setup.budget.zeros(room, size), steps, solver })
     }
 
     pub(super) fn worker_memory(&self) -> Memory {
@@ -188,17 +154,17 @@ impl Level {
         }
         let Self { steps, values, solver } = self;
         match solver {
-            Solver::March(propagator, trace) => march(parallel, propagator, steps, trace, values),
+            Solver::March(propagator, trace) => {
+                march(parallel, propagator, steps, None, trace, values)
+            }
             Solver::Circulant(solver) => solver.solve(parallel, values, Some(&fine.steps.strips)),
             Solver::Reduction(level) => {
                 redistribute(parallel.ranks, steps, &level.relaxed, size, values, false);
-                let borrowed =
-                    level.relaxed.local().start.saturating_sub(steps.local().start) * size;
                 level.cycle(
                     parallel,
                     relaxation,
                     cycle,
-                    values.get_mut(borrowed..).unwrap_or_default(),
+                    relaxed_part(steps, &level.relaxed, size, values),
                 );
                 redistribute(parallel.ranks, steps, &level.relaxed, size, values, true);
             }
@@ -242,79 +208,6 @@ impl IntermediateLevel {
             axpby(parallel, size, e, 1.0, Some((1.0, r)));
         }
 
-        intervals.exchange(parallel.ranks, e);
-        let traces = g.chunks_mut(size).chain([&mut **tail]);
-        let mut parts: Vec<_> = values.chunks_mut(factor * size).zip(traces).collect();
-        parallel.workers.for_each(&mut parts, 1, cost, |local, part, worker| {
-            let (mut steps, (values, trace)) = (intervals.steps_of(local), &mut part[0]);
-            if steps.len() == factor {
-                values[(factor - 1) * size..].copy_from_slice(&e[local * size..][..size]);
-                steps.end -= 1;
-            }
-            match intervals.start_of(local, e) {
-                Some(start) => trace.copy_from_slice(start),
-                None => trace.fill(0.0),
-            }
-            intervals.steps.run(
-                steps.clone(),
-                trace,
-                worker,
-                &mut SolveInPlace { first: steps.start, size, values },
-            )
-        });
-    }
-}
-
-/// Solves exactly, one step after the other.
-fn march(
-    parallel: &mut Parallel,
-    propagator: &Propagator,
-    steps: &Partition,
-    trace: &mut [f64],
-    values: &mut [f64],
-) {
-    let (mut local, size) = (steps.local(), trace.len());
-    parallel.ranks.exchange(None, steps.previous().map(|rank| (rank, &mut *trace)));
-    if local.start == 0 && local.next().is_some() {
-        trace.copy_from_slice(&values[..size]);
-    }
-    parallel.workers.serially(|worker| {
-        propagator.run(
-            local,
-            trace,
-            worker,
-            &mut SolveInPlace { first: steps.local().start, size, values },
-        )
-    });
-    parallel.ranks.exchange(steps.next().map(|rank| (rank, &*trace)), None);
-}
-
-/// Lends each rank's first steps to the earlier rank in whose interval they lie, or takes them
-/// `back`. The first two messages overlap, so that no chain of waiting ranks forms.
-fn redistribute(
-    ranks: &dyn Communicator,
-    stored: &Partition,
-    relaxed: &Partition,
-    size: usize,
-    values: &mut [f64],
-    back: bool,
-) {
-    let (own, wanted) = (stored.local(), relaxed.local());
-    let (lent, rest) = values
-        .split_at_mut(wanted.start.clamp(own.start, own.end).saturating_sub(own.start) * size);
-    let mut lent = (!lent.is_empty()).then(|| (relaxed.owner(own.start), lent));
-    let (mut step, mut rest) = (
-        own.end,
-        if wanted.is_empty() { &mut [] } else { &mut rest[(own.end - wanted.start) * size..] },
-    );
-    while lent.is_some() || !rest.is_empty() {
-        let borrowed = (!rest.is_empty()).then(|| {
-            let rank = stored.owner(step);
-            let count = stored.of(rank).end.min(wanted.end) - step;
-            step += count;
-            (rank, rest.split_off_mut(..count * size).unwrap_or_default())
-        });
-        let (send, receive) = if back { (borrowed, lent.take()) } else { (lent.take(), borrowed) };
-        ranks.exchange(send.map(|(rank, values)| (rank, &*values)), receive);
+        complete(parallel, (intervals, e), None, [g, tail], values);
     }
 }

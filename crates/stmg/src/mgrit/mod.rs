@@ -10,14 +10,17 @@
 //! ```
 //!
 //! The system for `v` is marched, or solved approximately in the same way. Two levels with
-//! F-relaxation are Parareal.
+//! F-relaxation are Parareal. A nonlinear problem takes the [full approximation scheme](fas) instead.
 //!
 //! - Falgout, Friedhoff, Kolev, MacLachlan and Schroder (2014), *Parallel Time Integration with
 //!   Multigrid*, <https://doi.org/10.1137/130944230>.
 //! - Lions, Maday and Turinici (2001), *A "parareal" in time discretization of PDE's*,
 //!   <https://doi.org/10.1016/S0764-4442(00)01793-6>.
 
+mod fas;
+mod fas_level;
 mod level;
+mod steps;
 
 use std::ops::Range;
 
@@ -27,6 +30,7 @@ use crate::Mgrit;
 use crate::parallel::{Memory, Parallel};
 use crate::traces::{Intervals, TracePreconditioner, Traces};
 use crate::window::Setup;
+pub(crate) use fas::Fas;
 use level::{Level, VISITS_PER_SLAB};
 
 /// The method with `depth` levels, at least two.
@@ -61,7 +65,7 @@ impl TracePreconditioner for Reduction {
     }
 
     fn exact_intervals(&self) -> usize {
-        if self.settings.relaxation == dgsem::Relaxation::F { 1 } else { 2 }
+        self.settings.exact_intervals()
     }
 
     fn coarse_levels(&self) -> Vec<usize> {

@@ -58,3 +58,11 @@ pub(crate) fn move_values(ranks: &dyn Communicator, from: usize, to: usize, valu
         _ => {}
     }
 }
+
+/// Gives every rank the `values` of rank 0.
+pub(crate) fn broadcast(ranks: &dyn Communicator, values: &mut [f64]) {
+    if ranks.rank() > 0 {
+        values.fill(0.0);
+    }
+    ranks.sum(values);
+}

@@ -6,7 +6,7 @@ mod mpi;
 mod partition;
 mod workers;
 
-pub(crate) use agreement::{agree, check_rank, in_time, move_values};
+pub(crate) use agreement::{agree, broadcast, check_rank, in_time, move_values};
 pub use dgsem::internal::{Fault, first_fault};
 pub use dgsem::{Communicator, Serial};
 #[cfg(feature = "mpi")]

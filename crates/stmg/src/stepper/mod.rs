@@ -1,6 +1,8 @@
 //! Sets a method up once, then advances window by window into a sink.
 
+mod length;
 mod output;
+mod whole;
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -12,12 +14,14 @@ use dgsem::internal::{Budget, Buffer, Subgroup};
 use dgsem::{System, TimeGrid};
 
 use crate::adaptive::{self, Adaptive};
+use crate::fallback::calls_for_less;
 use crate::frames::{Sink, Times};
 use crate::maximum_principle::RangeCheck;
-use crate::parallel::{Interrupt, Partition, agree, in_time};
+use crate::parallel::{Interrupt, agree, in_time};
 use crate::settings::Rules;
 use crate::window::{Outcome, Setup, Storage, Window, WindowSolver};
 use crate::{Communicator, Fallback, Method, Report, Result, Serial, methods};
+use length::WindowLength;
 
 const BOUNDS_BETWEEN_WINDOWS: &str = "this method applies the bounds only between windows and to \
     the output; marching applies them after every slab";
@@ -124,12 +128,14 @@ pub struct Stepper<C = Serial> {
     method: Option<(Box<dyn WindowSolver>, usize)>,
     /// On rank 0, the trace that ends the solved slabs.
     state: Buffer,
-    /// The state before the latest window, if marching may have to take that over.
+    /// The state before the latest window, if that may have to be solved again.
     backup: Buffer,
     /// The number and the values of the slab in which the latest frame was interpolated.
     slab: (Option<usize>, Buffer),
     frame: Buffer,
     frames_done: usize,
+    /// The length of the next window.
+    length: WindowLength,
     /// The first slab of the latest window.
     window_start: usize,
     range_check: RangeCheck,
@@ -143,7 +149,7 @@ impl<C> fmt::Debug for Stepper<C> {
 }
 
 impl<C: Communicator> Stepper<C> {
-    /// With `stores_all`, there is one window, and no frame.
+    /// With `stores_all`, there is no frame, and one window unless that fails.
     pub(crate) fn new(
         system: &System,
         rules: &Rules,
@@ -177,12 +183,13 @@ impl<C: Communicator> Stepper<C> {
         ranks.sum(&mut threads);
 
         let mut budget = Budget::on(ranks.ranks_on_machine(), system.space_ranks().clone());
-        let may_fall_back = rules.fallback != Fallback::Never
-            && !grid.is_steady()
-            && !matches!(rules.method, Method::March | Method::Explicit(_));
+        let iterates =
+            !grid.is_steady() && !matches!(rules.method, Method::March | Method::Explicit(_));
+        let may_fall_back = iterates && rules.fallback != Fallback::Never;
+        let may_retry = may_fall_back || iterates && system.is_nonlinear();
         let mut stepper = Self {
             state: budget.zeros(1, operator.size()),
-            backup: budget.zeros(usize::from(may_fall_back), operator.size()),
+            backup: budget.zeros(usize::from(may_retry), operator.size()),
             slab: (
                 None,
                 budget.zeros(usize::from(storage == Storage::OutputSlabs), operator.slab_len()),
@@ -196,11 +203,13 @@ impl<C: Communicator> Stepper<C> {
             method: None,
             frames_done: 0,
             window_start: 0,
+            length: WindowLength::new(0),
             range_check: RangeCheck::default(),
             ranks,
             stream,
             storage,
         };
+        stepper.length = WindowLength::new(stepper.full_window());
         let method = match stepper.set_up(stepper.full_window(), &mut budget) {
             Err(error) if may_fall_back => {
                 let reason = rules.fallback.after_set_up(&error, &stepper.ranks).ok_or(error)?;
@@ -269,7 +278,7 @@ impl<C: Communicator> Stepper<C> {
 
     /// Makes marching the method from the present time on.
     fn march_instead(&mut self, reason: String) -> Result<Box<dyn WindowSolver>> {
-        self.rules.method = Method::March;
+        (self.rules.method, self.length) = (Method::March, WindowLength::new(self.full_window()));
         let method = self.set_up(self.full_window(), &mut self.budget())?;
         self.report.marched_instead = Some((self.time(), reason));
         (self.report.hierarchy, self.report.omega) = (method.levels(), None);
@@ -351,22 +360,37 @@ impl<C: Communicator> Stepper<C> {
         let clock = Instant::now();
         let Some((mut method, mut slabs)) = self.method.take() else { return Ok(()) };
         let (first, left) = (self.report.slabs, self.grid.slabs() - self.report.slabs);
-        if left < slabs && !self.is_adaptive() && method.window_limits().is_none() {
+        let due = self.length.slabs.min(left);
+        let takes_less = method.window_limits().is_some() && self.storage != Storage::AllSlabs;
+        if !self.is_adaptive() && (due > slabs || due < slabs && !takes_less) {
             drop(method);
-            (method, slabs) = (self.set_up(left, &mut self.budget())?, left);
+            (method, slabs) = (self.set_up(due, &mut self.budget())?, due);
         }
         self.window_start = first;
         let limits = method.window_limits();
         let (end, wanted) =
             if self.is_adaptive() { (first + slabs, Vec::new()) } else { self.next_window(limits) };
-        let may_fall_back =
+        let may_retry =
             limits.is_none() && !self.backup.is_empty() && self.rules.method != Method::March;
-        if may_fall_back {
+        if may_retry {
             self.backup.copy_from_slice(&self.state);
         }
         let window = Window { slabs: first..end, state: &mut self.state, wanted: &wanted, start };
         let outcome = method.solve(window, &self.ranks, progress);
-        if may_fall_back
+        if may_retry
+            && self.system.is_nonlinear()
+            && !self.is_adaptive()
+            && calls_for_less(&outcome, self.rules.max_iterations, &self.ranks)
+        {
+            drop(method);
+            self.state.copy_from_slice(&self.backup);
+            self.length.halve(slabs, &mut self.report.warnings);
+            self.method =
+                Some((self.set_up(self.length.slabs, &mut self.budget())?, self.length.slabs));
+            self.report.solve_seconds += clock.elapsed().as_secs_f64();
+            return self.solve_window(None, progress);
+        }
+        if may_retry
             && let Some(reason) = self.rules.fallback.after_window(&outcome, self.rules.tolerance())
         {
             drop(method);
@@ -376,6 +400,7 @@ impl<C: Communicator> Stepper<C> {
             return self.solve_window(start, progress);
         }
         let mut outcome = outcome?;
+        self.length.count();
         if self.is_adaptive() {
             self.grid.choose(first, outcome.slab_ends.drain(..));
         }
@@ -409,11 +434,5 @@ impl<C: Communicator> Stepper<C> {
 
     pub(crate) fn omega(&self) -> Option<f64> {
         self.method.as_ref().and_then(|(method, _)| method.omega())
-    }
-
-    /// With all slabs kept: which rank holds which, this rank's, and the state.
-    pub(crate) fn all_slabs(&mut self) -> (Partition, &mut Buffer, &mut [f64]) {
-        let (slabs, values) = self.method.as_mut().expect("an error ends the solve").0.all_slabs();
-        (slabs, values, &mut self.state)
     }
 }

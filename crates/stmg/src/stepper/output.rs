@@ -24,7 +24,7 @@ impl<C: Communicator> Stepper<C> {
     /// The end of the next window, and the slabs in it that have frames.
     pub(super) fn next_window(&self, limits: Option<[usize; 2]>) -> (usize, Vec<usize>) {
         let (grid, [longest, most_kept]) = (&self.grid, limits.unwrap_or([usize::MAX; 2]));
-        let end = grid.slabs().min(self.report.slabs + longest.min(self.full_window()));
+        let end = grid.slabs().min(self.report.slabs + longest.min(self.length.slabs));
         let mut wanted = Vec::new();
         let frames =
             (self.frames_done..).map_while(|index| self.stream.times.frame_time(grid, index));

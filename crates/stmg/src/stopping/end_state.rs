@@ -8,11 +8,12 @@
 //! 2. Where errors can grow, also `100 ρ ‖δ‖ ≤ ε ‖u‖`, where `δ` is the change of `u` in the last
 //!    iteration and `ρ ≤ 1` the rate of convergence.
 //!
-//! Without a grid, unknowns may have any units, so both must then hold componentwise. All this runs
-//! on the rank that holds the state.
+//! The second must hold for each named unknown. Without a grid, unknowns may have any units, so both
+//! must then hold componentwise. All this runs on the rank that holds the state.
 
 use std::ops::Range;
 
+use dgsem::System;
 use dgsem::internal::{Budget, Buffer, Chain, UNDERFLOW, noise};
 
 use super::thresholds::{
@@ -30,6 +31,8 @@ pub(crate) struct EndState {
     /// The relative error that passes.
     allowed: f64,
     componentwise: bool,
+    /// The values at each node.
+    unknowns: usize,
     /// The end states of the latest three iterates, newest first; just one where errors cannot
     /// grow.
     states: Vec<Buffer>,
@@ -39,12 +42,12 @@ pub(crate) struct EndState {
 
 impl EndState {
     pub(crate) fn new(
-        chain: &Chain,
+        system: &System,
         componentwise: bool,
         tolerance: f64,
         budget: &mut Budget,
     ) -> Self {
-        let operator = chain.operator();
+        let (chain, operator) = (system.chain(), system.chain().operator());
         let kept = if operator.is_dissipative() { 1 } else { 3 };
         Self {
             allowed: tolerable_error(tolerance),
@@ -52,6 +55,7 @@ impl EndState {
             scratch: budget.zeros(1, operator.slab_len() + operator.residual_scratch_len()),
             chain: chain.clone(),
             componentwise,
+            unknowns: system.unknown_count(),
             recorded: 0,
         }
     }
@@ -130,10 +134,23 @@ impl EndState {
         let error =
             |last: f64, before: f64| ERROR_PER_CHANGE * last * (last / before).max(rate).min(1.0);
         if !self.componentwise {
-            let [last, before] = [0, 1].map(|age| {
-                team.norm(&(0..state.len()).map(|row| change(age, row)).collect::<Vec<_>>())
-            });
-            return Ok(excess.max(ratio(error(last, before), team.norm(state))));
+            let rounding = NEGLIGIBLE_UNKNOWN * team.norm(state);
+            for unknown in 0..self.unknowns {
+                let norm = |value: &dyn Fn(usize) -> f64| {
+                    team.norm(
+                        &(unknown..state.len())
+                            .step_by(self.unknowns)
+                            .map(value)
+                            .collect::<Vec<_>>(),
+                    )
+                };
+                let [last, before] = [0, 1].map(|age| norm(&|row| change(age, row)));
+                let size = norm(&|row| state[row]);
+                if size >= rounding || norm(&|row| start[row]) > 0.0 {
+                    excess = excess.max(ratio(error(last, before), size));
+                }
+            }
+            return Ok(excess);
         }
         let (weights, forced) = (
             row_sizes(chain, slabs.end - 1, |_| 1.0, scratch)?,

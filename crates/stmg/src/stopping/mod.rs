@@ -1,10 +1,12 @@
 //! When a solve ends, and whether its answer can be trusted.
 //!
 //! [`monitor`] judges the history of the residual, [`slabs`] the residual of each slab, and
-//! [`end_state`] the error at the end of a window. All their numbers stand in [`thresholds`].
+//! [`end_state`] the error at the end of a window. [`scales`] takes their place for a nonlinear
+//! problem. All their numbers stand in [`thresholds`].
 
 mod end_state;
 mod monitor;
+mod scales;
 mod slabs;
 pub(crate) mod thresholds;
 
@@ -12,6 +14,7 @@ use std::fmt;
 
 pub(crate) use end_state::{EndState, tolerable_error};
 pub(crate) use monitor::Monitor;
+pub(crate) use scales::{ScaleCheck, Sizes};
 pub(crate) use slabs::{MarchCheck, slab_excess};
 
 /// Why a solve stopped.
@@ -44,6 +47,13 @@ pub enum Stop {
     NonFinite,
     /// The residual stopped falling above round-off, so more iterations would not help.
     Stalled,
+}
+
+impl Stop {
+    /// Whether the iteration has left nothing of use.
+    pub(crate) fn is_breakdown(self) -> bool {
+        matches!(self, Self::Diverged | Self::NonFinite | Self::Stalled)
+    }
 }
 
 impl fmt::Display for Stop {

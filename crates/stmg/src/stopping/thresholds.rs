@@ -102,6 +102,21 @@ pub(crate) const DEFECT_ROUND_OFF: f64 = 1e-13;
 /// every iteration.
 pub(crate) const GMRES_EXTRA_REDUCTION: f64 = 1e-2;
 
+// The iterates of a nonlinear problem.
+
+/// An error below the first share of an unknown's values always passes, and one below the second does
+/// once it has stopped falling. Rounding leaves about as much, and more in a stiff slab.
+pub(crate) const ROUNDED_VALUES: [f64; 2] = [1e-14, 1e-12];
+
+/// Unless a tolerance is given, an error on a plateau also passes below this share of the unknown's
+/// change. A slab solver, or a user's step, may be no more exact than that.
+pub(crate) const ATTAINABLE_CHANGE: f64 = 1e-8;
+
+/// In a weighted norm, an unknown's scale is at least the first share of its values. If it may hold
+/// only round-off, it is also at least the second of the largest scale. Noise would otherwise
+/// outweigh all else.
+pub(crate) const SMALLEST_SCALE: [f64; 2] = [1e-6, 1e-9];
+
 // Marching.
 
 /// When marching `N` slabs, an iterative slab solver gets this share of `tolerance / √N`. The

@@ -101,6 +101,11 @@ impl Intervals {
         self.partition.refined(1, self.count / self.factor)
     }
 
+    /// Which rank takes which steps.
+    pub(crate) fn step_partition(&self) -> Partition {
+        self.partition.refined(self.factor, self.count)
+    }
+
     /// The steps of one of this rank's intervals.
     pub(crate) fn steps_of(&self, local: usize) -> Range<usize> {
         let first = (self.partition.local().start + local) * self.factor;

@@ -17,15 +17,18 @@
 //! <https://doi.org/10.1137/130944230>.
 
 mod intervals;
+mod slabs;
 
 use std::ops::Range;
 
-use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, Visit, combine};
+use dgsem::internal::{Buffer, Chain, SlabNorms, Strips, combine};
 
 use crate::iteration::{ExactSlabs, Iteration};
 use crate::parallel::{Memory, Parallel, Partition, Worker, Workers, move_values};
-use crate::window::{LevelSize, Setup, Storage, Window};
+use crate::window::{LevelSize, Setup, Window};
 pub(crate) use intervals::{Intervals, Propagator, StepHooks, axpby};
+pub(crate) use slabs::Slabs;
+use slabs::WithData;
 
 /// An approximate inverse of the system of the C-points.
 pub(crate) trait TracePreconditioner: Send + Sync + 'static {
@@ -57,35 +60,12 @@ pub(crate) struct Traces<P> {
     u: Buffer,
     g: Buffer,
     r: Buffer,
-    /// On rank 0, what the window starts from.
-    initial: Buffer,
+
     /// The norms of each of this rank's slabs, from when it was solved for `g`.
     norms: Buffer,
     /// Each C-point's part of a norm.
     terms: Buffer,
-    /// The slab that the output may ask for next, and the trace before it.
-    cursor: (Option<usize>, Buffer),
-    all_slabs: Buffer,
-}
-
-/// Steps with the problem's data. `values` and `norms` begin at step `first`.
-struct WithData<'a> {
-    first: usize,
-    values: &'a mut [f64],
-    slab_len: usize,
-    norms: Option<(&'a mut [SlabNorms], f64)>,
-}
-
-impl StepHooks for WithData<'_> {
-    fn before<'a>(&'a mut self, step: usize, visit: Visit<'a>) -> Visit<'a> {
-        let index = step.checked_sub(self.first);
-        let check = self
-            .norms
-            .as_mut()
-            .map(|(norms, tolerance)| (&mut norms[step - self.first], *tolerance));
-        let values = index.and_then(|index| self.values.chunks_mut(self.slab_len).nth(index));
-        Visit { with_load: true, starts: step == 0, check, values, ..visit }
-    }
+    slabs: Slabs,
 }
 
 impl<P: TracePreconditioner> Traces<P> {
@@ -104,11 +84,6 @@ impl<P: TracePreconditioner> Traces<P> {
         let (size, usage, budget) =
             (chain.operator().size(), setup.usage(visits, 1), &mut *setup.budget);
         let [u, g, r] = [(); 3].map(|()| budget.zeros(points, size));
-        let all_slabs = budget.zeros(
-            if setup.storage == Storage::AllSlabs { slabs } else { 0 },
-            chain.operator().slab_len(),
-        );
-        let [initial, cursor] = [(); 2].map(|()| budget.zeros(1, size));
         let (norms, terms) = (
             budget.zeros(slabs, size_of::<SlabNorms>() / size_of::<f64>()),
             budget.zeros(points, 1),
@@ -120,6 +95,7 @@ impl<P: TracePreconditioner> Traces<P> {
             partition,
             budget,
         );
+        let slabs = Slabs::new(setup, slabs);
         let (preconditioner, tolerance) = (preconditioner(setup, &fine)?, setup.rules.tolerance());
         Ok(Self {
             chain: chain.clone(),
@@ -129,11 +105,9 @@ impl<P: TracePreconditioner> Traces<P> {
             u,
             g,
             r,
-            initial,
             norms,
             terms,
-            cursor: (None, cursor),
-            all_slabs,
+            slabs,
         })
     }
 
@@ -190,28 +164,6 @@ impl<P: TracePreconditioner> Traces<P> {
             *norm = norm.hypot(*term);
         }
     }
-
-    /// Marches the cursor up to the end of one of this rank's slabs, and writes that to `out`
-    /// unless it is empty.
-    fn march_to(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]) {
-        let Self { fine, u, initial, cursor: (position, trace), .. } = self;
-        let local = slab / fine.factor - fine.partition.local().start;
-        let first = fine.steps_of(local).start;
-        let from = position
-            .filter(|&position| first < position && position <= slab)
-            .unwrap_or_else(|| {
-                trace.copy_from_slice(fine.start_of(local, u).unwrap_or(initial));
-                first
-            });
-        let mut hooks = WithData {
-            first: slab,
-            slab_len: self.chain.operator().slab_len(),
-            values: out,
-            norms: None,
-        };
-        workers.serially(|worker| fine.steps.run(from..slab + 1, trace, worker, &mut hooks));
-        *position = Some(slab + 1);
-    }
 }
 
 impl<P: TracePreconditioner> Iteration for Traces<P> {
@@ -222,9 +174,9 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
 
     fn begin(&mut self, parallel: &mut Parallel, window: &Window, data: &mut [f64]) {
         let (size, slab_len) = (self.fine.size(), self.chain.operator().slab_len());
-        (self.fine.steps.first, self.cursor.0) = (window.slabs.start, None);
+        (self.fine.steps.first, self.slabs.cursor.0) = (window.slabs.start, None);
         self.preconditioner.start_window(parallel, window.slabs.clone());
-        let Self { fine, g, initial, norms, cursor: (_, tail), .. } = self;
+        let Self { fine, g, norms, slabs: Slabs { initial, cursor: (_, tail), .. }, .. } = self;
         if parallel.ranks.rank() == 0 {
             fine.steps.strips.gather(window.state, initial);
         }
@@ -261,11 +213,7 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
             axpby(parallel, size, &mut self.r, 0.0, Some((1.0, &self.g)));
             return self.fine.exchange(parallel.ranks, &self.u);
         }
-        for (u, interval) in
-            self.u.chunks_mut(size).zip(self.all_slabs.chunks(self.fine.factor * slab_len))
-        {
-            self.fine.steps.strips.gather(&interval[interval.len() - size..], u);
-        }
+        self.slabs.read_points(&self.fine, &mut self.u);
         self.fine.residual(parallel, Some(&self.g), &self.u, &mut self.r);
     }
 
@@ -275,7 +223,7 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
     }
 
     fn residual_norms(&mut self, parallel: &mut Parallel, norms: &mut [f64]) {
-        self.cursor.0 = None;
+        self.slabs.cursor.0 = None;
         self.fine.residual(parallel, Some(&self.g), &self.u, &mut self.r);
         self.measure_points(parallel.workers, true);
         self.add_up(norms, |own| own.residual);
@@ -321,12 +269,12 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
             if self.fine.count.is_multiple_of(self.fine.factor) {
                 // The last residual is what marching the last interval would add.
                 let ends = [&self.u, &self.r].map(|all| (1.0, &all[all.len() - state.len()..]));
-                combine(Default::default(), &mut self.cursor.1, 0.0, ends);
-                self.cursor.0 = None;
+                combine(Default::default(), &mut self.slabs.cursor.1, 0.0, ends);
+                self.slabs.cursor.0 = None;
             } else {
-                self.march_to(parallel.workers, last, &mut []);
+                self.slabs.march_to(parallel.workers, (&self.fine, &self.u), last, &mut []);
             }
-            self.fine.steps.strips.scatter(&self.cursor.1, state);
+            self.fine.steps.strips.scatter(&self.slabs.cursor.1, state);
         }
         move_values(parallel.ranks, slabs.owner(last), 0, state);
     }
@@ -365,34 +313,20 @@ impl<P: TracePreconditioner> Iteration for Traces<P> {
     }
 
     fn slabs(&self) -> Partition {
-        self.fine.partition.refined(self.fine.factor, self.fine.count)
+        self.fine.step_partition()
     }
 
     fn copy_slab(&mut self, workers: &mut Workers, slab: usize, out: &mut [f64]) {
-        self.march_to(workers, slab, out);
+        self.slabs.march_to(workers, (&self.fine, &self.u), slab, out);
     }
 
     fn all_slabs(&mut self) -> &mut Buffer {
-        &mut self.all_slabs
+        &mut self.slabs.all
     }
 
-    fn fill_all_slabs(&mut self, workers: &mut Workers) {
-        let Self { fine, u, initial, all_slabs, r, cursor, .. } = self;
-        let (slab_len, size) = (self.chain.operator().slab_len(), fine.size());
-        let traces = r.chunks_mut(size).chain([&mut *cursor.1]);
-        let mut intervals: Vec<_> =
-            all_slabs.chunks_mut(fine.factor * slab_len).zip(traces).collect();
-        workers.for_each(&mut intervals, 1, fine.cost(), |local, interval, worker| {
-            let (steps, (values, trace)) = (fine.steps_of(local), &mut interval[0]);
-            trace.copy_from_slice(fine.start_of(local, u).unwrap_or(initial));
-            fine.steps.run(
-                steps.clone(),
-                trace,
-                worker,
-                &mut WithData { first: steps.start, values, slab_len, norms: None },
-            )
-        });
-        cursor.0 = None;
+    fn fill_all_slabs(&mut self, parallel: &mut Parallel) {
+        self.fine.exchange(parallel.ranks, &self.u);
+        self.slabs.fill(parallel.workers, (&self.fine, &self.u), &mut self.r);
     }
 
     fn levels(&self) -> Vec<LevelSize> {

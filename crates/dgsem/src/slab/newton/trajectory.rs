@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use crate::kernels::combine;
 use crate::memory::Buffer;
 use crate::slab::Load;
-use crate::{Result, TimeGrid};
+use crate::{Result, System, TimeGrid};
 
 /// What one rank holds of it.
 #[derive(Debug, Default)]
@@ -67,6 +67,14 @@ impl Trajectory {
     pub(super) fn with_samples<T>(&self, work: impl FnOnce(&[f64], &[f64]) -> T) -> T {
         let (times, states) = &self.read().samples;
         work(times, states)
+    }
+}
+
+impl System {
+    /// See [`Chain::linearised`](crate::slab::Chain::linearised).
+    #[doc(hidden)]
+    pub fn linearised(&self, along: Arc<Trajectory>) -> Option<Self> {
+        Some(Self { chain: self.chain.linearised(along)?, ..self.clone() })
     }
 }
 
