@@ -63,13 +63,15 @@ impl Default for Model {
     }
 }
 
-fn derivative(function: impl Fn(f64) -> f64) -> f64 {
+/// That at 0.
+pub fn derivative(function: impl Fn(f64) -> f64) -> f64 {
     let terms = [(1.0, 45.0), (2.0, -9.0), (3.0, 1.0)];
     terms.iter().map(|(k, weight)| weight * (function(k * STEP) - function(-k * STEP))).sum::<f64>()
         / (60.0 * STEP)
 }
 
-fn moved(mut point: Point, axis: usize, by: f64) -> Point {
+/// A point that is moved along one axis.
+pub fn moved(mut point: Point, axis: usize, by: f64) -> Point {
     point[axis] += by;
     point
 }

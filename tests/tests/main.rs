@@ -19,6 +19,8 @@ mod mgrit;
 mod mgrit_predictions;
 mod model_mixtures;
 mod model_physics;
+mod nonlinear;
+mod nonlinear_mixtures;
 mod operator_arithmetic;
 mod own_space;
 mod point_sources;

@@ -1,8 +1,8 @@
 //! What users state. Each kind of problem discretises into a [`System`](crate::System).
 
 mod coupled;
-mod outline;
 mod ode;
+mod outline;
 mod semi_discrete;
 mod sine;
 mod split;

@@ -50,8 +50,11 @@ impl Frozen {
         })
     }
 
-    pub(super) fn separable(&self) -> Result<Option<Arc<Separable>>> {
-        self.separable.get_or_make(|| Ok(Separable::new(&self.medium, &self.flow).map(Arc::new)))
+    /// See [`Separable::new`].
+    pub(super) fn separable(&self, has_many_solves: bool) -> Result<Option<Arc<Separable>>> {
+        self.separable.get_or_make(|| {
+            Ok(Separable::new(&self.medium, &self.flow, has_many_solves).map(Arc::new))
+        })
     }
 
     /// Whether cells differ only in the walls that they touch.

@@ -29,6 +29,9 @@ pub(super) struct RungeKutta {
     step: f64,
     /// The rate of the terms that depend on `u`, if it is known, and the same after the step, if that has been taken.
     rates: [Option<f64>; 2],
+    /// Which of the two states `N` belongs to, if it can serve as the first stage of a step from there.
+    evaluated: Option<usize>,
+    is_autonomous: bool,
 }
 
 impl RungeKutta {
@@ -37,7 +40,11 @@ impl RungeKutta {
         let flows: f64 = coupling.linear.iter().map(|own| own.medium.flow_bytes()).sum();
         budget.reserve(coupling.bytes()[0] + STAGES.len() as f64 * flows)?;
         let flows = coupling.linear.iter().map(|_| Default::default()).collect();
+        let is_autonomous = coupling.linearity().1
+            && coupling.linear.iter().all(|own| !own.medium.coefficients.changes_in_time());
         Ok(Self {
+            is_autonomous,
+            evaluated: None,
             coupling,
             instant: Instant::default(),
             vectors,
@@ -52,6 +59,7 @@ impl RungeKutta {
     fn rate(&mut self, end: usize, t: f64) -> Result<f64> {
         let (coupling, [states @ .., _, out]) = (&*self.coupling, &mut self.vectors);
         coupling.evaluate_at(&mut self.instant, (t, true), &states[end], out)?;
+        self.evaluated = (end == 0 || self.is_autonomous).then_some(end);
         let rate = coupling.rates(&self.instant).explicit(&coupling.batches().mesh);
         Ok(if coupling.team().norm(out).is_finite() { rate } else { f64::INFINITY })
     }
@@ -61,7 +69,9 @@ impl RungeKutta {
         let (team, piece) = (coupling.team(), coupling.layout.piece());
         team.copy(state, next);
         for ([keep, gain, _], &t) in STAGES.into_iter().zip(&self.times) {
-            coupling.evaluate_at(&mut self.instant, (t, false), next, out)?;
+            if self.evaluated.take() != Some(0) {
+                coupling.evaluate_at(&mut self.instant, (t, false), next, out)?;
+            }
             team.for_each(1, [(&mut **next, piece), (&mut **slope, piece)], &|item, [u, k]| {
                 combine(team.set, k, keep, [(-self.step, &out[item * piece..])]);
                 combine(team.set, u, 1.0, [(gain, &*k)]);
@@ -75,7 +85,7 @@ impl RungeKutta {
 impl ExplicitSteps for RungeKutta {
     fn set(&mut self, values: &[f64]) {
         self.coupling.pack(values, &mut self.vectors[0]);
-        self.rates = [None; 2];
+        (self.rates, self.evaluated) = ([None; 2], None);
     }
 
     fn get(&self, values: &mut [f64]) {
@@ -115,7 +125,7 @@ impl ExplicitSteps for RungeKutta {
         }
         self.coupling.note_diffusion(&self.instant);
         self.vectors.swap(0, 1);
-        self.rates = [self.rates[1], None];
+        (self.rates, self.evaluated) = ([self.rates[1], None], self.evaluated.map(|_| 0));
         Ok(())
     }
 }

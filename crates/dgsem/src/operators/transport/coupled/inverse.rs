@@ -27,9 +27,10 @@ use crate::{Result, ShiftedSolver};
 
 /// The linear terms are inverted if a step of length `1 / |σ|` is so many stable explicit ones. Below that, the
 /// iterations that it saves cost less than it does.
-const STIFF_TRANSPORT: f64 = 2.0;
-/// The sources are inverted if their rate is this share of `|σ|`.
-const STIFF_SOURCE: f64 = 0.3;
+const STIFF_TRANSPORT: f64 = 0.7;
+/// The sources are inverted if their rate is this share of `|σ|`. Beside the linear terms that costs little, so the
+/// second share for each unknown will do.
+const STIFF_SOURCE: [f64; 2] = [0.3, 0.01];
 /// About the iterations for each unit of the stiffness that is left to GMRES.
 const ITERATIONS: f64 = 30.0;
 /// The share of a factorisation's cost that those may take, if the Jacobian changes, and if it stays.
@@ -102,7 +103,7 @@ impl Inverse {
                 Frozen::new(medium.clone(), vec![(medium.coefficients.start, 1.0)], None)
             }),
         };
-        ranks.agree(approximate_inverse(&*ranks.agree(frozen)?, self.shift, self.step))
+        ranks.agree(approximate_inverse(&*ranks.agree(frozen)?, self.shift, self.step, true))
     }
 
     fn fit_blocks(&mut self, coupling: &Coupling, instant: &Instant) {
@@ -151,7 +152,12 @@ impl Inverse {
         }
         self.times.clone_from(&instant.times);
         let source = rates.reaction / size;
-        self.uses_blocks = source > STIFF_SOURCE
+        let least = if transport > 0.0 {
+            STIFF_SOURCE[1] * coupling.count() as f64
+        } else {
+            STIFF_SOURCE[0]
+        };
+        self.uses_blocks = source > least
             && self
                 .team
                 .ranks

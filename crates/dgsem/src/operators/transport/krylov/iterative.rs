@@ -130,8 +130,9 @@ pub(in crate::operators::transport) fn approximate_inverse(
     frozen: &Frozen,
     shift: Complex64,
     step: Option<f64>,
+    has_many_solves: bool,
 ) -> Result<Box<dyn ShiftedSolver>> {
-    Ok(match frozen.separable()?.and_then(|separable| separable.shifted(shift)) {
+    Ok(match frozen.separable(has_many_solves)?.and_then(|separable| separable.shifted(shift)) {
         Some(solver) => Box::new(solver),
         None => cycle(frozen, shift, step)?,
     })
@@ -180,7 +181,12 @@ impl Iterative {
 
     fn for_steady_flow(&self, frozen: &Frozen) -> Result<Decoupled> {
         self.decoupled(|shift| {
-            approximate_inverse(frozen, shift, self.space.shared_step(&self.time, self.usage))
+            approximate_inverse(
+                frozen,
+                shift,
+                self.space.shared_step(&self.time, self.usage),
+                false,
+            )
         })
     }
 

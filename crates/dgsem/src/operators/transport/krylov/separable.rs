@@ -27,6 +27,8 @@ use crate::parallel::Team;
 
 /// The most nodes along an axis. The work for each node grows with them, unlike that of multigrid.
 const LONGEST_AXIS: usize = 1024;
+/// Up to so many, a solve is also faster than the cycles that it replaces.
+const SHORT_AXIS: usize = 256;
 /// Their cube may be so many times the nodes of the grid. Then the eigenvectors cost about as much as one slab
 /// of multigrid.
 const SET_UP: usize = 2000;
@@ -140,11 +142,12 @@ impl<'a> Lines<'a> {
 }
 
 /// The nodes along each axis, if the method may apply and would pay. On a uniform grid, cells share the inverses
-/// of multigrid, which makes that cheap to set up.
-fn lengths(medium: &Medium, flow: &Flow) -> Option<Vec<usize>> {
+/// of multigrid, which makes that cheap to set up, so there it pays only for [many solves](Separable::new).
+fn lengths(medium: &Medium, flow: &Flow, has_many_solves: bool) -> Option<Vec<usize>> {
     let mesh @ Mesh { grid, .. } = medium.mesh();
     let lengths: Vec<usize> = grid.cells().iter().map(|cells| cells * mesh.axis_nodes()).collect();
-    let pays = (0..mesh.dim()).any(|axis| grid.is_graded(axis))
+    let is_short = has_many_solves && lengths.iter().all(|&len| len <= SHORT_AXIS);
+    let pays = (is_short || (0..mesh.dim()).any(|axis| grid.is_graded(axis)))
         && lengths.iter().all(|&len| len <= LONGEST_AXIS && len.pow(3) <= SET_UP * mesh.size());
     let is_still = (0..mesh.dim()).all(|axis| !medium.coefficients.velocity.may_move_along(axis));
     let may_apply =
@@ -153,9 +156,10 @@ fn lengths(medium: &Medium, flow: &Flow) -> Option<Vec<usize>> {
 }
 
 impl Separable {
-    /// `None` if `K` is no such sum, or multigrid is better.
-    pub(crate) fn new(medium: &Medium, flow: &Flow) -> Option<Self> {
-        let (lines, mesh) = (Lines::new(medium, flow, lengths(medium, flow)?), medium.mesh());
+    /// `None` if `K` is no such sum, or multigrid is better. It `has_many_solves` under Newton's method.
+    pub(crate) fn new(medium: &Medium, flow: &Flow, has_many_solves: bool) -> Option<Self> {
+        let (lines, mesh) =
+            (Lines::new(medium, flow, lengths(medium, flow, has_many_solves)?), medium.mesh());
         let (volumes, capacity) = (
             mesh.volumes(),
             medium.operator.batches.mass.as_ref().and_then(|mass| mass.capacity.as_ref()),
