@@ -60,3 +60,14 @@ fn nor_does_a_point_source_in_a_diffusion_that_changes() {
     let plate = Transport::new(stmg_tests::unit_box(&[4, 4], false), 2).diffusion(diffusion);
     assert_none_per_slab("plate", &plate.point_source(&[0.55, 0.3], 1.0), &Method::March, 0.05);
 }
+
+#[test]
+fn nor_does_a_nonlinear_one() {
+    let plate = Transport::new(stmg_tests::unit_box(&[4, 3], false), 2).initial(1.0).diffusion(0.1);
+    let plate = plate.source(dgsem::Field::of_unknowns(|_, t, [u]| t.cos() - u * u * u));
+    let radiation = dgsem::Boundary::Flux(dgsem::Field::of_unknowns(|_, _, [u]| -u.powi(4)));
+    let flux = [0.1, 0.2].map(|share| dgsem::Field::of_unknowns(move |_, _, [u]| share * u * u));
+    let plate = plate.flux(flux).wall(dgsem::Wall::XUpper, radiation);
+    assert_none_per_slab("plate", &plate, &Method::March, 0.01);
+    assert_none_per_slab("plate", &plate, &Explicit::new().into(), 0.01);
+}
