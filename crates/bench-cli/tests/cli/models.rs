@@ -123,18 +123,7 @@ fn a_disc_has_its_area_and_is_written_as_a_disc() {
     ]);
     let result = folder.run("solve p.toml --format json --output disc.vtu --plot disc.png").json();
     assert!((result["integral"].as_f64().unwrap() - 4.0 * std::f64::consts::PI).abs() < 1e-12);
-    let text = folder.text("disc.vtu");
-    let encoded = text
-        .split("NumberOfComponents=\"3\" format=\"binary\">")
-        .nth(1)
-        .unwrap()
-        .split('<')
-        .next()
-        .unwrap();
-    let bytes =
-        base64::Engine::decode(&base64::engine::general_purpose::STANDARD, encoded).unwrap();
-    let numbers: Vec<f64> =
-        bytes[8..].as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes)).collect();
+    let numbers = folder.data_array("disc.vtu", "NumberOfComponents=\"3\"");
     assert!(numbers.chunks(3).all(|point| point[0].hypot(point[1]) < 2.0 + 1e-12));
     assert!(
         numbers.chunks(3).any(|point| point[0] < -1.999)

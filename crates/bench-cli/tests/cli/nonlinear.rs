@@ -1,5 +1,7 @@
 //! Formulas in the unknowns, several unknowns by name, and their output.
 
+use std::f64::consts::PI;
+
 use serde_json::{Value, json};
 
 use crate::support::Folder;
@@ -242,7 +244,12 @@ fn bad_input_is_named() {
         ("unknowns.prey.walls.left.value = 1", &["`left` of `prey`", "x_lower"]),
         ("unknowns.prey.walls = 1", &["`walls` of `prey`", "table"]),
         ("unknowns.prey = 1", &["`prey` must be a table"]),
-        ("unknowns.prey.diffusion = -1", &["diffusion", "prey", "at least 0"]),
+        ("unknowns.prey.diffusion = -1", &["line 4", "`diffusion` of `prey` is -1"]),
+        (
+            "unknowns.a.diffusion = 1\nunknowns.b.diffusion = -1",
+            &["line 5", "`diffusion` of `b` is -1"],
+        ),
+        ("equation.diffusion = -1\nunknowns = { a.diffusion = 1, b = {} }", &["line 4", "for b"]),
         ("unknowns.prey.source = 'sqrt(prey - 2)'", &["sqrt(prey - 2)", "NaN"]),
         ("equation.velocity = 'u'\nequation.form = 'advective'", &["form"]),
         (&many, &["33 unknowns", "limit is 32"]),
@@ -254,15 +261,19 @@ fn bad_input_is_named() {
         .assert_fails(2, &["`initial`", "`b`"]);
 }
 
-/// Basdevant and others (1986) give the steepest slope of this front, and its time.
+/// The Cole–Hopf transformation gives the solution as a weighted mean of the initial values.
 #[test]
-fn the_front_of_burgers_has_its_published_slope() {
-    let folder = Folder::new();
-    let flags = format!("--end-time {} --times last", 1.6037 / std::f64::consts::PI);
-    folder.run(&format!("solve burgers.toml {flags} --output u.npz --format json")).json();
-    let [x, u] = ["nodes", "values"].map(|name| folder.array("u.npz", name).1);
-    // The solution is odd, so two nodes beside the middle give its slope there to fourth order.
-    let [(p, a), (q, b)] = [73, 74].map(|node| (x[node] * x[node], u[node] / x[node]));
-    let slope = (a * q - b * p) / (q - p);
-    assert!((slope + 152.005).abs() < 0.2, "{slope}");
+fn the_front_of_burgers_is_that_of_cole_and_hopf() {
+    let (folder, nu, t) = (Folder::new(), 0.01 / PI, 1.0);
+    folder.run("solve burgers.toml --times last --output u.npz --format json").json();
+    let [nodes, values] = ["nodes", "values"].map(|name| folder.array("u.npz", name).1);
+    for (x, found) in nodes.into_iter().zip(values) {
+        let sums =
+            (-2000..=2000).map(|k| 1e-3 * f64::from(k)).fold([0.0; 2], |[sum, weights], y| {
+                let weight =
+                    (-(PI * y).cos() / (2.0 * PI * nu) - (x - y).powi(2) / (4.0 * nu * t)).exp();
+                [sum - weight * (PI * y).sin(), weights + weight]
+            });
+        assert!((found - sums[0] / sums[1]).abs() < 1e-3, "{found} at {x}");
+    }
 }

@@ -1,7 +1,5 @@
 //! The files that the commands write.
 
-use base64::Engine;
-
 use crate::support::Folder;
 
 /// Degree 3 holds this solution exactly.
@@ -54,13 +52,7 @@ fn a_vtu_series_keeps_high_order_values_and_odd_names() {
     let folder = with_cubic();
     folder.run("solve cubic.toml --method march --output a&b.pvd --format json").json();
     assert_eq!(folder.text("a&b.pvd").matches("file=\"a&amp;b_").count(), 11);
-    let frame = folder.text("a&b_0007.vtu");
-    let array = |attribute: &str| -> Vec<f64> {
-        let encoded = frame.split_once(attribute).unwrap().1.split(['>', '<']).nth(1).unwrap();
-        bytemuck::pod_collect_to_vec(
-            &base64::engine::general_purpose::STANDARD.decode(encoded).unwrap()[8..],
-        )
-    };
+    let array = |attribute| folder.data_array("a&b_0007.vtu", attribute);
     assert_cubic(
         &array("NumberOfComponents=\"3\""),
         3,

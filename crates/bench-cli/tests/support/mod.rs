@@ -76,10 +76,14 @@ impl Folder {
 
     /// A point field of a `.vtu` file.
     pub(crate) fn field(&self, file: &str, name: &str) -> Vec<f64> {
+        self.data_array(file, &format!("Name=\"{name}\""))
+    }
+
+    /// Its first array with this attribute.
+    pub(crate) fn data_array(&self, file: &str, attribute: &str) -> Vec<f64> {
         let text = self.text(file);
-        let rest = text.split_once(&format!("Name=\"{name}\" format=\"binary\">")).unwrap().1;
-        let bytes = STANDARD.decode(rest.split('<').next().unwrap()).unwrap();
-        bytemuck::pod_collect_to_vec(&bytes[8..])
+        let encoded = text.split_once(attribute).unwrap().1.split(['>', '<']).nth(1).unwrap();
+        bytemuck::pod_collect_to_vec(&STANDARD.decode(encoded).unwrap()[8..])
     }
 
     /// The header and the values of an array in an `.npz` file.

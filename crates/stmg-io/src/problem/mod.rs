@@ -249,8 +249,8 @@ impl Problem {
     pub fn explain(&self, error: Error, settings: &Settings) -> Error {
         if let (Some(dgsem::Error::InvalidSetting { name, value, expected, .. }), Some(document)) =
             (error.input(), &self.0)
-            && let Some(entry) = document.find(name).filter(|_| !settings.is_given(name))
-            && !unknowns::override_key(document, name)
+            && !settings.is_given(name)
+            && let Some((entry, value)) = unknowns::blamed(document, name, value)
         {
             return entry.error(format!("is {value}, but must be {expected}"));
         }

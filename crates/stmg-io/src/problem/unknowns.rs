@@ -52,12 +52,26 @@ impl<'a> Unknown<'a> {
     }
 }
 
-/// Whether any unknown has this key or this wall of its own.
-pub(super) fn override_key(document: &Document, key: &'static str) -> bool {
+/// The entry that an error about this key or wall is due to, and its `value`. With several unknowns,
+/// the solver ends that with the name of one.
+pub(super) fn blamed<'a, 'v>(
+    document: &'a Document,
+    key: &'static str,
+    value: &'v str,
+) -> Option<(Entry<'a>, &'v str)> {
+    let (all, whole) = (Unknown::all(document), || Some((document.find(key)?, value)));
+    let shortened = |unknown: &Unknown<'a>| {
+        Some((*unknown, value.strip_suffix(&format!(" for {}", unknown.name()?))?))
+    };
+    let Some((unknown, shortened)) =
+        all.iter().find_map(shortened).or((all.len() == 1).then_some((all[0], value)))
+    else {
+        return whole();
+    };
     let is_wall = Wall::ALL.iter().any(|wall| wall.name() == key);
-    Unknown::all(document)
-        .iter()
-        .any(|unknown| unknown.own(if is_wall { "walls" } else { key }).is_some())
+    let own =
+        if is_wall { unknown.wall(key)[0].or(unknown.wall("all")[0]) } else { unknown.own(key) };
+    own.map(|entry| (entry, shortened)).or_else(whole)
 }
 
 /// Fails unless `[unknowns]` holds a fit number of tables with known keys.

@@ -42,6 +42,11 @@ impl Job {
             Stop::Stagnated if is_steady => message!(
                 "stagnated: round-off leaves the steady state with too few digits; raise --tol, or use fewer cells, or a smaller contrast in the coefficients"
             ),
+            Stop::Stalled | Stop::IterationLimit if is_steady && self.system().is_nonlinear() => {
+                message!(
+                    "no steady state was found; give an `initial` that is nearer to one, or solve in time to see whether there is one"
+                )
+            }
             Stop::Stalled | Stop::IterationLimit if is_steady => message!(
                 "the iteration for the steady state does not converge: its residual is {} of the first; use other cells, or solve in time",
                 left
