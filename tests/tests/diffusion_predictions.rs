@@ -10,7 +10,7 @@ use stmg_tests::assembled::Setting;
 use crate::dense_mgrit::{Reduction, identity, spectral_radius, then};
 
 /// The slope of the Lagrange polynomial `basis` at `x`, by the product rule.
-fn slope(nodes: &[f64], basis: usize, x: f64) -> f64 {
+pub(crate) fn slope(nodes: &[f64], basis: usize, x: f64) -> f64 {
     let others = || (0..nodes.len()).filter(move |&other| other != basis);
     let term = |differentiated: usize| -> f64 {
         let numerator = |other| if other == differentiated { 1.0 } else { x - nodes[other] };
@@ -47,7 +47,7 @@ fn ring(nx: usize, px: usize, nu: f64) -> Mat<f64> {
     })
 }
 
-fn square(entries: &[f64]) -> Mat<f64> {
+pub(crate) fn square(entries: &[f64]) -> Mat<f64> {
     let n = entries.len().isqrt();
     Mat::from_fn(n, n, |i, j| entries[i * n + j])
 }

@@ -28,7 +28,7 @@ groups! {
     Solve = keys::SOLVE, [PROBLEM, "Method", "Method", "Output"];
     Export = keys::EXPORT, [PROBLEM];
     Experiment = keys::EXPERIMENT, ["Runs", "Cycle", "Runs"];
-    Analysis = keys::ANALYSIS, ["Runs", "Cycle", "Runs"];
+    Analysis = keys::PREDICTION, ["Runs", "Cycle", "Runs", "With a problem file"];
 }
 
 pub(crate) struct Flags<G>(pub Settings, PhantomData<G>);

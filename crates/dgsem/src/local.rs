@@ -49,6 +49,14 @@ impl LocalCoefficients {
 }
 
 impl System {
+    /// How many of the two walls of one of the grid's axes give the value of an unknown, for the
+    /// unknown that has the fewest.
+    #[doc(hidden)]
+    pub fn held_walls(&self, axis: usize) -> usize {
+        let own = |k: usize| self.unknown(k).chain.data.held_walls(axis);
+        (0..self.unknown_count()).map(own).min().unwrap_or(0)
+    }
+
     /// The coefficients at time `t` at some of this rank's [`nodes`](Self::nodes), if it is a problem
     /// on a grid. A nonlinear one is linearised about `values`, which are in the public order.
     #[doc(hidden)]
@@ -62,7 +70,7 @@ impl System {
         if let Some(node) = nodes.iter().find(|&&node| node >= count) {
             return Err(Error::invalid("the node", node, format!("below {count}")));
         }
-        if self.chain.is_nonlinear() && values.len() != self.space_dofs() {
+        if values.len() != self.space_dofs() {
             return Err(Error::mismatch("the vector of values", values.len(), self.space_dofs()));
         }
         self.chain.data.local_coefficients(t, values, nodes)

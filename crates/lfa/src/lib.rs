@@ -10,7 +10,8 @@
 //! # Ok::<(), lfa::Error>(())
 //! ```
 //!
-//! [`Mgrit`] does the same for multigrid reduction in time.
+//! [`Mgrit`] does the same for multigrid reduction in time. Both also take a [`FrozenSystem`]: any
+//! system of equations, with its coefficients frozen at their values in one place.
 //!
 //! [`SpaceTime`] is written in a general algebra, which serves your own methods too. A [`Stencil`] on a
 //! [`Lattice`] is an [`Operator`]; operators add, multiply and invert; and an [`Iteration`]
@@ -28,6 +29,7 @@ mod dg_element;
 mod ellipticity;
 mod error;
 mod frequencies;
+mod frozen;
 mod graded;
 mod horizon;
 mod iteration;
@@ -50,6 +52,7 @@ pub use dg_element::DgElement;
 pub use dgsem::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use error::{Error, Result};
 pub use frequencies::{Factor, Frequencies};
+pub use frozen::{Estimate, FrozenModes, FrozenSystem};
 pub use iteration::Iteration;
 pub use lattice::Lattice;
 pub use limits::{DEFAULT_WORK_LIMIT, MAX_SYMBOL_SIZE};

@@ -27,6 +27,7 @@ mod formula;
 mod message;
 mod names;
 pub mod output;
+mod prediction;
 mod problem;
 mod record;
 mod settings;
@@ -36,6 +37,7 @@ mod table;
 
 pub use error::{Error, Result};
 pub use message::{Message, Spelling, short};
+pub use prediction::Prediction;
 pub use problem::{Built, Problem, State, Value};
 pub use record::Record;
 #[doc(hidden)]

@@ -27,7 +27,7 @@ mod _native {
         run::Run,
         settings::describe_settings,
         space::{Space, State},
-        study::{cycle_propagator, run_study},
+        study::{cycle_propagator, predict, run_study},
     };
 
     #[pymodule_init]

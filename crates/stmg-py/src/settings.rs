@@ -11,7 +11,7 @@ pub(crate) type Keywords = Vec<(String, String)>;
 fn groups(command: &str) -> &'static [&'static [Key]] {
     match command {
         "solve" => keys::SOLVE,
-        "lfa" => keys::ANALYSIS,
+        "lfa" => keys::PREDICTION,
         _ => keys::EXPERIMENT,
     }
 }

@@ -1,15 +1,16 @@
-//! Series of runs on the sine problem, measured or predicted.
+//! Series of runs on the sine problem, measured or predicted, and the prediction for a problem.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use stmg_io::study::Study;
-use stmg_io::{Spelling, serde_json};
+use stmg_io::{Prediction, Spelling, serde_json};
 
 use crate::error::exception;
 use crate::fourier::Operator;
 use crate::host::{Callables, Host};
+use crate::problem::problem;
 use crate::settings::{Keywords, settings};
 
 /// The rows as JSON, the warnings, and why they are no answer, if so.
@@ -37,6 +38,24 @@ pub(crate) fn run_study(
     let rows: serde_json::Value = runs.iter().map(|run| run.record()).collect();
     let failure = Study::verdict(&runs).err().map(|error| error.worded(Spelling::Keywords));
     Ok((rows.to_string(), warnings, failure))
+}
+
+/// The estimate for a problem, as JSON.
+#[pyfunction]
+pub(crate) fn predict(
+    kind: &str,
+    source: &Bound<'_, PyAny>,
+    keywords: Keywords,
+    threads: Option<i64>,
+) -> PyResult<String> {
+    let ((problem, callables), settings) = (problem(kind, source)?, settings("lfa", &keywords)?);
+    let mut host = Host::new(threads, callables)?;
+    let interrupt = host.interrupt();
+    let work = move || {
+        Prediction::new(&problem, &settings)?.interrupt(interrupt).record(Spelling::Keywords)
+    };
+    let record = host.run(source.py(), work)?.map_err(exception)?;
+    Ok(serde_json::Value::Object(record).to_string())
 }
 
 /// The error propagator of the one multigrid run that the keywords describe.

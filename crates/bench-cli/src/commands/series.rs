@@ -60,8 +60,15 @@ pub(crate) fn experiment(args: &ExperimentArgs, dim: usize, format: Format) -> R
   stmg lfa --p 1 --cfl 100 --levels 3 --cycle w --bound 20 --tol 1e-10
   stmg lfa --cfl 800 --best-omega smoothing,lfa,bound
   stmg lfa --method mgrit --p 1 --cfl 10,100 --diffusion 0,0.01
-  stmg lfa --cfl 4 --coarsening full --plot map.png --plot-kind heatmap")]
+  stmg lfa --cfl 4 --coarsening full --plot map.png --plot-kind heatmap
+  stmg lfa examples/diffusing_pulse.toml --slabs 4096 --end-time 400
+
+With a file, both methods are estimated unless --method names one. The defaults are then those of
+the file and of `stmg solve`, only --nx and --set take lists, and --max-work is 2e12.")]
 pub(crate) struct AnalysisArgs {
+    /// A problem file in TOML, for an estimate with frozen coefficients; without one, the sine problem
+    #[arg(conflicts_with = "plot")]
+    file: Option<PathBuf>,
     #[command(flatten)]
     flags: Flags<Analysis>,
     /// Draw the results into an .svg or .png file
@@ -102,6 +109,9 @@ const COLUMNS: [&str; 12] = [
 ];
 
 pub(crate) fn analysis(args: &AnalysisArgs, format: Format) -> Result<()> {
+    if let Some(file) = &args.file {
+        return super::prediction::run(file, &args.flags.0, format);
+    }
     let study = Study::analysis(&args.flags.0, Spelling::Flags)?;
     let (first, count) = (&study.settings()[0], study.settings().len());
     if matches!(args.plot_kind, AnalysisPlot::Heatmap | AnalysisPlot::Spectrum)

@@ -9,6 +9,7 @@ mod models;
 mod nonlinear;
 mod outputs;
 mod plots;
+mod predictions;
 mod problem_files;
 mod processes;
 mod released;

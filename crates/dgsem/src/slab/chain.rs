@@ -54,6 +54,11 @@ pub(crate) trait Data: Send + Sync {
         Ok(None)
     }
 
+    /// See [`System::held_walls`](crate::System::held_walls).
+    fn held_walls(&self, _axis: usize) -> usize {
+        0
+    }
+
     /// How many values the load should be asked for at once, if each call is costly.
     fn batch_len(&self) -> usize {
         0

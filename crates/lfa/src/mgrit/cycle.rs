@@ -63,19 +63,24 @@ impl Mode<'_> {
         for column in 0..columns.ncols() {
             let mut residual = vec![Complex64::ZERO; points];
             residual[column] = Complex64::ONE;
-            if self.method.relaxation == Relaxation::Fcf {
-                residual = (0..points)
-                    .map(|i| self.interval * previous(&residual, i, wraparound))
-                    .collect();
-            }
-            let correction =
-                self.correction(&self.coarse_steps, self.method.cycle, &residual, wraparound);
-            for (i, left) in columns.col_as_slice_mut(column).iter_mut().enumerate() {
-                *left = residual[i] - correction[i]
-                    + self.interval * previous(&correction, i, wraparound);
-            }
+            self.propagate(&mut residual, wraparound);
+            columns.col_as_slice_mut(column).copy_from_slice(&residual);
         }
         columns
+    }
+
+    /// Replaces the residual at the C-points by the one that an iteration leaves.
+    pub(super) fn propagate(&self, residual: &mut Vec<Complex64>, wraparound: Complex64) {
+        if self.method.relaxation == Relaxation::Fcf {
+            *residual = (0..residual.len())
+                .map(|i| self.interval * previous(residual, i, wraparound))
+                .collect();
+        }
+        let correction =
+            self.correction(&self.coarse_steps, self.method.cycle, residual, wraparound);
+        for (i, left) in residual.iter_mut().enumerate() {
+            *left = *left - correction[i] + self.interval * previous(&correction, i, wraparound);
+        }
     }
 
     /// What the levels with these `steps` return to a `cycle` on the level above them.

@@ -26,7 +26,7 @@ use crate::{Factor, Frequencies, Result, search, symbol};
 
 /// The coarsest level counts as singular where `|1 − μ e^(−iφ)|` is below this, times the fine
 /// slabs in one of its steps. There, their round-off would decide the factor.
-const SINGULAR: f64 = 1e-12;
+pub(crate) const SINGULAR: f64 = 1e-12;
 /// The search over real eigenvalues `κ` starts at this `κ m Δt`. Both levels resolve slower modes.
 const SLOWEST_DECAY: f64 = 1e-2;
 /// It ends at this `κ Δt`. Both levels damp faster modes.
@@ -43,7 +43,22 @@ impl Mgrit {
     /// largest `|λᵐ − μ| / (1 − |μ|)` on many slabs, times `|λ|ᵐ` with FCF-relaxation.
     pub fn convergence_factor(&self) -> Result<Factor> {
         self.check()?;
-        let (levels, period, size) = (Levels::new(self)?, self.time_period(), self.cycle_period());
+        let levels = Levels::new(self)?;
+        let grid = Frequencies::periodic(&vec![self.nx; self.dim]).interchangeable(self.dim);
+        let samples = grid.samples_of(&vec![1; self.dim], true)?;
+        self.check_periodic(samples.distinct(), self.mode_count())?;
+
+        let space = SpatialSymbol::new(self)?;
+        search::largest(samples.len(), |at, incumbent| {
+            let Some(theta) = samples.get(at) else { return Ok(None) };
+            self.worst_over_time(&levels, &space.eigenvalues(&theta)?, theta, incumbent)
+        })
+    }
+
+    /// Fails unless the slabs can be periodic, and so many frequencies in space, each with so many
+    /// `modes`, are within the limit.
+    pub(super) fn check_periodic(&self, frequencies: f64, modes: usize) -> Result<()> {
+        let (period, size) = (self.time_period(), self.cycle_period());
         if !self.slabs.is_multiple_of(period) {
             let expected = format!(
                 "a multiple of {period} for an analysis of {} levels and a factor of {}",
@@ -51,25 +66,16 @@ impl Mgrit {
             );
             return Err(invalid("slabs", self.slabs, expected));
         }
-        let grid = Frequencies::periodic(&vec![self.nx; self.dim]).interchangeable(self.dim);
-        let (samples, time_frequencies) =
-            (grid.samples_of(&vec![1; self.dim], true)?, self.slabs / period);
+        let time_frequencies = (self.slabs / period) as f64;
         let per_frequency =
             self.propagator_work(size) + Effort::EIGENVALUES.0 * (size as f64).powi(3);
         Cost {
             size: size as f64,
-            frequencies: samples.distinct() * time_frequencies as f64,
-            work_each: self.mode_count() as f64
-                * (per_frequency + self.mode_work() / time_frequencies as f64),
+            frequencies: frequencies * time_frequencies,
+            work_each: modes as f64 * (per_frequency + self.mode_work() / time_frequencies),
             entries: 12.0 * (size as f64).powi(2),
         }
-        .check(self.work_limit)?;
-
-        let space = SpatialSymbol::new(self)?;
-        search::largest(samples.len(), |at, incumbent| {
-            let Some(theta) = samples.get(at) else { return Ok(None) };
-            self.worst_over_time(&levels, &space.eigenvalues(&theta)?, theta, incumbent)
-        })
+        .check(self.work_limit)
     }
 
     /// The larger of [`convergence_factor`](Self::convergence_factor) and the factor of the mode
@@ -101,7 +107,7 @@ impl Mgrit {
     /// The largest factor over all time frequencies, for the modes of the space frequency `theta`,
     /// given as their eigenvalues times `Δt`. One that stays below `incumbent` may come out too
     /// small.
-    fn worst_over_time(
+    pub(super) fn worst_over_time(
         &self,
         levels: &Levels,
         modes: &[Complex64],

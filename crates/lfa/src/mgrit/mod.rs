@@ -12,6 +12,7 @@
 mod bound;
 mod cycle;
 mod factors;
+mod frozen;
 mod modes;
 mod toeplitz;
 
@@ -20,6 +21,8 @@ use dgsem::{Cycle, Relaxation, limits};
 use crate::dg_element::check_diffusion;
 use crate::error::invalid;
 use crate::{DEFAULT_WORK_LIMIT, Result};
+pub(crate) use factors::SINGULAR;
+pub(crate) use modes::Slab;
 
 /// Multigrid reduction in time on a grid. The defaults are degree 1, two levels, a coarsening
 /// factor of 8 and FCF-relaxation.

@@ -81,25 +81,31 @@ pub(super) fn non_finite(theta: &[f64]) -> Error {
 }
 
 /// One slab for `u' = −κ u`.
-pub(super) struct Slab {
-    element: Element,
+pub(crate) struct Slab {
+    pub element: Element,
     stiffness: Vec<f64>,
 }
 
 impl Slab {
-    pub(super) fn new(name: &'static str, degree: usize) -> Result<Self> {
+    pub(crate) fn new(name: &'static str, degree: usize) -> Result<Self> {
         let element = Element::new(limits::check(name, degree, limits::DEGREE)?)?;
         Ok(Self { stiffness: element.stiffness(), element })
     }
 
-    /// What the right-hand side at each time node adds to the end value, for `z = κ Δt`.
-    pub(super) fn response(&self, z: Complex64) -> Vec<Complex64> {
+    /// Its matrix for `z = κ Δt`, and the inverse of that.
+    pub(crate) fn with_inverse(&self, z: Complex64) -> [Mat<Complex64>; 2] {
         let (n, weights) = (self.element.nodes().len(), self.element.weights());
         let matrix = Mat::from_fn(n, n, |i, j| {
             self.stiffness[i * n + j] + if i == j { z * weights[i] / 2.0 } else { Complex64::ZERO }
         });
         let inverse = matrix.partial_piv_lu().inverse();
-        (0..n).map(|node| inverse[(n - 1, node)]).collect()
+        [matrix, inverse]
+    }
+
+    /// What the right-hand side at each time node adds to the end value.
+    pub(super) fn response(&self, z: Complex64) -> Vec<Complex64> {
+        let [_, inverse] = self.with_inverse(z);
+        inverse.row(inverse.nrows() - 1).iter().copied().collect()
     }
 
     /// The factor from one end value to the next, which enters at the first node.

@@ -14,6 +14,8 @@
 mod bound;
 mod cycle;
 mod damping;
+mod frozen;
+mod mode;
 mod supremum;
 
 use dgsem::{Coarsening, Cycle, TimeTransfer, limits};

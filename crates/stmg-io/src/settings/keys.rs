@@ -25,6 +25,8 @@ pub const EXPORT: &[&[Key]] = &[PROBLEM];
 pub const EXPERIMENT: &[&[Key]] = &[SERIES, CYCLE, MEASURING];
 /// For predictions alone.
 pub const ANALYSIS: &[&[Key]] = &[SERIES, CYCLE, PREDICTING];
+/// For those, or for the prediction for a problem.
+pub const PREDICTION: &[&[Key]] = &[SERIES, CYCLE, PREDICTING, FREEZING];
 
 /// They override a problem's own values.
 #[rustfmt::skip]
@@ -113,4 +115,13 @@ pub const PREDICTING: &[Key] = &[
     Key::new("dim", "DIM", Count(DIMENSION), "Space dimensions").or("1"),
     Key::new("continuous", "", Switch, "Also search the supremum over all frequencies, not just the grid's"),
     Key::new("best_omega", "LIST", Word, "Also find the damping that makes these smallest: smoothing, lfa, bound").words(&["smoothing", "lfa", "bound", "two-grid"]).list(),
+];
+
+/// What the analysis of a problem takes besides.
+#[rustfmt::skip]
+pub const FREEZING: &[Key] = &[
+    Key::new("start_time", "T", Number(TIME), "The time of the initial values [default: the problem's own]"),
+    Key::new("end_time", "T", Number(-*LENGTH.end()..=*LENGTH.end()), "The time to solve up to [default: the problem's own]"),
+    Key::new("set", "NAME=VALUE", Assignment, "Another value for one of the problem's constants: a number, or a formula in earlier ones").list(),
+    Key::new("window", "N", Count(SLABS), "The slabs that are solved at a time [default: the problem's own, or else all]").words(&["all"]),
 ];

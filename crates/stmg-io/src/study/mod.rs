@@ -48,6 +48,7 @@ impl Study {
 
     /// Predictions alone, from those of [`keys::ANALYSIS`](crate::keys::ANALYSIS).
     pub fn analysis(settings: &Settings, spelling: Spelling) -> Result<Self> {
+        crate::prediction::check_without_problem(settings)?;
         Self::new(
             Setting { px: 0, ..Setting::paper(settings.value("dim"), 32) },
             settings,

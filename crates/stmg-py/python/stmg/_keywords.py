@@ -106,6 +106,10 @@ class AnalysisSettings(SeriesSettings, total=False):
     dim: Count | None
     continuous: bool | None
     best_omega: OneOrMore[Literal["smoothing", "lfa", "bound", "two-grid"]] | None
+    start_time: Number | None
+    end_time: Number | None
+    set: Mapping[str, Number | str] | Iterable[str] | None
+    window: Count | Literal["all"] | None
 
 
 class PropagatorSettings(CycleSettings, total=False):

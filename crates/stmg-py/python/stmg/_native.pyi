@@ -21,6 +21,7 @@ __all__ = [
     "check_problem",
     "cycle_propagator",
     "describe_settings",
+    "predict",
     "run_study",
     "space_of",
 ]
@@ -43,6 +44,7 @@ def cycle_propagator(keywords: _Keywords) -> Operator: ...
 def describe_settings(
     command: str,
 ) -> list[tuple[str, str, str | None, str | None, list[str], bool]]: ...
+def predict(kind: str, source: Any, keywords: _Keywords, threads: int | None) -> str: ...
 def run_study(
     command: str, keywords: _Keywords, threads: int | None
 ) -> tuple[str, list[str], str | None]: ...

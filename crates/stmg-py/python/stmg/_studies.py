@@ -1,4 +1,4 @@
-"""Series of runs on the paper's sine problem, predicted or measured."""
+"""Series of runs on the paper's sine problem, predicted or measured, and a problem's estimate."""
 
 import json
 import warnings
@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from . import _native
 from ._errors import ConvergenceError, SolverWarning
 from ._keywords import AnalysisSettings, Count, ExperimentSettings, Number, PropagatorSettings
+from ._problems import Problem, source
 from ._settings import keywords, lists_settings, thread_count
 
 Rows = list[dict[str, Any]]
@@ -24,18 +25,35 @@ def _study(command: str, threads: Count | None, settings: Mapping[str, Any]) -> 
 
 
 @lists_settings("lfa", px="0", nx="32")
-def lfa(*, threads: Count | None = None, **settings: Unpack[AnalysisSettings]) -> Rows:
+def lfa(
+    problem: Problem = None, *, threads: Count | None = None, **settings: Unpack[AnalysisSettings]
+) -> Rows:
     """Predicts convergence factors, with one row for each combination of the lists.
 
     A row is a dict of its settings and its results, such as `lfa_rate` and `smoothing_factor`.
+
+    With a problem file or a `Transport`, there is one row. It estimates how multigrid and MGRIT
+    converge on that problem, from coefficients that are frozen at sampled places and times: see
+    `multigrid_rate`, `mgrit_rate`, `mgrit_iterations`, `pays` and `verdict`. The defaults are then
+    those of the problem and of `solve`, and only `nx` and `set` take lists.
 
     Example:
         >>> for row in stmg.lfa(cfl=[100, 800], coarsening="semi"):
         ...     print(row["cfl"], round(row["lfa_rate"], 3))
         100.0 0.267
         800.0 0.252
+        >>> rod = stmg.Transport(lower=0, upper=1, end_time=10, diffusion="1 + x", initial="x")
+        >>> [row] = stmg.lfa(rod, nx=8, slabs=2048, p=1, method="mgrit")
+        >>> row["mgrit_rate"] < 0.1, row["pays"]
+        (True, True)
     """
-    return _study("lfa", threads, settings)
+    if problem is None:
+        return _study("lfa", threads, settings)
+    kind, keys = source(problem, settings.get("start_time"))
+    row = json.loads(_native.predict(kind, keys, keywords(settings), thread_count(threads)))
+    for doubt in row["warnings"]:
+        warnings.warn(doubt, SolverWarning, stacklevel=2)
+    return [row]
 
 
 @lists_settings("advection1d", px="1", nx="1024")

@@ -393,6 +393,10 @@ impl Data for TransportData {
         self.coefficients.at_nodes(t, nodes).map(Some)
     }
 
+    fn held_walls(&self, axis: usize) -> usize {
+        self.coefficients.held_walls(axis)
+    }
+
     fn capacity(&self) -> Result<Option<Vec<f64>>> {
         self.coefficients.capacity_in(&self.coefficients.mesh.all_cells())
     }

@@ -1,14 +1,23 @@
 //! The coefficients at single nodes, in the Cartesian form that the operator has.
 
-use super::Coefficients;
+use super::{Coefficients, Condition, Wall};
 use crate::Result;
 use crate::local::LocalCoefficients;
-use crate::mesh::Cells;
+use crate::mesh::{Cells, Side};
 
 /// About the values that are sampled at a time, which bounds the memory.
 const BATCH_VALUES: usize = 1 << 16;
 
 impl Coefficients {
+    /// The walls of an axis that have a given value all over.
+    pub(crate) fn held_walls(&self, axis: usize) -> usize {
+        let is_held = |&side: &Side| {
+            let parts = self.walls.parts(Wall::of(axis, side));
+            parts.iter().all(|part| part.condition == Condition::Value)
+        };
+        if self.mesh.periodic[axis] { 0 } else { Side::BOTH.into_iter().filter(is_held).count() }
+    }
+
     /// Those at `nodes`, which are in the public order. A tensor of diffusion gives its diagonal.
     pub(crate) fn at_nodes(&self, t: f64, nodes: &[usize]) -> Result<Vec<LocalCoefficients>> {
         let public = self.on(self.mesh.unmirrored());
