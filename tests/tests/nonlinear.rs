@@ -7,7 +7,7 @@ use dgsem::{
     Transport, Wall,
 };
 use stmg::{Explicit, Method, Solver};
-use stmg_tests::{closed, march, unit_box, value_at};
+use stmg_tests::{closed, distance, march, unit_box, value_at};
 
 fn line(lower: f64, upper: f64, cells: usize) -> Grid {
     Grid::new(&[lower], &[upper], &[cells]).unwrap()
@@ -252,6 +252,150 @@ fn a_blow_up_is_a_failure() {
     }
 }
 
+/// Slabs that are too long would settle on the unstable state 300, instead of 301.
+#[test]
+fn an_offset_does_not_hide_growth() {
+    let logistic = Field::of_unknowns(|_, _, [u]| (u - 300.0) * (301.0 - u));
+    let problem = Transport::new(unit_box(&[1], true), 0).source(logistic).initial(300.01);
+    let solve = |slabs, degree| {
+        Solver::new(Method::March)
+            .solve(&problem.discretize(TimeGrid::new(100.0, slabs, degree).unwrap()).unwrap())
+    };
+    for degree in 0..4 {
+        assert!(solve(8, degree).unwrap_err().to_string().contains("grows faster"));
+        assert!((solve(200, degree).unwrap().final_values().unwrap()[0] - 301.0).abs() < 1e-9);
+    }
+}
+
+#[track_caller]
+fn assert_same(problems: [Coupled; 2], time: &TimeGrid, tolerance: f64) {
+    for method in both_methods() {
+        let [first, second] = problems.each_ref().map(|own| {
+            solved(&own.discretize(time.clone()).unwrap(), method.clone()).final_values().unwrap()
+        });
+        assert!(
+            distance(&first, &second) < tolerance,
+            "{method:?}: {:e}",
+            distance(&first, &second)
+        );
+    }
+}
+
+fn alone(problem: Transport) -> Coupled {
+    Coupled::of(vec![("u".into(), problem)]).unwrap()
+}
+
+/// Sound in water, in SI units, that leaves through an open wall.
+#[test]
+fn capacities_set_the_speed_of_coupled_waves() {
+    let sound = |divides: bool| {
+        let unknown = |(index, capacity): (usize, f64)| {
+            let [capacity, factor] = if divides { [1.0, 1.0 / capacity] } else { [capacity, 1.0] };
+            let own = Transport::new(line(0.0, 1.0, 16), 2).capacity(capacity);
+            let pulse = Field::new(move |[x, ..], _| {
+                [1.5e6, 1.0][index] * (-50.0 * (x - 0.75).powi(2)).exp()
+            });
+            (
+                ["p", "v"][index].to_owned(),
+                own.flux([Field::of_unknowns::<2>(move |_, _, u| factor * u[1 - index])])
+                    .initial(pulse),
+            )
+        };
+        Coupled::of([1.0 / 2.25e9, 1e3].into_iter().enumerate().map(unknown).collect()).unwrap()
+    };
+    assert_same([false, true].map(sound), &TimeGrid::new(2e-4, 32, 2).unwrap(), 1e-4);
+}
+
+#[test]
+fn an_outflow_needs_no_condition() {
+    let rod = |value: f64| Transport::new(line(0.0, 1.0, 8), 2).initial(value);
+    let fed = |value: f64| rod(value).wall(Wall::XLower, Boundary::Value(value.into()));
+    let traffic = rod(0.8).velocity([Field::of_unknowns(|_, _, [u]| 1.0 - u)]);
+    for (problem, value) in [
+        (traffic.wall(Wall::XUpper, Boundary::Value(0.8.into())), 0.8),
+        (fed(301.0).flux([Field::of_unknowns(|_, _, [u]| (u - 300.0).powi(2) / 2.0)]), 301.0),
+        (fed(1.0).velocity([2.0]).flux([Field::of_unknowns(|_, _, [u]| -u)]), 1.0),
+    ] {
+        let values = march(&problem.discretize(TimeGrid::new(1.0, 8, 1).unwrap()).unwrap())
+            .final_values()
+            .unwrap();
+        assert!(values.iter().all(|u| (u / value - 1.0).abs() < 1e-12), "{values:?}");
+    }
+}
+
+/// The inflow holds on a wall without a condition, and at degree 0 a thin layer insulates.
+#[test]
+fn a_linear_term_is_the_same_as_a_function_of_the_unknowns() {
+    let layered = |[x, ..]: Point| if (0.5..0.625).contains(&x) { 1e-5 } else { 0.1 };
+    for degree in [0, 2] {
+        let material = move |point: Point| if degree == 0 { layered(point) } else { 0.1 };
+        let rod = Transport::new(line(0.0, 1.0, 8), degree).inflow(1.0);
+        let linear =
+            rod.clone().velocity([1.0]).diffusion(Field::new(move |point, _| material(point)));
+        let diffusion = Field::of_unknowns(move |point, _, [u]| material(point) + 0.0 * u);
+        let flux = || [Field::of_unknowns(|_, _, [u]| u)];
+        for other in [
+            linear.clone().diffusion(diffusion.clone()),
+            linear.clone().velocity([0.0]).flux(flux()),
+            rod.flux(flux()).diffusion(diffusion),
+        ] {
+            assert_same(
+                [alone(linear.clone()), alone(other)],
+                &TimeGrid::new(0.5, 50, 2).unwrap(),
+                1e-6,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_wall_wets_a_medium_whose_diffusion_vanishes_at_both_values() {
+    let dry = Transport::new(line(0.0, 1.0, 32), 0)
+        .diffusion(Field::of_unknowns(|_, _, [u]| u * (1.0 - u)));
+    let [full, nearly] = [1.0, 0.999].map(|value| {
+        let system = dry
+            .clone()
+            .wall(Wall::XLower, Boundary::Value(value.into()))
+            .discretize(TimeGrid::new(0.5, 1000, 0).unwrap());
+        march(&system.unwrap()).report().last.unwrap().integral.unwrap()
+    });
+    assert!(full > 0.1 && (full / nearly - 1.0).abs() < 0.01, "{full} and {nearly}");
+}
+
+/// The pressure's gradient is written as a divergence and a source.
+#[test]
+fn a_source_that_is_singular_on_the_axis_balances_its_flux() {
+    let disc = line(0.0, 1.0, 4).coordinates(Coordinates::Cylindrical).unwrap();
+    let speed = Transport::new(disc.clone(), 3).flux([Field::of_unknowns(|_, _, [_, p]| p)]);
+    let speed = speed
+        .source(Field::of_unknowns(|[r, ..], _, [_, p]| p / r))
+        .wall(Wall::XUpper, Boundary::Value(0.0.into()));
+    let pressure = Transport::new(disc, 3).flux([Field::of_unknowns(|_, _, [v]| v)]).initial(1.0);
+    let system = Coupled::of(vec![("v".into(), speed), ("p".into(), pressure)])
+        .unwrap()
+        .discretize(TimeGrid::new(1.0, 8, 1).unwrap());
+    let values = march(&system.unwrap()).final_values().unwrap();
+    assert!(distance(&values, &[0.0, 1.0].repeat(16)) < 1e-12, "{values:?}");
+}
+
+/// The flux of Buckley and Leverett is not convex, and polynomials give its front a wrong height.
+#[test]
+fn a_front_that_is_not_resolved_gets_a_warning() {
+    let flux = Field::of_unknowns(|_, _, [u]| u * u / (u * u + 0.5 * (1.0 - u).powi(2)));
+    let warnings = [0, 2].map(|degree| {
+        let problem =
+            Transport::new(line(0.0, 1.0, 64), degree).flux([flux.clone()]).bounds(0.0, 1.0);
+        let system = problem
+            .wall(Wall::XLower, Boundary::Value(1.0.into()))
+            .discretize(TimeGrid::new(0.4, 200, 1).unwrap());
+        solved(&system.unwrap(), Explicit::new().into()).report().warnings.concat()
+    });
+    assert!(
+        warnings[0].is_empty() && warnings[1].contains("do not resolve a front of u"),
+        "{warnings:?}"
+    );
+}
+
 #[test]
 fn bad_input_is_named() {
     let (rod, own) =
@@ -266,6 +410,7 @@ fn bad_input_is_named() {
         ),
         (rod().flux([own(), own()]), "flux"),
         (rod().wave_speed(1.0), "wave_speed is given"),
+        (rod().flux([own()]).wave_speed(-1.0), "wave_speed is -1"),
         (rod().diffusion(own()).initial(-1.0), "diffusion is -1 for the initial values"),
         (
             rod().source(Field::of_unknowns(|_, _, [u]| u.ln())),

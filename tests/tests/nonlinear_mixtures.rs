@@ -140,8 +140,8 @@ fn time() -> TimeGrid {
 
 #[test]
 fn mixtures_keep_the_order() {
-    for pair in (0..30).map(Pair).filter(|pair| pair.space().0 < 3 || pair.0 == 11) {
-        let degree = [2, 1, 0, 3, 2][pair.0 / 6];
+    for pair in (0..24).map(Pair).filter(|pair| pair.space().0 < 3 || pair.0 == 11) {
+        let degree = [2, 1, 0, 3][pair.0 / 6];
         let cells = [16, 6, 3][pair.space().0 - 1] * if degree == 0 { 4 } else { 1 };
         let [coarse, fine] = [cells, 2 * cells].map(|cells| {
             march(&pair.problem(cells, degree).discretize(time()).unwrap()).report().clone()

@@ -235,10 +235,6 @@ impl Field {
         Self { batch_len: 1 << 20, ..self }
     }
 
-    pub(crate) fn label(&self) -> Option<&str> {
-        self.label.as_deref()
-    }
-
     pub(crate) fn as_constant(&self) -> Option<f64> {
         match self.values {
             Values::Constant(value) => Some(value),

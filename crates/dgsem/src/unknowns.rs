@@ -50,3 +50,18 @@ impl System {
         }
     }
 }
+
+impl Error {
+    /// Names the unknown that it is about, if there are several.
+    pub(crate) fn about(self, names: &[String], index: usize) -> Self {
+        match (self, names.get(index).filter(|_| names.len() > 1)) {
+            (Self::InvalidSetting { name, value, expected }, Some(own)) => {
+                Self::invalid(name, format!("{value} for {own}"), expected)
+            }
+            (Self::NonFiniteData { what, value, place }, Some(own)) => {
+                Self::non_finite(format!("{what} of {own}"), value, place)
+            }
+            (error, _) => error,
+        }
+    }
+}

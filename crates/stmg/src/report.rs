@@ -206,6 +206,9 @@ impl Report {
                 [own.l2_error, own.l2_error_gauss] =
                     errors(system.unknown(index), &system.values_of(index, state), ranks)?;
             }
+            let own = (ranks.rank() == 0).then(|| system.chain().end_warning(state)).flatten();
+            let own = own.map(|message| Fault { message, bad_input: false });
+            first_fault(ranks, own).into_iter().for_each(|(_, fault)| self.warn(fault.message));
         }
         // Each rank has sampled its own slabs, and the one with the largest sample knows best.
         for (size, warning) in agree(ranks, system.chain().peak_warnings(grid, equal_steps))? {

@@ -114,19 +114,6 @@ impl Coupled {
         Ok(())
     }
 
-    /// Names the unknown in an error, if there are several.
-    fn blame(&self, index: usize, error: Error) -> Error {
-        match (error, self.names.get(index).filter(|_| self.names.len() > 1)) {
-            (Error::InvalidSetting { name, value, expected }, Some(own)) => {
-                Error::invalid(name, format!("{value} for {own}"), expected)
-            }
-            (Error::NonFiniteData { what, value, place }, Some(own)) => {
-                Error::non_finite(format!("{what} of {own}"), value, place)
-            }
-            (error, _) => error,
-        }
-    }
-
     /// The space-time system on these slabs.
     pub fn discretize(&self, time: TimeGrid) -> Result<System> {
         self.check()?;
@@ -138,21 +125,21 @@ impl Coupled {
                 instruction_set: first.instruction_set,
                 ..own.at(&time)?
             };
+            let has_flux =
+                self.functions.iter().any(|own| matches!(own.terms[0], Term::Flux { .. }));
             let taken = own
-                .take_functions(index, self.unknowns.len())
-                .map_err(|error| self.blame(index, error))?;
+                .take_functions(index, self.unknowns.len(), has_flux)
+                .map_err(|error| error.about(&self.names, index))?;
             if [&taken, &self.functions]
                 .iter()
                 .all(|functions| Beside::of(index, functions, false).diffuses)
             {
-                return Err(self.blame(
-                    index,
-                    Error::invalid(
-                        "diffusion",
-                        "a second function of the unknowns",
-                        "left to the equation",
-                    ),
-                ));
+                return Err(Error::invalid(
+                    "diffusion",
+                    "a second function of the unknowns",
+                    "left to the equation",
+                )
+                .about(&self.names, index));
             }
             functions.extend(taken);
             own.beside = Some(Beside::of(index, &functions, own.has_state_on_walls()));
@@ -164,10 +151,9 @@ impl Coupled {
         {
             return Err(Error::invalid("wave_speed", "given", "left out, since there is no flux"));
         }
-        let members = linear
-            .iter()
-            .enumerate()
-            .map(|(index, own)| own.member(time.clone()).map_err(|error| self.blame(index, error)));
+        let members = linear.iter().enumerate().map(|(index, own)| {
+            own.member(time.clone()).map_err(|error| error.about(&self.names, index))
+        });
         couple(self.names.clone(), members.collect::<Result<_>>()?, functions)
     }
 

@@ -66,7 +66,13 @@ impl Transport {
     }
 
     /// Takes out the functions of the unknowns, except the data on the walls. It is number `unknown` of `count`.
-    pub(super) fn take_functions(&mut self, unknown: usize, count: usize) -> Result<Vec<Function>> {
+    /// If it `has_flux` from elsewhere or of its own, its velocity joins that, so that the two have one upwind side.
+    pub(super) fn take_functions(
+        &mut self,
+        unknown: usize,
+        count: usize,
+        has_flux: bool,
+    ) -> Result<Vec<Function>> {
         for (name, field, may) in self.fields() {
             let Some(state) = field.state() else { continue };
             if !may {
@@ -84,6 +90,11 @@ impl Transport {
                 ));
             }
         }
+        if let Some(speed) =
+            self.wave_speed.as_ref().and_then(Field::as_constant).filter(|&speed| speed < 0.0)
+        {
+            return Err(Error::invalid("wave_speed", speed, "at least 0"));
+        }
         let (dim, source, mut all) = (self.grid.dim(), Term::Source { unknown }, Vec::new());
         let times_own = |term, field: &Field, factor| {
             let own = Function::of(term, field);
@@ -100,7 +111,8 @@ impl Transport {
                 .take_if(|field| is_state(field))
                 .map(|field| times_own(source, &field, -1.0)),
         );
-        let velocity = self.velocity.take_if(|fields| fields.iter().any(is_state));
+        let joins = (has_flux || self.flux.is_some()) && self.form == Form::Conservative;
+        let velocity = self.velocity.take_if(|fields| joins || fields.iter().any(is_state));
         for (name, fields) in [("flux", self.flux.take()), ("velocity", velocity)] {
             let Some(fields) = fields else { continue };
             self.grid.check_axes(name, fields.len())?;

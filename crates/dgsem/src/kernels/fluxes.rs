@@ -7,7 +7,8 @@
 //! Φ = n (q + q⁺) / 2 + σ [u],     σ = max(λ, λ⁺) / 2 + (p + 1)² (κ + κ⁺) / 2,     κ = ν / Δx,
 //! ```
 //!
-//! where `λ` bounds the speeds of the waves. That is the flux of Rusanov (1961), *The calculation of the
+//! where `λ` is the capacity times a bound on the speeds of the waves.
+//! That is the flux of Rusanov (1961), *The calculation of the
 //! interaction of non-stationary shock waves with barriers*, and the symmetric interior penalty with plain
 //! averages, which unlike weighted ones let a front move into a region where `ν = 0`. Walls get nothing here.
 //!
@@ -81,7 +82,7 @@ pub(crate) struct FluxCells<'a> {
     pub lines: &'a FluxLines,
     /// `r` by axis.
     pub scales: &'a [f64],
-    /// By face, its [`FACE_FACTORS`].
+    /// By side, its [`FACE_FACTORS`].
     pub faces: &'a [f64],
     /// Which of the unknowns in the traces it is, and their number.
     pub record: [usize; 2],
@@ -98,8 +99,7 @@ impl FluxCells<'_> {
 
     #[inline(always)]
     fn factor<S: Simd>(&self, simd: S, batch: usize, side: usize, which: usize) -> Lanes<S> {
-        let face = (batch * self.lines.dim + self.lines.axis) * 2 + side;
-        Lanes(simd, cast_slice(self.faces)[face * FACE_FACTORS + which])
+        Lanes(simd, cast_slice(self.faces)[(batch * 2 + side) * FACE_FACTORS + which])
     }
 
     #[inline(always)]
@@ -113,8 +113,9 @@ pub(crate) struct FluxVolume<'a> {
     pub cells: FluxCells<'a>,
     /// What round coordinates multiply the terms by.
     pub areas: &'a [f64],
+    pub capacity: &'a [f64],
     pub u: &'a [f64],
-    /// `F`, `λ` and `ν`.
+    /// `F`, the speed, and `ν`.
     pub terms: [&'a [f64]; 3],
     /// For a derivative, `u` and `ν` of the state.
     pub state: Option<[&'a [f64]; 2]>,
@@ -127,7 +128,8 @@ impl WithSimd for FluxVolume<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { cells, areas, u, terms: [flux, speed, diffusion], state, out, traces } = self;
+        let Self { cells, areas, capacity, u, terms: [flux, speed, diffusion], state, out, traces } =
+            self;
         let (lines @ &FluxLines { nodes: n, stride, .. }, vectors) =
             (cells.lines, cast_slice::<f64, S::f64s>);
         let (out, traces): (&mut [S::f64s], &mut [S::f64s]) =
@@ -182,7 +184,7 @@ impl WithSimd for FluxVolume<'_> {
                     let shown = [
                         at!(u, end, zero),
                         wider * normal * q[end],
-                        area * at!(speed, end, zero),
+                        area * at!(vectors(capacity), end, one) * at!(speed, end, zero),
                         conductance,
                     ];
                     for which in 0..SHOWN {

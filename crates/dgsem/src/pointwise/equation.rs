@@ -132,7 +132,7 @@ pub(crate) fn terms_of<const N: usize, E: Equation<N>>(
         (function.values)(States { len: 1, t: 0.0, fields: &point, u: &[1.0; N] }, &mut out);
         out.iter().any(|value| value.to_bits() != ABSENT.value.to_bits())
     });
-    all.into_iter().map(|(terms, function)| Function { terms, function, label: None }).collect()
+    all.into_iter().map(|(terms, function)| Function { terms, function, field: None }).collect()
 }
 
 impl Field {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{StateFunction, States};
 use crate::kernels::combine;
 use crate::mesh::show_number;
-use crate::{Field, InstructionSet, Point};
+use crate::{Error, Field, InstructionSet, Point};
 
 /// The part that one result has. An axis of `None` stands for all.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -43,17 +43,13 @@ pub(crate) enum Term {
 pub(crate) struct Function {
     pub terms: Vec<Term>,
     pub function: StateFunction,
-    /// Its formula.
-    pub label: Option<String>,
+    /// What it was made from, which may know its formula, and why it is not finite.
+    pub field: Option<Field>,
 }
 
 impl Function {
     pub(crate) fn of(term: Term, field: &Field) -> Self {
-        Self {
-            terms: vec![term],
-            function: StateFunction::of(field),
-            label: field.label().map(Into::into),
-        }
+        Self { terms: vec![term], function: StateFunction::of(field), field: Some(field.clone()) }
     }
 
     /// Whether its results multiply the unknowns.
@@ -213,40 +209,44 @@ impl Functions {
         );
     }
 
-    /// The first result that is not finite at a point that `counts`: its name, its value and that point.
+    /// The error of the first result that is not finite for the values `u`, at a point that has a `position` for
+    /// its term. That is the point itself, and its place in words.
     pub(crate) fn fault(
         &self,
         names: &[String],
-        len: usize,
-        results: &[f64],
-        counts: impl Fn(Term, usize) -> bool,
-    ) -> Option<(String, f64, usize)> {
-        let is_bad =
-            |at: &usize| !results[*at].is_finite() && counts(self.terms[at / len], at % len);
-        let at = (0..results.len()).find(is_bad)?;
+        t: f64,
+        [u, results]: [&[f64]; 2],
+        position: impl Fn(Term, usize) -> Option<(Point, String)>,
+    ) -> Option<Error> {
+        let len = u.len() / names.len();
+        let mut faults = (0..results.len()).filter(|&at| !results[at].is_finite());
+        let (at, (point, place)) =
+            faults.find_map(|at| Some((at, position(self.terms[at / len], at % len)?)))?;
         let (role, unknown) = match self.terms[at / len] {
-            Term::Source { unknown } => ("source", Some(unknown)),
-            Term::Flux { unknown, .. } => ("flux", Some(unknown)),
-            Term::Diffusion { unknown, .. } => ("diffusion", Some(unknown)),
-            Term::Datum { unknown, .. } => ("condition", Some(unknown)),
-            Term::Speed { .. } | Term::Wave { .. } => ("speed of the waves", None),
+            Term::Source { unknown } => ("the source", Some(unknown)),
+            Term::Flux { unknown, .. } => ("the flux", Some(unknown)),
+            Term::Diffusion { unknown, .. } => ("the diffusion", Some(unknown)),
+            Term::Datum { unknown, .. } => ("the condition", Some(unknown)),
+            Term::Speed { .. } | Term::Wave { .. } => ("the speed of the waves", None),
         };
-        let (function, _) = self.list.iter().find(|(_, runs)| runs[1].contains(&(at / len)))?;
-        let label = function.label.as_ref().map(|label| format!(" {label:?}"));
+        let (Function { field, function, .. }, _) =
+            self.list.iter().find(|(_, runs)| runs[1].contains(&(at / len)))?;
+        let what = field.as_ref().map_or(role.into(), |field| field.name(role));
         let of =
             unknown.filter(|_| names.len() > 1).map(|unknown| format!(" of {}", names[unknown]));
-        Some((
-            format!("the {role}{}{}", label.unwrap_or_default(), of.unwrap_or_default()),
-            results[at],
-            at % len,
-        ))
-    }
-
-    /// The unknowns that any of them reads at point `at` of `u`, for messages.
-    pub(crate) fn show(&self, names: &[String], u: &[f64], at: usize) -> String {
         let read = (0..names.len())
-            .filter(|&unknown| self.entries.iter().any(|entry| entry[1] == unknown));
-        let value = |unknown: usize| show_number(u[unknown * (u.len() / names.len()) + at]);
-        read.map(|unknown| format!(", {} = {}", names[unknown], value(unknown))).collect()
+            .filter(|&unknown| function.pattern.iter().any(|entry| entry[1] == unknown));
+        let values = read.map(|unknown| {
+            format!(", {} = {}", names[unknown], show_number(u[unknown * len + at % len]))
+        });
+        let cause = field
+            .iter()
+            .filter_map(|field| field.explanation(point, t))
+            .map(|cause| format!(", since {cause}"));
+        Some(Error::non_finite(
+            what + &of.unwrap_or_default(),
+            results[at],
+            place + &values.chain(cause).collect::<String>(),
+        ))
     }
 }

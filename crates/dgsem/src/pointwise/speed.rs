@@ -1,4 +1,4 @@
-//! The fastest wave of a flux, which is the spectral radius `ρ` of its Jacobian `A`.
+//! The fastest wave of a flux, which is the spectral radius `ρ` of its Jacobian `A`, with each row over its capacity.
 //!
 //! Up to two unknowns have it in closed form. With `n` of them and real eigenvalues,
 //!
@@ -11,6 +11,7 @@
 use std::sync::Arc;
 
 use super::{Function, Functions, StateFunction, States, Term, with_room};
+use crate::Field;
 
 const SQUARINGS: usize = 4;
 
@@ -19,16 +20,22 @@ pub(crate) struct Waves {
     pub members: Vec<usize>,
     pub axis: usize,
     fluxes: Arc<Functions>,
+    /// The rows that have a capacity.
+    capacities: Vec<(usize, Field)>,
 }
 
 impl Waves {
     /// All such groups. The first member of each *leads* it.
-    pub(crate) fn of(functions: &[Function], count: usize, axis: usize) -> Vec<Self> {
+    pub(crate) fn of(
+        functions: &[Function],
+        capacities: &[Option<Field>],
+        axis: usize,
+    ) -> Vec<Self> {
         let all = Functions::new(functions.iter().cloned());
         let slot = |unknown| all.slot(Term::Flux { unknown, axis });
         let reads = |a, b| slot(a).is_some_and(|slot| all.entries.contains(&[slot, b]));
         let mut groups: Vec<Vec<usize>> = Vec::new();
-        for unknown in (0..count).filter(|&unknown| slot(unknown).is_some()) {
+        for unknown in (0..capacities.len()).filter(|&unknown| slot(unknown).is_some()) {
             let joins = |group: &mut Vec<usize>| {
                 group.iter().any(|&other| reads(unknown, other) || reads(other, unknown))
             };
@@ -40,6 +47,11 @@ impl Waves {
                 members.iter().any(|&unknown| own.terms.contains(&Term::Flux { unknown, axis }))
             };
             Self {
+                capacities: members
+                    .iter()
+                    .enumerate()
+                    .filter_map(|(row, &member)| Some((row, capacities[member].clone()?)))
+                    .collect(),
                 fluxes: Arc::new(Functions::new(functions.iter().filter(is_own).cloned())),
                 members,
                 axis,
@@ -58,6 +70,7 @@ impl Waves {
             Some(row * n + members.iter().position(|&member| member == unknown)?)
         };
         let entries: Vec<_> = fluxes.entries.iter().map(entry).collect();
+        let rows: Vec<_> = self.capacities.iter().map(|own| own.0).collect();
         let values = move |states @ States { len, .. }: States, out: &mut [f64]| {
             with_room((n * n + entries.len()) * len, |room| {
                 let (matrix, derivatives) = room.split_at_mut(n * n * len);
@@ -73,6 +86,14 @@ impl Waves {
                         .zip(slopes)
                         .for_each(|(sum, slope)| *sum += slope);
                 }
+                for (row, capacity) in
+                    rows.iter().zip(states.fields[fluxes.fields * len..].chunks(len))
+                {
+                    let entries = matrix[row * n * len..][..n * len].iter_mut();
+                    entries
+                        .zip(capacity.iter().cycle())
+                        .for_each(|(entry, capacity)| *entry /= capacity);
+                }
                 finish(n, matrix, out);
             });
         };
@@ -81,12 +102,17 @@ impl Waves {
             varies && self.fluxes.entries.iter().any(|entry| entry[1] == unknown)
         });
         let function = StateFunction {
-            fields: self.fluxes.iter().flat_map(|own| own.function.fields.clone()).collect(),
+            fields: self
+                .fluxes
+                .iter()
+                .flat_map(|own| own.function.fields.clone())
+                .chain(self.capacities.iter().map(|own| own.1.clone()))
+                .collect(),
             results: terms.len(),
             uses_time: [self.fluxes.iter().any(|own| own.function.uses_time[1]); 2],
             ..StateFunction::opaque(read, values)
         };
-        Function { terms, function, label: None }
+        Function { terms, function, field: None }
     }
 
     /// The largest speed, as that of the leader.

@@ -75,6 +75,11 @@ pub(crate) trait Data: Send + Sync {
         steps: Option<usize>,
     ) -> Result<Vec<(f64, Option<String>)>>;
 
+    /// See [`Chain::end_warning`].
+    fn end_warning(&self, _values: &[f64], _t: f64) -> Option<String> {
+        None
+    }
+
     /// See [`Chain::sampled_ranges`].
     fn sampled_ranges(&self) -> [[f64; 2]; 2] {
         [[f64::NEG_INFINITY, f64::INFINITY]; 2]
@@ -207,6 +212,11 @@ impl Chain {
         steps: Option<usize>,
     ) -> Result<Vec<(f64, Option<String>)>> {
         self.data.peak_warnings(time, steps)
+    }
+
+    /// What is suspect about the stored `values` at the end time. All ranks of a slab must call it.
+    pub fn end_warning(&self, values: &[f64]) -> Option<String> {
+        self.data.end_warning(values, self.time().end_time())
     }
 
     /// The range of the values sampled so far on walls, and that of sources and fluxes.

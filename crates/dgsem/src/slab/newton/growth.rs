@@ -12,6 +12,9 @@
 //!
 //! The unknowns may also grow only together. So the change of all is tested too, if `J` acts on it as a symmetric
 //! matrix would. Otherwise `μ` would depend on their units.
+//!
+//! An offset makes any change look small. So a few small ones are tested too. They fail only if `J² δ` shows that nothing
+//! feeds back to stop the growth.
 
 use super::Dynamics;
 use super::equations::Equations;
@@ -22,42 +25,67 @@ const LARGE_CHANGE: f64 = 0.25;
 /// Each test costs a product, so only so many of the largest changes get one.
 const MOST_TESTS: usize = 32;
 
+/// The same for small changes, which must be so many times their round-off.
+const SMALL_TESTS: (usize, f64) = (3, 1e3);
+
 /// `J` counts as symmetric if `⟨δ, J J δ⟩` is at least this share of `‖J δ‖²`.
 const SYMMETRY: f64 = 0.9;
 
-/// The group that grows too fast, if one does. `change` is that at the end of the slab, and `room` holds two
+/// The groups that have a size, with it, from the largest on.
+fn by_size(
+    groups: usize,
+    size: impl Fn(usize) -> Option<f64>,
+) -> impl Iterator<Item = (f64, usize)> {
+    let mut before = (f64::INFINITY, usize::MAX);
+    std::iter::from_fn(move || {
+        let untested = (0..groups)
+            .filter_map(|group| Some((size(group)?, group)))
+            .filter(|&other| other < before);
+        untested.max_by(|a, b| a.0.total_cmp(&b.0)).inspect(|&next| before = next)
+    })
+}
+
+/// The group that grows too fast, if one does. `change` is that at the end of the slab, and `room` holds three
 /// vectors.
 pub(super) fn runaway<D: Dynamics>(
     equations: &mut Equations<D>,
-    Scales { values, changes, .. }: &Scales,
+    Scales { values, changes, round_off, .. }: &Scales,
     change: &[f64],
-    room: [&mut [f64]; 2],
+    room: [&mut [f64]; 3],
 ) -> Option<usize> {
-    let (layout, team, [own, product]) = (equations.layout, equations.team(), room);
+    let (layout, team, [own, product, again]) = (equations.layout, equations.team(), room);
     let limit = (0.75 * equations.nodes() as f64).max(1.0);
+    let multiply = |equations: &Equations<D>, x: &[f64], out: &mut [f64]| {
+        equations.space.dynamics.multiply(equations.instant(equations.nodes() - 1), x, out);
+    };
     let is_too_fast = |equations: &mut Equations<D>, own: &[f64], product: &mut [f64]| {
-        equations.space.dynamics.multiply(equations.instant(equations.nodes() - 1), own, product);
+        multiply(equations, own, product);
         let (step, mass) = (equations.time.step(), team.dot(own, equations.times_mass(own)));
         mass != 0.0 && -step * team.dot(own, product) / mass > limit
     };
-    let next_after = |before: (f64, usize)| {
-        let large =
-            (0..layout.groups).filter(|&group| changes[group] > LARGE_CHANGE * values[group]);
-        let untested = large.map(|group| (changes[group], group)).filter(|&other| other < before);
-        untested.max_by(|a, b| a.0.total_cmp(&b.0))
-    };
-    let largest = next_after((f64::INFINITY, usize::MAX))?;
-    let all = std::iter::successors(Some(largest), |&before| next_after(before));
-    for (size, tested) in all.take(MOST_TESTS) {
-        layout.scale(team, |group| f64::from(group == tested) / size, Some(change), own);
+    let is_large = |group: usize| changes[group] > LARGE_CHANGE * values[group];
+    let large = || by_size(layout.groups, |group| is_large(group).then(|| changes[group]));
+    let is_small =
+        |group: usize| !is_large(group) && changes[group] > SMALL_TESTS.1 * round_off[group];
+    let small =
+        by_size(layout.groups, |group| is_small(group).then(|| changes[group] / values[group]));
+    for (_, tested) in large().take(MOST_TESTS).chain(small.take(SMALL_TESTS.0)) {
+        layout.scale(team, |group| f64::from(group == tested) / changes[tested], Some(change), own);
         if is_too_fast(equations, own, product) {
-            return Some(tested);
+            multiply(equations, product, again);
+            if is_large(tested)
+                || team.dot(own, again) * team.dot(own, own)
+                    > SYMMETRY * team.dot(own, product).powi(2)
+            {
+                return Some(tested);
+            }
         }
     }
-    layout.scale(team, |_| largest.0.recip(), Some(change), own);
-    if layout.groups == 1 || !is_too_fast(equations, own, product) {
+    let (size, largest) = large().next().filter(|_| layout.groups > 1)?;
+    layout.scale(team, |_| size.recip(), Some(change), own);
+    if !is_too_fast(equations, own, product) {
         return None;
     }
-    equations.space.dynamics.multiply(equations.instant(equations.nodes() - 1), product, own);
-    (team.dot(change, own) / largest.0 > SYMMETRY * team.dot(product, product)).then_some(largest.1)
+    multiply(equations, product, again);
+    (team.dot(own, again) > SYMMETRY * team.dot(product, product)).then_some(largest)
 }

@@ -356,8 +356,10 @@ impl<D: Dynamics> Solve<'_, D> {
         if ending.is_err() || !self.equations.is_nonlinear() || self.equations.time.span > 1 {
             return Ok(ending);
         }
-        let (change, room) =
-            (&self.room[self.room.len() - len..], [&mut self.step[..len], &mut self.defect[..len]]);
+        let (change, room) = (
+            &self.room[self.room.len() - len..],
+            [&mut self.step[..len], &mut self.defect[..len], &mut self.residual[..len]],
+        );
         Ok(match runaway(&mut self.equations, self.scales, change, room) {
             Some(group) => Err(format!(
                 "{} grows faster than the slab can follow",
@@ -410,7 +412,7 @@ impl<D: Dynamics> Newton<D> {
         let remedy = match (self.space.is_nonlinear(), self.time.span) {
             (false, _) => "use more slabs",
             (true, 1) => {
-                "use more slabs, or rtol to have them chosen; if that does not help, the solution blows up or leaves the range of its formulas"
+                "use more slabs, or rtol to have them chosen; if that does not help, the solution blows up or leaves the range of its formulas, as it may after an undershoot that bounds would prevent"
             }
             (true, _) => "it is one of a coarse level, so use fewer levels or a smaller factor",
         };

@@ -8,17 +8,18 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use super::Member;
+use super::mover::Mover;
 use super::passes::Room;
 use super::walls::Wall;
-use crate::kernels::fluxes::{FACE_FACTORS, FluxLines, KEPT, SHOWN};
+use crate::kernels::fluxes::{KEPT, SHOWN};
 use crate::memory::{Buffer, check_memory};
-use crate::mesh::{Mesh, Side};
+
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::operator::{Batches, Medium};
 use crate::parallel::{Lazy, Pool};
-use crate::pointwise::{Function, Functions, Term, Waves};
+use crate::pointwise::{Function, Functions, Term};
 use crate::slab::{Layout, Linearity, Load};
-use crate::{Error, Result};
+use crate::{Coordinates, Error, Field, Result};
 
 /// The linear terms and the data of one unknown.
 pub(super) struct Linear {
@@ -28,20 +29,11 @@ pub(super) struct Linear {
     pub is_idle: bool,
     /// One over the longest explicit step for them.
     pub rate: f64,
-    /// One over the capacity, in lanes, unless that is 1.
-    pub inverse_capacity: Buffer,
+    /// In lanes, unless it is 1: the capacity, and one over the least in each cell and its neighbours.
+    pub capacity: Buffer,
+    pub inverse_least: Buffer,
     /// The medium with its flow, unless that changes.
     pub frozen: Lazy<Arc<Frozen>>,
-}
-
-/// An unknown that has a flux or a diffusion of the unknowns along an axis.
-pub(super) struct Mover {
-    pub unknown: usize,
-    /// Its number among all such unknowns.
-    pub record: usize,
-    pub lines: FluxLines,
-    /// Those of its flux, its speed and its diffusion.
-    pub slots: [Option<usize>; 3],
 }
 
 pub(super) struct Coupling {
@@ -58,65 +50,15 @@ pub(super) struct Coupling {
     /// In round coordinates, what a source and what a flux is multiplied by, in lanes.
     pub volumes: Buffer,
     pub areas: Buffer,
-    /// The [`FACE_FACTORS`], in lanes.
-    pub faces: Buffer,
+
     pub rooms: Pool<Room>,
-    /// The bits of the lowest diffusion in the solution so far, negated and over the largest.
-    pub most_negative: AtomicU64,
+    /// The bits of the lowest diffusion in the solution so far, negated: as it is, and over the largest.
+    pub most_negative: [AtomicU64; 2],
 }
 
-/// The [`FACE_FACTORS`] of a cell's face.
-fn face_factors(mesh: &Mesh, cell: usize, (axis, side): (usize, Side)) -> [f64; FACE_FACTORS] {
-    let (grid, own) = (&mesh.grid, mesh.width(cell, axis));
-    let (index, count) = (mesh.index_in_grid(axis, mesh.cell_index(cell, axis)), grid.cells[axis]);
-    let is_wall = !grid.periodic[axis] && index == [0, count - 1][side as usize];
-    // At degree 0, the penalty is the two-point flux between the centres.
-    let other = match mesh.cell_len() == 1 && grid.is_graded(axis) {
-        true => grid.cell_width(axis, (index + [count - 1, 1][side as usize]) % count),
-        false => own,
-    };
-    [mesh.face_factor(cell, axis, side), 2.0 / (own + other), f64::from(!is_wall)]
-}
-
-/// Adds the speeds of the fluxes that are given none, and lists what moves.
-fn with_speeds(
-    mut list: Vec<Function>,
-    count: usize,
-    mesh: &Mesh,
-) -> Result<(Functions, Vec<Mover>)> {
-    let (given, mut leaders) = (Functions::new(list.clone()), vec![[0; 3]; count]);
-    for waves in (0..mesh.dim()).flat_map(|axis| Waves::of(&list, count, axis)).collect::<Vec<_>>()
-    {
-        waves.members.iter().for_each(|&member| leaders[member][waves.axis] = waves.members[0]);
-        if waves.members.iter().any(|&member| given.speed(member, waves.axis).is_none()) {
-            list.push(waves.speed());
-        }
-    }
-    let (functions, mut movers) = (Functions::new(list), Vec::<Mover>::new());
-    for (unknown, axis) in
-        (0..count).flat_map(|unknown| (0..mesh.dim()).map(move |axis| (unknown, axis)))
-    {
-        let found = || {
-            functions.slot(Term::Speed { unknown: Some(leaders[unknown][axis]), axis: Some(axis) })
-        };
-        let flux = functions.slot(Term::Flux { unknown, axis });
-        let slots = [
-            flux,
-            flux.and(given.speed(unknown, axis).or_else(found)),
-            functions.diffusion(unknown, axis),
-        ];
-        if slots != [None; 3] {
-            let record =
-                movers.last().map_or(0, |last| last.record + usize::from(last.unknown != unknown));
-            movers.push(Mover { unknown, record, lines: FluxLines::new(mesh, axis), slots });
-        }
-    }
-    if !movers.is_empty() && (0..mesh.dim()).any(|axis| mesh.grid.is_angle(axis)) {
-        let expected =
-            "without an angle, since there is a flux, or a diffusion that depends on the unknowns";
-        return Err(Error::invalid("coordinates", "polar", expected));
-    }
-    Ok((functions, movers))
+/// That of each unknown.
+pub(super) fn capacities(linear: &[Linear]) -> Vec<Option<Field>> {
+    linear.iter().map(|own| own.medium.coefficients.capacity.clone()).collect()
 }
 
 impl Linear {
@@ -128,13 +70,27 @@ impl Linear {
             .as_constant()
             .is_some_and(|speeds| speeds.iter().all(|&speed| speed == 0.0));
         let capacity = batches.mass.as_ref().and_then(|mass| mass.capacity.as_ref());
-        let inverse = capacity
-            .map(|all| batches.packed(&all.iter().map(|value| value.recip()).collect::<Vec<_>>()));
+        let (wide, own) = coefficients.mesh.with_halos();
+        let least = coefficients.on(wide.clone()).capacity_in(&wide.all_cells())?.map(|all| {
+            let near =
+                |cell: usize| wide.neighbours(cell).into_iter().flatten().flatten().chain([cell]);
+            let values = |cell: usize| {
+                near(cell).flat_map(|other| &all[other * wide.cell_len()..][..wide.cell_len()])
+            };
+            batches.packed(
+                &own.map(|cell| values(cell).copied().fold(f64::INFINITY, f64::min).recip())
+                    .collect::<Vec<_>>(),
+            )
+        });
+        let mut capacity = capacity.map(|all| batches.packed(all)).transpose()?.unwrap_or_default();
+        // The lanes after the last cell are divided by it too.
+        capacity.iter_mut().filter(|value| **value == 0.0).for_each(|value| *value = 1.0);
         Ok(Self {
             is_idle: is_still
                 && coefficients.material_fields().next().is_none()
                 && !coefficients.has_mass(),
-            inverse_capacity: inverse.transpose()?.unwrap_or_default(),
+            inverse_least: least.transpose()?.unwrap_or_default(),
+            capacity,
             load: member.system.chain.data.load(None)?,
             rate: member.system.rates.explicit,
             frozen: Lazy::default(),
@@ -144,16 +100,25 @@ impl Linear {
 }
 
 impl Coupling {
-    /// All ranks must call it.
+    /// `typical` has a value of each unknown. All ranks must call it.
     pub(super) fn new(
         names: &[String],
         members: &[Member],
         functions: Vec<Function>,
+        typical: &[f64],
     ) -> Result<Self> {
-        members[0].system.space_ranks().agree(Self::on_this_rank(names, members, functions))
+        members[0]
+            .system
+            .space_ranks()
+            .agree(Self::on_this_rank(names, members, functions, typical))
     }
 
-    fn on_this_rank(names: &[String], members: &[Member], list: Vec<Function>) -> Result<Self> {
+    fn on_this_rank(
+        names: &[String],
+        members: &[Member],
+        list: Vec<Function>,
+        typical: &[f64],
+    ) -> Result<Self> {
         let (linear, count) =
             (members.iter().map(Linear::new).collect::<Result<Vec<_>>>()?, members.len());
         let medium = linear[0].medium.clone();
@@ -168,7 +133,7 @@ impl Coupling {
                 "below 4e9 on each rank; use more ranks in space",
             ));
         }
-        let (functions, movers) = with_speeds(list.clone(), count, mesh)?;
+        let (functions, movers) = Mover::all(list.clone(), &linear, typical)?;
         let arrays =
             functions.fields + 2 * (functions.terms.len() + functions.entries.len()) + 6 * count;
         check_memory(8.0 * (arrays * batches.len(len)) as f64)?;
@@ -189,20 +154,25 @@ impl Coupling {
         let area = |cell, node: usize| {
             mesh.grid.volume_factor(mesh.radius(cell, mesh.element.nodes()[node]))
         };
+        // A node on the axis is sampled beside it, where a source like 1 / r still has its share.
+        let volume = |cell, node: usize| match mesh.volume_factors(cell)[node] {
+            0.0 => mesh
+                .grid
+                .inset(0)
+                .powi(1 + i32::from(mesh.grid.coordinate_system() == Coordinates::Spherical)),
+            factor => factor,
+        };
         let mut coupling = Self {
             names: if names.is_empty() { vec!["u".into()] } else { names.to_vec() },
             fields: Buffer::zeros(functions.fields * batches.len(len))?,
             places: (0..count * mesh.size()).map(place).collect(),
             volumes: packed(mesh.grid.is_round(), &|cell| {
-                along_radius(&|node| mesh.volume_factors(cell)[node])
+                along_radius(&|node| volume(cell, node))
             })?,
             areas: packed(mesh.grid.is_round(), &|cell| along_radius(&|node| area(cell, node)))?,
-            faces: packed(!movers.is_empty(), &|cell| {
-                mesh.faces().flat_map(|face| face_factors(mesh, cell, face)).collect()
-            })?,
             walls: Vec::new(),
             rooms: Pool::default(),
-            most_negative: AtomicU64::new(0),
+            most_negative: Default::default(),
             linear,
             functions,
             movers,

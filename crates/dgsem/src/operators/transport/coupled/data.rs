@@ -19,10 +19,13 @@ pub(super) struct CoupledData {
     pub load: Arc<dyn Load>,
 }
 
-pub(super) fn initial_values(Unknowns { systems, .. }: &Unknowns, out: &mut [f64]) -> Result<()> {
+pub(super) fn initial_values(
+    Unknowns { systems, names }: &Unknowns,
+    out: &mut [f64],
+) -> Result<()> {
     for (unknown, system) in systems.iter().enumerate() {
         let mut own = vec![0.0; system.space_dofs()];
-        system.chain.data.initial(&mut own)?;
+        system.chain.data.initial(&mut own).map_err(|error| error.about(names, unknown))?;
         out.chunks_mut(systems.len()).zip(own).for_each(|(node, value)| node[unknown] = value);
     }
     Ok(())
@@ -65,7 +68,22 @@ impl Data for CoupledData {
         time: &TimeGrid,
         steps: Option<usize>,
     ) -> Result<Vec<(f64, Option<String>)>> {
-        let share = f64::from_bits(self.coupling.most_negative.load(Relaxed));
+        let [lowest, share] =
+            self.coupling.most_negative.each_ref().map(|bits| f64::from_bits(bits.load(Relaxed)));
+        let grid = &self.coupling.batches().mesh.grid;
+        // Where all diffusion vanishes, its round-off is a large share of nothing.
+        let width = (0..grid.dim()).map(|axis| grid.narrowest(axis)).fold(f64::INFINITY, f64::min);
+        let inverse_capacity = self
+            .coupling
+            .linear
+            .iter()
+            .flat_map(|own| &*own.inverse_least)
+            .fold(1.0, |most: f64, own| most.max(*own));
+        let share = share
+            * f64::from(
+                lowest * inverse_capacity * (time.end_time() - time.start_time())
+                    > 1e-6 * width * width,
+            );
         let negative = "a diffusion has fallen well below 0, where it counts as 0; check its formula, set bounds, or refine the grid";
         let mut all = vec![(share, (share > UNDERSHOOT).then(|| negative.to_owned()))];
         for (unknown, system) in self.unknowns.systems.iter().enumerate() {
@@ -75,6 +93,10 @@ impl Data for CoupledData {
             }));
         }
         Ok(all)
+    }
+
+    fn end_warning(&self, values: &[f64], t: f64) -> Option<String> {
+        self.coupling.front_warning(values, t)
     }
 
     fn local_coefficients(
@@ -133,7 +155,9 @@ impl Data for CoupledData {
                     mover.slots.map(|slot| slot.map_or(0.0, |slot| value(&instant.results, slot))),
                     mover.lines.axis * n + mover.unknown,
                 );
-                (local.speeds[at], local.diffusion[at]) = (speed, local.diffusion[at] + diffusion);
+                let capacity = local.capacity[mover.unknown] / factors[radial + shift];
+                (local.speeds[at], local.diffusion[at]) =
+                    (capacity * speed, local.diffusion[at] + diffusion);
             }
             local
         };

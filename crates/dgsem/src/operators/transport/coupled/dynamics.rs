@@ -105,15 +105,18 @@ impl Dynamics for Coupling {
     }
 
     fn fault(&self, instant: &Instant, u: &[f64]) -> Option<Error> {
-        let (batches, &(t, _)) = (self.batches(), instant.times.first()?);
+        let (mesh, &(t, _)) = (&self.batches().mesh, instant.times.first()?);
         let in_cells = (0..instant.negative.len()).find_map(|chunk| {
-            let results = self.chunk_of(&instant.results, chunk);
-            let (what, value, at) =
-                self.functions.fault(&self.names, self.run(chunk), results, |_, _| true)?;
-            let node = (0..batches.mesh.size()).find(|&node| self.chunk_at(node) == (chunk, at))?;
-            let place = batches.mesh.place_in(&batches.cells, node, t)
-                + &self.functions.show(&self.names, self.chunk_of(u, chunk), at);
-            Some(Error::non_finite(what, value, place))
+            let values = [u, &instant.results].map(|values| self.chunk_of(values, chunk));
+            self.functions.fault(&self.names, t, values, |_, at| {
+                let mut nodes =
+                    chunk * self.layout.run..mesh.size().min((chunk + 1) * self.layout.run);
+                let point = mesh.sample_point(
+                    nodes.find(|&node| self.chunk_at(node).1 == at)?,
+                    mesh.at_nodes(),
+                );
+                Some((point, mesh.place(point, t)))
+            })
         });
         in_cells.or_else(|| {
             self.walls.iter().zip(&instant.walls).find_map(|(wall, own)| wall.fault(self, own, t))

@@ -1,12 +1,15 @@
 //! A cheap stand-in for `(σ + J)⁻¹`. With the linear terms `K` and the Jacobian `−S` of the sources,
 //!
 //! ```text
-//! σ + K + S ≈ (σ + S) σ⁻¹ (σ + K),
+//! σ + K + S ≈ (σ + k + S) (σ + k)⁻¹ (σ + K),
 //! ```
 //!
-//! which is the approximate factorisation of Beam and Warming (1976), *An implicit finite-difference algorithm for
-//! hyperbolic systems in conservation-law form*. The first factor is a small matrix at each node, and the last has the
+//! which for `k = 0` is the approximate factorisation of Beam and Warming (1976), *An implicit finite-difference algorithm
+//! for hyperbolic systems in conservation-law form*. The first factor is a small matrix at each node, and the last has the
 //! preconditioner of a linear problem for each unknown. A factor whose terms are not stiff is left out.
+//!
+//! The number `k` stands for `K` in each unknown, but is no larger than `S`. Without it, a source that grows would make the
+//! first factor singular where diffusion keeps the whole from being so.
 
 use std::sync::Arc;
 
@@ -42,7 +45,7 @@ pub(super) struct Inverse {
     team: Team,
     layout: Layout,
     places: Arc<[u32]>,
-    /// `σ (σ + S)⁻¹` by rows, in runs, if it is used.
+    /// `(σ + k) (σ + k + S)⁻¹` by rows, in runs, if it is used.
     blocks: Buffer,
     uses_blocks: bool,
     /// For each unknown, the solver if it has one, and the times of its flow.
@@ -106,8 +109,8 @@ impl Inverse {
         ranks.agree(approximate_inverse(&*ranks.agree(frozen)?, self.shift, self.step, true))
     }
 
-    fn fit_blocks(&mut self, coupling: &Coupling, instant: &Instant) {
-        let (n, inverse_shift) = (coupling.count(), self.shift.finv());
+    fn fit_blocks(&mut self, coupling: &Coupling, instant: &Instant, reaction: f64) {
+        let n = coupling.count();
         self.team.for_each(
             n,
             [(&mut *self.blocks, 2 * n * self.layout.piece())],
@@ -122,7 +125,13 @@ impl Inverse {
                             for (entry, (out, slopes)) in
                                 blocks.chunks_mut(len).zip(room.chunks(len)).enumerate()
                             {
-                                let identity = f64::from(entry % (n + 1) == 0);
+                                let transport = self.solvers[entry % n]
+                                    .as_ref()
+                                    .map_or(0.0, |_| coupling.linear[entry % n].rate);
+                                let (identity, inverse_shift) = (
+                                    f64::from(entry % (n + 1) == 0),
+                                    (self.shift + transport.min(reaction)).finv(),
+                                );
                                 out.iter_mut().zip(slopes).for_each(|(out, &slope)| {
                                     *out = identity - inverse_shift * slope
                                 });
@@ -164,12 +173,13 @@ impl Inverse {
                 .agree(self.blocks.grow(2 * coupling.count() * self.layout.len))
                 .is_ok();
         if self.uses_blocks {
-            self.fit_blocks(coupling, instant);
+            self.fit_blocks(coupling, instant, rates.reaction);
         }
-        // GMRES needs iterations in proportion to a flow, and to the root of a diffusion.
+        // GMRES needs iterations in proportion to a flow, to the root of a diffusion, and a third of that for the product.
         let [flow, diffusion] = [[rates.total_crossing, 0.0], [0.0, rates.diffusion]]
             .map(|[flow, diffusion]| stable_rate(mesh, [flow, diffusion, 0.0, 0.0]) / size);
-        let left = flow + diffusion.sqrt() + (source.min(transport) + rates.transfer / size).sqrt();
+        let left =
+            flow + diffusion.sqrt() + (source.min(transport) / 9.0 + rates.transfer / size).sqrt();
         match coupling.factorisation_cost() {
             Some(cost) if ITERATIONS * left > FACTORED_SHARE[usize::from(stays)] * cost as f64 => {
                 Fit::Poor

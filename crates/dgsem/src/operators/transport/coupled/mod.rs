@@ -9,10 +9,11 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | [`coupling`] | the order of the values, and what is set up once |
+//! | [`coupling`], [`mover`] | the order of the values, and what is set up once |
 //! | [`passes`] | `N(t, u)` and products with its Jacobian |
 //! | [`walls`] | the same on the walls |
 //! | [`rates`] | how fast each kind of term acts |
+//! | [`fronts`] | the warning of a front that the cells do not resolve |
 //! | [`inverse`], [`matrix`] | a cheap preconditioner, and the matrix for a dear one |
 //! | [`dynamics`], [`explicit`], [`data`] | what the solvers and the system see |
 
@@ -20,8 +21,10 @@ mod coupling;
 mod data;
 mod dynamics;
 mod explicit;
+mod fronts;
 mod inverse;
 mod matrix;
+mod mover;
 mod passes;
 mod rates;
 mod walls;
@@ -83,11 +86,18 @@ pub(crate) fn couple(
     let times = members.iter().map(|member| member.system.time_grid());
     let time =
         times.max_by(|a, b| a.step().total_cmp(&b.step())).expect("there is an unknown").clone();
-    let coupling = Arc::new(Coupling::new(&names, &members, functions)?);
-    let unknowns =
-        Unknowns { systems: members.iter().map(|member| member.system.clone()).collect(), names };
-    let (batches, mut initial) = (coupling.batches(), vec![0.0; coupling.places.len()]);
-    batches.team.ranks.agree(data::initial_values(&unknowns, &mut initial))?;
+    let (first, systems) = (&members[0].system, members.iter().map(|member| member.system.clone()));
+    let (unknowns, ranks) = (Unknowns { systems: systems.collect(), names }, first.space_ranks());
+    let mut initial = vec![0.0; members.len() * first.space_dofs()];
+    ranks.agree(data::initial_values(&unknowns, &mut initial))?;
+    let largest = |unknown| {
+        ranks.max(
+            initial.iter().skip(unknown).step_by(members.len()).copied().fold(f64::MIN, f64::max),
+        )
+    };
+    let typical: Vec<f64> = (0..members.len()).map(largest).collect();
+    let coupling = Arc::new(Coupling::new(&unknowns.names, &members, functions, &typical)?);
+    let batches = coupling.batches();
     let (linearity, is_steady_load) = coupling.linearity();
     let (space, instant) =
         NewtonSpace::new(coupling.clone(), linearity, time.start_time(), &initial)?;

@@ -4,7 +4,8 @@
 //! the sources and the terms within the cells. Then the ranks swap their traces. The second adds the faces and the
 //! linear terms, and divides by the mass. Where nothing but the linear terms moves an unknown, the two are one.
 
-use super::coupling::{Coupling, Mover};
+use super::coupling::Coupling;
+use super::mover::Mover;
 use super::walls::{AtSites, WallInstant};
 use crate::Result;
 use crate::kernels::combine;
@@ -328,7 +329,7 @@ impl Coupling {
         FluxCells {
             lines: &mover.lines,
             scales: &batches.scales[chunk * batches.chunk_len(dim)..],
-            faces: &self.faces[chunk * batches.chunk_len(2 * dim * FACE_FACTORS)..],
+            faces: &mover.faces[chunk * batches.chunk_len(2 * FACE_FACTORS)..],
             record: [
                 mover.record,
                 self.face_lengths()[1] / (SHOWN * 2 * dim * batches.mesh.face_len()),
@@ -360,6 +361,7 @@ impl Coupling {
             set.run(FluxVolume {
                 cells: self.cells(mover, chunk),
                 areas: self.chunk_of(&self.areas, chunk),
+                capacity: self.chunk_of(&self.linear[unknown].capacity, chunk),
                 u: run(u, Some(unknown)),
                 terms: slots.map(|slot| run(results, slot)),
                 state: match task {

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use faer::Mat;
 
 use super::coupling::Coupling;
+use super::mover::Mover;
 use super::passes::Instant;
 use crate::internal::eigenvalues;
 use crate::mesh::{Mesh, show_number};
@@ -73,42 +74,38 @@ impl Coupling {
             );
         }
         for (own, out) in self.linear.iter().zip(out.chunks_mut(self.count() * len)) {
-            let inverse = self.chunk_of(&own.inverse_capacity, chunk);
-            out.iter_mut().zip(inverse.iter().cycle()).for_each(|(out, inverse)| *out *= inverse);
+            let capacity = self.chunk_of(&own.capacity, chunk);
+            out.iter_mut()
+                .zip(capacity.iter().cycle())
+                .for_each(|(out, capacity)| *out /= capacity);
         }
     }
 
-    /// The largest `λ / Δx` and `ν / Δx²` of one mover in a chunk.
-    fn mover_rates(&self, instant: &Instant, mover: usize, chunk: usize) -> [f64; 2] {
-        let (batches, mover, len) = (self.batches(), &self.movers[mover], self.run(chunk));
+    /// The largest `λ / Δx` and `ν / Δx²` of one mover in a chunk, over the capacity. A neighbour feels them too.
+    fn mover_rates(&self, instant: &Instant, mover: &Mover, chunk: usize) -> [f64; 2] {
+        let (batches, own, len) = (self.batches(), &self.linear[mover.unknown], self.run(chunk));
         let (lanes, batch) = (batches.lanes, batches.lanes * batches.mesh.cell_len());
-        let (results, capacity) = (
-            self.chunk_of(&instant.results, chunk),
-            self.chunk_of(&self.linear[mover.unknown].inverse_capacity, chunk),
-        );
         [1, 2].map(|power| {
-            let values = mover.slots[power].map_or(&[][..], |slot| &results[slot * len..][..len]);
-            let mut most = 0.0_f64;
-            for (number, values) in values.chunks(batch).enumerate() {
-                let scales = &batches.scales[((chunk * batches.chunk + number)
-                    * batches.mesh.dim()
-                    + mover.lines.axis)
-                    * lanes..];
-                for (lane, scale) in scales[..lanes].iter().enumerate() {
-                    let largest = |values: &[f64]| {
-                        values
-                            .iter()
-                            .skip(lane)
-                            .step_by(lanes)
-                            .take(batch / lanes)
-                            .copied()
-                            .reduce(f64::max)
-                    };
-                    let inverse = capacity.get(number * batch..).and_then(largest).unwrap_or(1.0);
-                    most = most.max(
-                        largest(values).unwrap_or(0.0) * inverse * (scale / 2.0).powi(power as i32),
-                    );
-                }
+            let values = mover.slots[power].map_or(&[][..], |slot| {
+                &self.chunk_of(&instant.results, chunk)[slot * len..][..len]
+            });
+            let (capacity, mut most) =
+                (if power == 1 { self.chunk_of(&own.capacity, chunk) } else { &[] }, 0.0_f64);
+            for (number, lane) in (0..values.len() / batch)
+                .flat_map(|number| (0..lanes).map(move |lane| (number, lane)))
+            {
+                let nodes = (number * batch + lane..(number + 1) * batch).step_by(lanes);
+                let largest = nodes
+                    .map(|at| values[at] * capacity.get(at).unwrap_or(&1.0))
+                    .fold(0.0, f64::max);
+                let place = (chunk * batches.chunk + number) * lanes + lane;
+                let scale =
+                    batches.scales[batches.index(place, batches.mesh.dim(), mover.lines.axis)];
+                most = most.max(
+                    largest
+                        * own.inverse_least.get(place).unwrap_or(&1.0)
+                        * (scale / 2.0).powi(power as i32),
+                );
             }
             most
         })
@@ -129,7 +126,7 @@ impl Coupling {
                         *out = high.max(-low);
                     }
                 });
-                movers.chunks_mut(2).enumerate().for_each(|(mover, out)| {
+                self.movers.iter().zip(movers.chunks_mut(2)).for_each(|(mover, out)| {
                     out.copy_from_slice(&self.mover_rates(instant, mover, chunk))
                 });
             });
@@ -217,7 +214,10 @@ impl Coupling {
     pub(super) fn note_diffusion(&self, instant: &Instant) {
         let [lowest, largest] = self.diffusion_range(instant);
         if lowest > 0.0 {
-            self.most_negative.fetch_max((lowest / largest.max(lowest)).to_bits(), Relaxed);
+            for (most, own) in self.most_negative.iter().zip([lowest, lowest / largest.max(lowest)])
+            {
+                most.fetch_max(own.to_bits(), Relaxed);
+            }
         }
     }
 }

@@ -34,6 +34,12 @@ impl WallInput {
         }))
     }
 
+    /// Whether a site has a value other than the default of 0.
+    pub(crate) fn has_value(&self, site: usize) -> bool {
+        let is_stated = self.sites.part(site).condition == Condition::Value;
+        is_stated || self.data.parts[self.sites.parts[site]].value.field.as_constant() != Some(0.0)
+    }
+
     /// Whether it is known that the values do not change in time.
     pub(crate) fn is_steady(&self) -> bool {
         self.data.parts.iter().all(|part| part.value.field.changes() == Some(false))
