@@ -75,6 +75,7 @@ pub fn dense(matrix: &CsMat<f64>) -> Mat<f64> {
 /// The Rust code in the manual runs as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../manual/rust.md")]
+#[doc = include_str!("../manual/odes.md")]
 struct Manual;
 
 /// What `work` gives on a pool of `threads` threads.

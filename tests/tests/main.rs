@@ -22,6 +22,7 @@ mod model_mixtures;
 mod model_physics;
 mod nonlinear;
 mod nonlinear_mixtures;
+mod ode;
 mod operator_arithmetic;
 mod own_space;
 mod point_sources;

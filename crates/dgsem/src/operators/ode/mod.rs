@@ -21,7 +21,7 @@ use crate::memory::check_memory;
 use crate::mesh::show_number;
 use crate::parallel::{Lazy, Team};
 use crate::pointwise::with_room;
-use crate::slab::{Dynamics, Fit, Layout, Mass};
+use crate::slab::{Dynamics, Fit, Layout, Mass, UNFACTORED_RANGE};
 use crate::{Error, InstructionSet, Result, ShiftedSolver, SpatialOperator, TimeGrid};
 
 /// Up to this size, a matrix of differences costs little more than the products of one step.
@@ -287,7 +287,9 @@ impl Dynamics for RightHandSide {
         if self.factorisation_cost().is_none() {
             return Fit::Good;
         }
-        if self.size <= SMALL || self.mass.is_some() {
+        let least = UNFACTORED_RANGE * largest(&instant.u);
+        let is_wide = self.size <= LARGEST_BY_COLUMNS && instant.u.iter().any(|u| u.abs() <= least);
+        if self.size <= SMALL || self.mass.is_some() || is_wide {
             return Fit::Poor;
         }
         let square = with_room(2 * self.size, |room| {

@@ -22,7 +22,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use sprs::CsMat;
 
-pub(crate) use scales::Layout;
+pub(crate) use scales::{Layout, UNFACTORED_RANGE};
 pub(crate) use space::{Linearity, NewtonSpace};
 pub use trajectory::{Iterate, Trajectory};
 

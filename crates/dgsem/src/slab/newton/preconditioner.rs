@@ -53,7 +53,7 @@ pub(super) struct Preconditioner<D: Dynamics> {
     scratch: Buffer,
     fit: Option<Fit>,
     /// Whether the factors are in use, and whether they belong to the present Jacobian.
-    is_factored: bool,
+    pub is_factored: bool,
     is_fresh: bool,
     /// Whether factoring has failed for the present Jacobian.
     has_failed: bool,

@@ -11,6 +11,10 @@ use crate::parallel::Team;
 /// A smaller scale would overflow when it is inverted.
 const SMALLEST_SCALE: f64 = 1e-280;
 
+/// Ahead of a front, the values of a large system fall through all orders of magnitude. Only a factorisation
+/// finds each to its own scale. Without one, they count as at least this share of the largest.
+pub(crate) const UNFACTORED_RANGE: f64 = 1e-8;
+
 /// A vector is cut into pieces, and each piece into one run for each group. The last piece may be shorter.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
@@ -101,8 +105,8 @@ impl Scales {
     }
 
     /// Before the first step, the defect stands in for the change. A group that has no size at all takes the
-    /// largest of any.
-    pub(super) fn update(&mut self, tolerance: f64, has_stepped: bool) {
+    /// largest of any, unless all count as at least this `share` of that.
+    pub(super) fn update(&mut self, tolerance: f64, has_stepped: bool, share: Option<f64>) {
         for (group, scale) in self.scales.iter_mut().enumerate() {
             let known = self.changes[group].max(self.round_off[group] / tolerance);
             *scale =
@@ -111,7 +115,8 @@ impl Scales {
         let largest = self.scales.iter().copied().fold(0.0, f64::max);
         let root = (self.scales.len() as f64).sqrt();
         for scale in &mut self.scales {
-            *scale = root * if *scale > 0.0 { *scale } else { largest }.max(SMALLEST_SCALE);
+            let least = share.unwrap_or(f64::from(*scale == 0.0)) * largest;
+            *scale = root * scale.max(least).max(SMALLEST_SCALE);
         }
     }
 

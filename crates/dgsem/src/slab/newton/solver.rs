@@ -23,13 +23,13 @@ use super::equations::Equations;
 use super::growth::runaway;
 use super::linear_step::LinearStep;
 use super::preconditioner::Preconditioner;
-use super::scales::Scales;
+use super::scales::{Scales, UNFACTORED_RANGE};
 use super::space::NewtonSpace;
 use crate::kernels::{Blend, Rhs, noise, norm};
 use crate::krylov::{Arnoldi, RealVectors, SLACK};
 use crate::parallel::{Pool, Team};
 use crate::slab::{SlabSolver, SlabTime, Space, Usage};
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 const MOST_STEPS: usize = 50;
 const MOST_HALVINGS: usize = 12;
@@ -201,13 +201,19 @@ impl<D: Dynamics> Solve<'_, D> {
         }
     }
 
+    fn update_scales(&mut self, has_stepped: bool) {
+        let is_large = self.equations.layout.groups > *limits::UNKNOWNS.end();
+        let share = (is_large && !self.preconditioner.is_factored).then_some(UNFACTORED_RANGE);
+        self.scales.update(self.tolerance, has_stepped, share);
+    }
+
     /// Writes the step for the present defect, and returns the norms of that defect, of the step, and of what
     /// GMRES has left.
     fn find_step(&mut self, has_stepped: bool, gain: f64) -> Result<[f64; 3]> {
         let (layout, team, arnoldi) =
             (self.equations.layout, self.equations.team(), self.newton.arnoldi);
         loop {
-            self.scales.update(self.tolerance, has_stepped);
+            self.update_scales(has_stepped);
             let (size, scales) = (self.scales.norm(&self.scales.defects), &self.scales.scales);
             let forcing = (*self.curvature * size).max(0.3 * self.tolerance / (gain * size));
             let (target, patience) = (
@@ -248,7 +254,7 @@ impl<D: Dynamics> Solve<'_, D> {
 
     /// The error that the defect means, over the tolerance.
     fn excess(&mut self, gain: f64) -> f64 {
-        self.scales.update(self.tolerance, true);
+        self.update_scales(true);
         gain * self.scales.norm(&self.scales.defects) / self.tolerance
     }
 
