@@ -209,7 +209,7 @@ fn every_kind_of_jacobian_gives_the_same_solution() {
 
 #[test]
 fn a_system_too_large_to_factor_by_columns_is_solved_by_products() {
-    let rod = Rod { diffusion: 1e-6, growth: 1.0, cubic: -1.0 };
+    let rod = Rod { diffusion: 2e-7, growth: 1.0, cubic: -1.0 };
     let problem = rod.problem(4199, |x| f64::from(x < 0.5) * (40.0 * PI * x).sin());
     let [sparse, _, product, without] = each_kind(&problem, move |u| rod.jacobian(u));
     let expected = end_of(&sparse, fixed(0.3, 3, 1));

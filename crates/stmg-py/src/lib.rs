@@ -7,6 +7,7 @@ mod data;
 mod error;
 mod fourier;
 mod host;
+mod ode;
 mod pages;
 mod problem;
 mod run;

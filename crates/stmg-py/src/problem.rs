@@ -3,14 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use dgsem::sprs::{CsMat, TriMat};
-use numpy::{PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyList, PyString, PyTuple};
 use stmg_io::{Problem, Value};
 
-use crate::data::Data;
+use crate::data::{Data, matrix};
 use crate::error::exception;
 use crate::host::{Callables, Host};
 use crate::settings::{Keywords, settings};
@@ -26,6 +23,11 @@ pub(crate) fn problem(kind: &str, source: &Bound<'_, PyAny>) -> PyResult<(Proble
         }
         "transport" => Problem::transport(table(source.cast()?, &mut data)?),
         "matrices" => Problem::matrices(table(source.cast()?, &mut data)?),
+        "ode" => {
+            let keys = source.cast::<PyDict>()?.copy()?;
+            let law = crate::ode::take_law(&keys, &mut data)?;
+            Problem::ode(law, table(&keys, &mut data)?)
+        }
         _ => Ok(Problem::sine()),
     };
     let problem = problem.map_err(exception)?;
@@ -76,35 +78,11 @@ fn value(item: &Bound<'_, PyAny>, data: &mut Data) -> PyResult<Value> {
         Value::LinearInU(Arc::new([field("without_u")?, field("coefficient_of_u")?]))
     } else if item.hasattr("vector_at")? {
         data.vector(item.getattr("vector_at")?.unbind())
+    } else if item.hasattr("unknowns")? {
+        data.of_unknowns(item.getattr("unknowns")?.extract()?, item.clone().unbind())
     } else if item.is_callable() {
         Value::Field(data.field(item.clone().unbind()))
     } else {
         Value::Number(item.extract()?)
     })
-}
-
-type Indices<'py> = PyReadonlyArray1<'py, usize>;
-
-/// Entries at the same place are summed, as in SciPy.
-fn matrix(triplets: &Bound<'_, PyAny>) -> PyResult<CsMat<f64>> {
-    let (name, shape, rows, columns, values): (
-        String,
-        (usize, usize),
-        Indices,
-        Indices,
-        PyReadonlyArray1<f64>,
-    ) = triplets.extract()?;
-    // The row pointers, and three copies of the triplets on the way.
-    dgsem::internal::check_memory(8.0 * shape.0 as f64 + 72.0 * values.len() as f64)
-        .map_err(|error| PyValueError::new_err(format!("`{name}` is too large: {error}")))?;
-    // Python can write to the arrays once the GIL is released, so copies are checked and used.
-    let (rows, columns, values) = (rows.to_vec()?, columns.to_vec()?, values.to_vec()?);
-    let fits = |indices: &[usize], size| {
-        indices.len() == values.len() && indices.iter().all(|&index| index < size)
-    };
-    if !fits(&rows, shape.0) || !fits(&columns, shape.1) {
-        let message = format!("`{name}` has indices that do not fit its shape {shape:?}");
-        return Err(PyValueError::new_err(message));
-    }
-    Ok(triplets.py().detach(|| TriMat::from_triplets(shape, rows, columns, values).to_csr()))
 }

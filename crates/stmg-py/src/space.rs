@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use dgsem::sprs::CsMat;
-use dgsem::{Grid, Point, SemiDiscrete, System, TimeGrid, Transport};
+use dgsem::{Coupled, Grid, Point, SemiDiscrete, System, TimeGrid, Transport};
 use numpy::ndarray::Array2;
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
@@ -72,10 +72,10 @@ enum Shape {
 }
 
 /// A system with these nodes and no equation, which is all that values need to be read.
-fn bare_system(shape: Shape, slabs: Slabs) -> dgsem::Result<System> {
+fn bare_system(shape: Shape, slabs: Slabs, unknowns: &[String]) -> dgsem::Result<System> {
     let (start, ends, degree) = match slabs {
         Slabs::Equal(start, end, slabs, degree) => {
-            return on_equal_slabs(shape, TimeGrid::between(start, end, slabs, degree)?);
+            return on_equal_slabs(shape, TimeGrid::between(start, end, slabs, degree)?, unknowns);
         }
         Slabs::Chosen(start, ends, degree) => (start, ends, degree),
     };
@@ -83,13 +83,13 @@ fn bare_system(shape: Shape, slabs: Slabs) -> dgsem::Result<System> {
     if !([start].iter().chain(&ends)).is_sorted_by(|a, b| a < b) {
         return Err(dgsem::Error::invalid("the list of slabs", "out of order", "ascending"));
     }
-    let system = on_equal_slabs(shape, time.clone())?;
+    let system = on_equal_slabs(shape, time.clone(), unknowns)?;
     time.choose(0, ends.into_iter());
     Ok(system.on_slabs(time))
 }
 
-fn on_equal_slabs(shape: Shape, time: TimeGrid) -> dgsem::Result<System> {
-    match shape {
+fn on_equal_slabs(shape: Shape, time: TimeGrid, unknowns: &[String]) -> dgsem::Result<System> {
+    let problem = match shape {
         Shape::Shaped(lower, upper, cells, degree, coordinates, edges) => {
             let mut grid = Grid::new(&lower, &upper, &cells)?.coordinates(coordinates.parse()?)?;
             for (axis, faces) in
@@ -97,27 +97,44 @@ fn on_equal_slabs(shape: Shape, time: TimeGrid) -> dgsem::Result<System> {
             {
                 grid = grid.edges(axis, faces)?;
             }
-            Transport::new(grid, degree).discretize(time)
+            Transport::new(grid, degree)
         }
         Shape::Box(lower, upper, cells, degree) => {
-            Transport::new(Grid::new(&lower, &upper, &cells)?, degree).discretize(time)
+            Transport::new(Grid::new(&lower, &upper, &cells)?, degree)
         }
         Shape::Size(size) => {
             dgsem::internal::check_memory(48.0 * size as f64)?;
-            SemiDiscrete::from_matrices(&CsMat::eye(size), &CsMat::eye(size))?.discretize(time)
+            return SemiDiscrete::from_matrices(&CsMat::eye(size), &CsMat::eye(size))?
+                .discretize(time);
         }
+    };
+    if unknowns.is_empty() {
+        return problem.discretize(time);
     }
+    Coupled::of(unknowns.iter().map(|name| (name.clone(), problem.clone())).collect())?
+        .discretize(time)
 }
 
 #[pymethods]
 impl Space {
     #[new]
-    fn new(py: Python<'_>, shape: Shape, slabs: Slabs, inputs: Vec<PathBuf>) -> PyResult<Self> {
-        Ok(Self::of(py.detach(|| bare_system(shape, slabs)).map_err(exception)?, inputs))
+    #[pyo3(signature = (shape, slabs, inputs, unknowns = None))]
+    fn new(
+        py: Python<'_>,
+        shape: Shape,
+        slabs: Slabs,
+        inputs: Vec<PathBuf>,
+        unknowns: Option<Vec<String>>,
+    ) -> PyResult<Self> {
+        Ok(Self::of(
+            py.detach(|| bare_system(shape, slabs, &unknowns.unwrap_or_default()))
+                .map_err(exception)?,
+            inputs,
+        ))
     }
 
     /// The arguments that make it again.
-    fn __getnewargs__(&self) -> (Shape, Slabs, Vec<PathBuf>) {
+    fn __getnewargs__(&self) -> (Shape, Slabs, Vec<PathBuf>, Vec<String>) {
         let (system, time) = (&self.system, self.system.time_grid());
         let shape = match system.grid().zip(system.space_element()) {
             Some((grid, element)) => {
@@ -135,7 +152,20 @@ impl Space {
             }
             None => Shape::Size(system.space_dofs()),
         };
-        (shape, Slabs::of(time), self.inputs.clone())
+        (shape, Slabs::of(time), self.inputs.clone(), self.unknowns())
+    }
+
+    /// The names of the unknowns, if they have any.
+    fn unknowns(&self) -> Vec<String> {
+        self.system.unknowns().to_vec()
+    }
+
+    /// The same grids with one unknown that has no name.
+    fn scalar(&self) -> Self {
+        Self::of(
+            self.system.unknown(0).on_slabs(self.system.time_grid().clone()),
+            self.inputs.clone(),
+        )
     }
 
     /// What the axes mean.
@@ -170,7 +200,8 @@ impl Space {
 
     /// `nodes[node, axis]`. For matrices, the indices of the unknowns stand in.
     fn nodes<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray2<f64>> {
-        let shape = (self.system.space_dofs(), self.extent().len().max(1));
+        let shape =
+            (self.system.space_dofs() / self.system.unknown_count(), self.extent().len().max(1));
         let nodes = py.detach(|| match self.system.nodes() {
             Some(nodes) => Array2::from_shape_fn(shape, |(node, axis)| nodes[node][axis]),
             None => Array2::from_shape_fn(shape, |(node, _)| node as f64),

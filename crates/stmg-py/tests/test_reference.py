@@ -93,7 +93,11 @@ def test_the_defaults_in_the_help_are_true(command, given):
 
 @pytest.mark.parametrize(
     ("kind", "keys"),
-    [(stmg.Transport, _keywords.TransportKeys), (stmg.Matrices, _keywords.MatricesKeys)],
+    [
+        (stmg.Transport, _keywords.TransportKeys),
+        (stmg.Matrices, _keywords.MatricesKeys),
+        (stmg.Ode, _keywords.OdeKeys),
+    ],
 )
 def test_types_and_help_have_every_key(kind, keys):
     with pytest.raises(TypeError) as caught:

@@ -10,7 +10,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 import stmg
-from stmg._walls import walls
+from stmg._walls import NotLinear, walls
 
 EAST, NORTH = np.array([0, 0.1, 0.55, 1]), np.array([1, 0.5, 0])
 SPEED = np.random.default_rng(1).normal(size=(4, 3))
@@ -136,11 +136,11 @@ def test_a_callable_is_split_exactly(flux, free, slope):
     "of_u",
     [np.sin, math.exp, math.sqrt, abs, lambda v: 1 - v**4, lambda v: v**8, lambda v: min(v, 1e6)],
 )
-def test_a_callable_must_be_linear(of_u):
-    with pytest.raises(ValueError, match="`total_flux` is not linear in `u`"):
+def test_a_callable_that_is_not_linear_is_not_split(of_u):
+    with pytest.raises(NotLinear):
         split(lambda x, y, u: of_u(u))
 
 
-def test_a_wall_value_cannot_take_u(wave):
+def test_the_place_of_a_condition_cannot_take_u(wave):
     with pytest.raises(TypeError, match="takes `u`"):
-        stmg.solve(wave(walls={"all": {"value": lambda x, u: u}}))
+        stmg.solve(wave(walls={"all": [{"where": lambda x, u: u > 0, "value": 0}, {"value": 1}]}))

@@ -71,6 +71,9 @@ pub enum Value {
     /// From [`Value::of_unknowns`].
     #[doc(hidden)]
     OfUnknowns(UnknownsFunction),
+    /// From [`Problem::ode`](super::Problem::ode).
+    #[doc(hidden)]
+    Ode(super::ode::Law),
 }
 
 type MakeField = dyn Fn(&[usize]) -> Field + Send + Sync;

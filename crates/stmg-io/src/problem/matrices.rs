@@ -100,7 +100,7 @@ fn load_times(time: &TimeGrid) -> impl Iterator<Item = f64> {
     })
 }
 
-fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {
+pub(super) fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {
     for section in ["domain", "equation", "walls", "discretization"] {
         let for_meshes = schema::keys(section)
             .into_iter()
@@ -115,7 +115,7 @@ fn refuse_meshes(document: &Document, settings: &Settings) -> Result<()> {
     }
 }
 
-fn matrix(entry: Entry, notes: &mut Notes) -> Result<Arc<CsMat<f64>>> {
+pub(super) fn matrix(entry: Entry, notes: &mut Notes) -> Result<Arc<CsMat<f64>>> {
     if let Value::Matrix(matrix) = entry.value() {
         return match matrix.data().iter().find(|value| !value.is_finite()) {
             Some(bad) => Err(entry.error(format!("holds {bad}, but must be finite"))),
@@ -165,7 +165,7 @@ fn advice(entry: Entry, found: (usize, usize), expected: (usize, usize)) -> &'st
 }
 
 /// A vector times a function of time.
-struct Term {
+pub(super) struct Term {
     vector: Vector,
     factor: dgsem::Field,
 }
@@ -180,7 +180,7 @@ impl Term {
         matches!(&self.vector, Vector::Fixed(values) if values.iter().all(|&value| value == 0.0))
     }
 
-    fn add(&self, t: f64, out: &mut [f64]) {
+    pub(super) fn add(&self, t: f64, out: &mut [f64]) {
         let factor = self.factor.at([0.0; 3], t);
         match &self.vector {
             Vector::Fixed(values) => {
@@ -192,7 +192,7 @@ impl Term {
 }
 
 /// One vector or a list of them, with as many factors, or with one for all.
-fn terms(
+pub(super) fn terms(
     document: &Document,
     [key, factor_key]: [&'static str; 2],
     size: usize,

@@ -5,6 +5,7 @@ mod entry;
 mod equation;
 mod grid;
 mod matrices;
+mod ode;
 mod required;
 mod restart;
 mod schema;
@@ -101,6 +102,16 @@ impl Problem {
     /// Matrices, likewise.
     pub fn matrices(keys: Vec<(String, Value)>) -> Result<Self> {
         Self::from_keys(&["matrices", "domain", "discretization"], keys)
+    }
+
+    /// The problem that `law` states for the `initial` values. It may have `mass`, `exact` and the keys for the
+    /// time, as matrices do.
+    #[doc(hidden)]
+    pub fn ode(
+        law: impl Fn(Vec<f64>) -> dgsem::Ode + Send + Sync + 'static,
+        keys: Vec<(String, Value)>,
+    ) -> Result<Self> {
+        Self::matrices(ode::keys(law, keys)?)
     }
 
     fn from_keys(sections: &[&str], keys: Vec<(String, Value)>) -> Result<Self> {
@@ -225,7 +236,10 @@ impl Problem {
                 Ok(problem.space_ranks(ranks.clone()).discretize(time)?)
             }),
             Some(document) if document.has_section("matrices") => match ranks.size() {
-                1 => matrices::build(document, settings, &mut notes),
+                1 => match ode::Law::of(document) {
+                    Some(law) => ode::build(law, document, settings, &mut notes),
+                    None => matrices::build(document, settings, &mut notes),
+                },
                 size => Err(dgsem::Error::invalid(
                     "space_ranks",
                     size,

@@ -87,6 +87,13 @@ impl<'a> Restart<'a> {
         }
     }
 
+    pub(super) fn size(&self) -> usize {
+        match &self.origin {
+            Origin::File { size, .. } => *size,
+            Origin::State(_, state) => state.values.len(),
+        }
+    }
+
     /// The values of a `part` as they are, if there are `size` in all. Otherwise the error gives the
     /// `remedy`. Only that part of a file is held.
     pub(super) fn values(
@@ -95,10 +102,7 @@ impl<'a> Restart<'a> {
         remedy: &str,
         part: &dyn Fn() -> Range<usize>,
     ) -> Result<Vec<f64>> {
-        let found = match &self.origin {
-            Origin::File { size, .. } => *size,
-            Origin::State(_, state) => state.values.len(),
-        };
+        let found = self.size();
         match &self.origin {
             _ if found as f64 != size => Err(self
                 .entry

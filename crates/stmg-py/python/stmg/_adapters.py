@@ -30,6 +30,12 @@ def adapted(name: str, function: Callable[..., Any], dim: int) -> Callable[..., 
     return at_points
 
 
+def is_interpolator(function: Callable[..., Any]) -> bool:
+    if type(function) is partial:
+        return is_interpolator(function.func)
+    return _interpolator_axes(function) is not None
+
+
 def _interpolator_axes(function: Any) -> int | None:
     """The number of axes of one of SciPy's interpolators that take a list of points."""
     # If SciPy is not loaded, this is none of them.

@@ -1,5 +1,7 @@
 """What all plots share. matplotlib is imported only when one is drawn."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
 _CONSTANT = 1e-8
 # A section's own size counts as at least this share of its frame's, whose round-off it carries.
 _SMALLEST_SECTION = 1e-5
+
+
+_PANEL_INCHES = (4.6, 3.7)
 
 
 def or_new(ax: "Axes | None") -> "Axes":
@@ -41,3 +46,23 @@ def value_range(values: Array, size: float = 0) -> tuple[float, float]:
 def colour_limits(low: float, high: float, style: dict[str, Any]) -> dict[str, Any]:
     """The keywords for this range of an image, unless the style sets its own."""
     return {} if style.keys() & {"norm", "clim"} else {"vmin": low, "vmax": high}
+
+
+@contextmanager
+def panels(count: int, ax: "Axes | None") -> Iterator[list["Axes | None"]]:
+    """`ax` for one picture, or those of a new figure, which an error closes again."""
+    if count == 1:
+        yield [ax]
+        return
+    first: Any = or_new(None)
+    from matplotlib import pyplot
+
+    figure, columns = first.figure, count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    rows = -(-count // columns)
+    first.remove()
+    figure.set_size_inches(_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows)
+    try:
+        yield [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    except BaseException:
+        pyplot.close(figure)
+        raise

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._adapters import adapted
 from ._arrays import Array, real_array
-from ._signatures import Binding, bind
+from ._signatures import Binding, bind, bind_by_name
 
 # What NumPy says when `math.sin` or an `if` gets an array.
 _NEEDS_NUMBERS = ("arrays can be converted to Python scalars", "truth value of an array")
@@ -31,16 +31,22 @@ class Function:
             )
         return np.full(count, values)
 
+    def _further_rows(self) -> list[str]:
+        return []
+
+    def _bind(self, function: Callable[..., Any], dim: int) -> Binding:
+        return bind(self.name, function, dim)
+
     def _result(self, coordinates: Array, t: float) -> Array:
-        dim = len(coordinates)
+        dim = len(coordinates) - len(self._further_rows())
         function = adapted(self.name, self.function, dim)
         if dim not in self.bindings:
-            self.bindings[dim] = bind(self.name, function, dim)
+            self.bindings[dim] = self._bind(function, dim)
         binding = self.bindings[dim]
         try:
             result = self._evaluate(function, binding, coordinates, t)
         except Exception as error:
-            variables = [*"xyz"[:dim], "t"]
+            variables = [*"xyz"[:dim], *self._further_rows(), "t"]
             arguments = variables[: binding.count_in_order]
             arguments += [f"{key}={variables[index]}" for key, index in binding.keywords.items()]
             error.add_note(f"stmg called this as `{self.name}`({', '.join(arguments)})")
@@ -66,6 +72,20 @@ class Function:
 
     def __repr__(self) -> str:
         return repr(self.function)
+
+
+class OfUnknowns(Function):
+    """The same with one more array for each of its `unknowns`."""
+
+    def __init__(self, name: str, function: Callable[..., Any], unknowns: list[str]) -> None:
+        super().__init__(name, function)
+        self.unknowns = unknowns
+
+    def _further_rows(self) -> list[str]:
+        return self.unknowns
+
+    def _bind(self, function: Callable[..., Any], dim: int) -> Binding:
+        return bind_by_name(self.name, function, dim, self.unknowns)
 
 
 class VectorFunction(Function):

@@ -138,11 +138,7 @@ class _Definitions(TypedDict, total=False):
     tables: Mapping[str, Mapping[str, Any]] | None
 
 
-class TransportKeys(_TimeKeys, _Definitions, total=False):
-    lower: PerAxis[Number | str] | None
-    upper: PerAxis[Number | str] | None
-    periodic: PerAxis[bool] | None
-    coordinates: Literal["cartesian", "polar", "cylindrical", "spherical"] | None
+class EquationKeys(TypedDict, total=False):
     velocity: PerAxis[Datum] | None
     stream_function: PerAxis[Datum] | None
     form: Literal["conservative", "advective"] | None
@@ -156,9 +152,19 @@ class TransportKeys(_TimeKeys, _Definitions, total=False):
     exact: Datum | None
     bounds: Sequence[Number | str] | NDArray[Any] | None
     walls: Mapping[str, Mapping[str, Datum] | Sequence[Mapping[str, Datum]]] | None
+    flux: PerAxis[Datum] | None
+    wave_speed: Datum | None
+
+
+class TransportKeys(EquationKeys, _TimeKeys, _Definitions, total=False):
+    lower: PerAxis[Number | str] | None
+    upper: PerAxis[Number | str] | None
+    periodic: PerAxis[bool] | None
+    coordinates: Literal["cartesian", "polar", "cylindrical", "spherical"] | None
     cells: PerAxis[Count | str] | None
     edges: PerAxis[PerAxis[Datum]] | None
     space_degree: Count | str | None
+    unknowns: Mapping[str, EquationKeys | Mapping[str, Any]] | None
 
 
 class MatricesKeys(_TimeKeys, _Definitions, total=False):
@@ -169,3 +175,14 @@ class MatricesKeys(_TimeKeys, _Definitions, total=False):
     load_factor: Datum | Sequence[Datum] | None
     exact: Vectors | None
     exact_factor: Datum | Sequence[Datum] | None
+
+
+class OdeKeys(_TimeKeys, total=False):
+    rhs: Callable[[float, Any], ArrayLike] | None
+    jacobian: Callable[[float, Any], ArrayLike | Sparse] | ArrayLike | Sparse | None
+    jacobian_product: Callable[[float, Any, Any], ArrayLike] | None
+    step: Callable[[Any, float, float], ArrayLike] | None
+    coarse_step: Callable[[Any, float, float], ArrayLike] | None
+    mass: Matrix | None
+    initial: Matrix | Earlier | None
+    exact: Vectors | None

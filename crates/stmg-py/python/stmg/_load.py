@@ -48,15 +48,22 @@ def _solution(archive: Any) -> Solution:
     if missing := [key for key in ("nodes", "times", "values") if key not in archive]:
         raise ValueError(f"it lacks {', '.join(missing)}")
     nodes, times, values = (real_array(key, archive[key]) for key in ("nodes", "times", "values"))
-    if (nodes.ndim, times.ndim) != (2, 1) or values.shape != (len(times), len(nodes)):
+    unknowns = [str(name) for name in np.ravel(archive.get("unknowns", []))]
+    shape = (*nodes.shape[:1], len(unknowns)) if unknowns else nodes.shape[:1]
+    if unknowns and values.shape[1:] != shape:
+        raise ValueError("it has `unknowns`, so its values must be values[time, node, unknown]")
+    if (nodes.ndim, times.ndim) != (2, 1) or values.shape != (len(times), *shape):
         raise ValueError("its arrays must be nodes[node, axis], times[time] and values[time, node]")
     if not (nodes.size and np.isfinite(times).all() and (np.diff(times) >= 0).all()):
         raise ValueError("it must have nodes, and its times must ascend")
     record = dict(json.loads(str(archive["record"]))) if "record" in archive else {}
     slabs = _slabs(record, times, "initial" in archive)
-    space = _space(archive, record, nodes, slabs)
+    space = _space(archive, record, nodes, slabs, unknowns)
+    if space.unknowns() != unknowns:
+        raise ValueError("it has `unknowns`, but its nodes are not those of a box")
+    record |= {"unknowns": unknowns} if unknowns else {}
     initial = real_array("initial", archive["initial"]) if "initial" in archive else None
-    if initial is not None and initial.shape != (len(nodes),):
+    if initial is not None and initial.shape != shape:
         raise ValueError("`initial` must have one value for each node")
     has_all_times = initial is not None and space.has_time_nodes(times.tolist())
     return Solution(space, times, values, record, None, initial, has_all_times)
@@ -75,7 +82,9 @@ def _slabs(record: dict[str, Any], times: Array, has_all_times: bool) -> _Slabs:
     return times[0] - (np.abs(times).max() or 1), times[-1], 1, 0
 
 
-def _space(archive: Any, record: dict[str, Any], nodes: Array, slabs: _Slabs) -> _native.Space:
+def _space(
+    archive: Any, record: dict[str, Any], nodes: Array, slabs: _Slabs, unknowns: list[str]
+) -> _native.Space:
     """The grid that has these nodes. It completes the `record` of a file that has none."""
     corners = [archive[key].tolist() for key in ("lower", "upper") if key in archive]
     if not corners and np.array_equal(nodes, np.arange(len(nodes))[:, None]):
@@ -89,7 +98,7 @@ def _space(archive: Any, record: dict[str, Any], nodes: Array, slabs: _Slabs) ->
         edges = [archive.get(f"edges_{name}") for name in "xyz"[: nodes.shape[1]]]
         faces = [None if each is None else each.tolist() for each in edges]
         shape = (*box, str(archive.get("coordinates", "cartesian")), faces)
-        space, width = _native.Space(shape, slabs, []), np.subtract(box[1], box[0])
+        space, width = _native.Space(shape, slabs, [], unknowns), np.subtract(box[1], box[0])
         slack = 1e-6 * width / box[2] + 4 * np.spacing(np.abs(nodes).max(axis=0))
         if (np.abs(space.nodes() - nodes) <= slack).all():
             found.append((space, box))

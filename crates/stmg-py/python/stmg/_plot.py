@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._arrays import Array, real_array
-from ._axes import colour_limits, or_new, value_range
+from ._axes import colour_limits, or_new, panels, value_range
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -123,7 +123,25 @@ def _position(name: str, at: Any, box: dict[str, tuple[float, float]]) -> float:
     return float(at)
 
 
-def draw(
+def draw_each(
+    solutions: list["Solution"],
+    t: float | None,
+    ax: "Axes | None",
+    cuts: Cuts,
+    initial: bool,
+    style: Style,
+) -> "Axes":
+    if len(solutions) > 1 and ax is not None:
+        names = [solution._name for solution in solutions]
+        raise ValueError(
+            f"ax holds one unknown; take one, as in solution[{names[0]!r}].plot(ax=ax)"
+        )
+    with panels(len(solutions), ax) as places:
+        pairs = zip(solutions, places, strict=True)
+        return [_draw(solution, t, own, cuts, initial, style) for solution, own in pairs][0]
+
+
+def _draw(
     solution: "Solution",
     t: float | None,
     ax: "Axes | None",
@@ -171,7 +189,9 @@ def _frames(
             defaults["aspect"] = (_STRETCHED if shape > 1 else 1 / _STRETCHED) / shape
         extent = (left, right, bottom, top)
         image = axes.imshow(frames[0], origin="lower", extent=extent, **defaults | style)
-        axes.figure.colorbar(image, ax=axes, label="u", aspect=20 * min(max(shape, 1 / 3), 1))
+        axes.figure.colorbar(
+            image, ax=axes, label=view.solution._name, aspect=20 * min(max(shape, 1 / 3), 1)
+        )
         show: Callable[[Array], object] = image.set_data
     else:
         marker: Style = {"marker": "o"} if view.has_few_unknowns() else {}
@@ -179,7 +199,7 @@ def _frames(
         _cover(axes, view.positions, low, high)
         if not view.free:
             axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    axes.set(xlabel=names[0], ylabel=[*names, "u"][1], title=view.title(times[0]))
+    axes.set(xlabel=names[0], ylabel=[*names, view.solution._name][1], title=view.title(times[0]))
     return axes, lambda index: (show(frames[index]), axes.set_title(view.title(times[index])))
 
 
@@ -211,7 +231,7 @@ def _histories(view: View, ends: Array, ax: "Axes | None", style: Style) -> tupl
     styles: list[Style] = [style | {"label": label} for label in labels]
     lines = [axes.plot(times, values[:, index], **own)[0] for index, own in enumerate(styles)]
     _cover(axes, times, *value_range(values, view.size(times[-1])))
-    axes.set(xlabel="t", ylabel="u", title=", ".join(view.where()) or axes.get_title())
+    axes.set(xlabel="t", ylabel=solution._name, title=", ".join(view.where()) or axes.get_title())
     if ax is None and count > 1:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     elif count > 1 or "label" in style:
@@ -225,22 +245,30 @@ def _histories(view: View, ends: Array, ax: "Axes | None", style: Style) -> tupl
     return axes, update
 
 
-def animation(
-    solution: "Solution", times: Array, fps: float, cuts: Cuts, style: Style
-) -> tuple["FuncAnimation", "Axes"]:
-    view = View(solution, cuts, _ANIMATED)
+def _moving(view: View, times: Array, ax: "Axes | None", style: Style) -> tuple["Axes", Update]:
     if view.has_few_unknowns():
-        axes, update = _histories(view, times, None, style)
-    else:
-        frames, size = [view.sample(time) for time in times], max(map(view.size, times))
-        axes, update = _frames(view, times.tolist(), frames, size, None, style)
+        return _histories(view, times, ax, style)
+    frames, size = [view.sample(time) for time in times], max(map(view.size, times))
+    return _frames(view, times.tolist(), frames, size, ax, style)
+
+
+def animation(
+    solutions: list["Solution"], times: Array, fps: float, cuts: Cuts, style: Style
+) -> tuple["FuncAnimation", "Axes"]:
+    with panels(len(solutions), None) as places:
+        pairs = zip(solutions, places, strict=True)
+        drawn = [_moving(View(each, cuts, _ANIMATED), times, own, style) for each, own in pairs]
+    axes = drawn[0][0]
+
+    def step(index: int) -> Any:
+        return [update(index) for _, update in drawn]
+
     from matplotlib.animation import FuncAnimation
 
     # A layout that followed each title would make the picture shake.
     figure: Any = axes.figure
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    step: Any = update
     return FuncAnimation(figure, step, len(times), interval=1000 / fps), axes
 
 

@@ -2,12 +2,12 @@
 
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, Unpack
 
-from . import _native, _restart, _tables, _values, _walls
+from . import _native, _ode, _restart, _tables, _unknowns, _values, _walls
 from ._arrays import Array
-from ._keywords import GridSettings, MatricesKeys, TransportKeys
+from ._keywords import GridSettings, MatricesKeys, OdeKeys, TransportKeys
 from ._settings import keywords
 from ._solution import Solution
 
@@ -33,18 +33,15 @@ class _Stated:
         _native.check_problem(self._kind, {name: {} for name in keys})
         return copy.copy(self)._set(**keys)
 
-    def _convert(self, name: str, value: Any) -> Any:
+    def _convert(self, name: str, value: Any, owner: str = "") -> Any:
         if name == "initial" and isinstance(value, Solution):
             return value
-        return self._converters.get(name, _values.plain)(name, value)
+        return self._converters.get(name, _values.plain)(owner + name, value)
 
     def _resolved(self, start_time: Any) -> dict[str, Any]:
         """The keys, with an earlier solution reduced to the one time that is needed of it."""
-        earlier = self._keys.get("initial")
-        if not isinstance(earlier, Solution):
-            return self._keys
         start_time = self._keys.get("start_time") if start_time is None else start_time
-        return self._keys | {"initial": _restart.state(earlier, start_time)}
+        return {key: _restart.reduced(value, start_time) for key, value in self._keys.items()}
 
     def __repr__(self) -> str:
         keys = ", ".join(f"{name}={value!r}" for name, value in self._keys.items())
@@ -52,11 +49,14 @@ class _Stated:
 
 
 class Transport(_Stated):
-    """capacity u_t + div(velocity u) - div(diffusion grad u) + reaction u = source, on a box.
+    """capacity u_t + div(velocity u + flux - diffusion grad u) + reaction u = source, on a box.
 
     Data are numbers, formulas such as "sin(x - t)", or callables of `(x[, y[, z]], t)`, which get
     whole arrays of coordinates and one time. A callable may leave `t` out, and its other
     arguments keep their defaults. Values are checked when the problem is solved.
+
+    The source, flux, diffusion, reaction, velocity and walls may depend on `u`, or on the named
+    `unknowns`. A callable that takes one, such as `lambda u, x: ...`, gets its arguments by name.
 
     Keywords:
         lower, upper: The corners of the box, with one entry for each of its 1 to 3 axes.
@@ -68,6 +68,8 @@ class Transport(_Stated):
         velocity: One datum for each axis, 0 by default.
         stream_function: Instead, a datum psi for the velocity (psi_y, -psi_x). In 3D, three data
             whose curl is the velocity.
+        flux: One datum for each axis, such as "u^2 / 2".
+        wave_speed: A bound on the speeds of that flux. By default they come from its Jacobian.
         form: "conservative", the default, or "advective" for `velocity . grad u`.
         diffusion: A datum, one for each axis, or a symmetric matrix of them; 0 by default.
         reaction: A datum, 0 by default.
@@ -81,9 +83,11 @@ class Transport(_Stated):
         exact: The solution, if it is known. It gives the errors, and the data left out.
         walls: Such as {"x_lower": {"value": "sin(t)"}, "all": {"flux": 0}}. A flux is
             `diffusion * du/dn` with the outward normal, so a positive one adds to u. A
-            "total_flux" includes what the flow carries, so 0 closes a wall. Both may be linear in
+            "total_flux" includes what the flow carries, so 0 closes a wall. Both may depend on
             `u`. A list of conditions with "where" gives each point the first that applies.
         bounds: The lower and the upper bound to keep the solution in.
+        unknowns: Several equations, such as {"prey": {"source": "-prey * hunter"}, "hunter": ...}.
+            Each may have the keys from `velocity` to `bounds`. Those of the problem hold for all.
         cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it. The
             explicit method and the setting `rtol` need no slabs and no time_degree.
         edges: For each axis, a map of [0, 1] onto itself such as "s^2", or a list of the faces.
@@ -109,6 +113,25 @@ class Transport(_Stated):
 
     def __init__(self, **keys: Unpack[TransportKeys]) -> None:
         super().__init__(**keys)
+
+    def _convert(self, name: str, value: Any, owner: str = "") -> Any:
+        if name != "unknowns" or owner or not isinstance(value, Mapping):
+            return super()._convert(name, value, owner)
+        tables = {}
+        for unknown, keys in value.items():
+            if not isinstance(keys, Mapping):
+                raise TypeError(
+                    f"the unknown `{unknown}` must have a dict, such as {{'initial': 1}}"
+                )
+            tables[str(unknown)] = {
+                str(key): self._convert(str(key), item, f"{unknown}.")
+                for key, item in keys.items()
+                if item is not None
+            }
+        return tables
+
+    def _resolved(self, start_time: Any) -> dict[str, Any]:
+        return _unknowns.recognised(super()._resolved(start_time))
 
     def replace(self, **keys: Unpack[TransportKeys]) -> Self:
         """A copy with other values for these keys. None removes a key.
@@ -186,17 +209,75 @@ class Matrices(_Stated):
         return self._replaced(**keys)
 
 
-Problem = Transport | Matrices | str | os.PathLike[str] | None
+class Ode(_Stated):
+    """mass u' = rhs(t, u), or your own time stepper.
+
+    The functions get `u` as a vector of their own, and run on the thread that called `solve`.
+
+    Keywords:
+        rhs: A function of `(t, u)` that returns a vector.
+        jacobian: Its derivative by `u`: a function of `(t, u)` that returns a dense or sparse
+            matrix, or a fixed matrix. It is checked against differences, which replace it if
+            it is left out.
+        jacobian_product: Instead, a function of `(t, u, x)` that returns the Jacobian times `x`.
+        mass: A dense or sparse matrix, which may be singular. By default it is the identity.
+        step: Instead of all four, a function of `(u, t0, t1)` that returns the state at `t1`.
+            A slab is then one step, and the methods are "march" and "mgrit".
+        coarse_step: The same for the coarse levels of MGRIT, which otherwise take `step`.
+        initial: A vector; or an earlier `Solution` or {"file": "earlier.npz"} to go on from.
+        exact: A function of `t` that returns the solution, if that is known.
+        start_time, end_time: The interval. It starts at 0 by default.
+        slabs, time_degree: The discretisation, unless `solve` sets it or has `rtol`.
+        steady: Instead of all four, True to solve rhs(0, u) = 0 from the guess `initial`.
+
+    Example:
+        >>> # The solution is 1 / sqrt(1 + 2 t).
+        >>> cubic = stmg.Ode(rhs=lambda t, u: -(u**3), initial=[1.0], end_time=4)
+        >>> stmg.solve(cubic, rtol=1e-8)(4).round(6)
+        array([0.333333])
+    """
+
+    _kind = "ode"
+    _converters = {
+        **dict.fromkeys(_ode.ARGUMENTS, _ode.OfState),
+        "jacobian": _ode.jacobian,
+        **dict.fromkeys(["mass", "initial"], _values.array),
+        "exact": _values.vectors,
+    }
+
+    def __init__(self, **keys: Unpack[OdeKeys]) -> None:
+        super().__init__(**keys)
+
+    def _resolved(self, start_time: Any) -> dict[str, Any]:
+        keys = super()._resolved(start_time)
+        return {"time_degree": 0.0} | keys if "step" in keys else keys
+
+    def _set(self, **keys: Any) -> Self:
+        _ode.check_together(super()._set(**keys)._keys)
+        return self
+
+    def replace(self, **keys: Unpack[OdeKeys]) -> Self:
+        """A copy with other values for these keys. None removes a key.
+
+        Example:
+            >>> growth = stmg.Ode(step=lambda u, t0, t1: 2 * u, initial=[1], end_time=1)
+            >>> stmg.solve(growth.replace(initial=[3]), slabs=4)(1)
+            array([48.])
+        """
+        return self._replaced(**keys)
+
+
+Problem = Transport | Matrices | Ode | str | os.PathLike[str] | None
 
 
 def source(problem: Problem, start_time: Any) -> tuple[str, Any]:
     """The kind of a problem, and its keys or path. `start_time` is the setting, if it is given."""
     if problem is None:
         return "sine", None
-    if isinstance(problem, Transport | Matrices):
+    if isinstance(problem, Transport | Matrices | Ode):
         return problem._kind, problem._resolved(start_time)
     if isinstance(problem, str | os.PathLike):
         return "file", os.fsdecode(problem)
     raise TypeError(
-        f"problem must be a path, a Transport or a Matrices, not {type(problem).__name__}"
+        f"problem must be a path, a Transport, a Matrices or an Ode, not {type(problem).__name__}"
     )

@@ -9,6 +9,15 @@ class Level(TypedDict):
     space_dofs: int
 
 
+class UnknownResults(TypedDict):
+    integral: float | None
+    initial_integral: float | None
+    minimum: float | None
+    maximum: float | None
+    l2_error: float | None
+    l2_error_gauss: float | None
+
+
 class Results:
     """Each key of `record` is an attribute. One that does not apply is None.
 
@@ -63,6 +72,7 @@ class Results:
     residuals: list[float]
     exhausted: bool
     slab_iterations: float | None
+    newton_iterations: float | None
     steps: int | None
     warnings: list[str]
 
@@ -72,6 +82,8 @@ class Results:
     integral: float | None
     minimum: float | None
     maximum: float | None
+    unknowns: list[str] | None
+    by_unknown: dict[str, UnknownResults] | None
 
     ranks: int
     space_ranks: int

@@ -2,6 +2,8 @@
 
 The coordinates go to its first arguments. The time goes to one named `t` or `time`, or else to the
 next one if that has no default. Whatever could be meant in another way is an error.
+
+A callable that takes an unknown gets all its arguments by name.
 """
 
 import functools
@@ -15,6 +17,7 @@ import numpy as np
 _AXES = ("x", "y", "z")
 _TIMES = ("t", "time")
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+_NAMED = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 
 
 class Binding(NamedTuple):
@@ -33,6 +36,35 @@ def bind(name: str, function: Callable[..., Any], dim: int) -> Binding:
         axes = ", ".join(_AXES[:dim])
         expected = f"({axes}, t) or ({axes})" if dim else "(t)"
         raise TypeError(f"`{name}` must be a function of {expected}, but {error}") from None
+
+
+def required_names(function: Callable[..., Any]) -> list[str]:
+    """The arguments that have no default, and can be given by name."""
+    return [
+        each.name
+        for each in free_parameters(function, 1)
+        if each.kind in _NAMED and each.default is Parameter.empty
+    ]
+
+
+def bind_by_name(name: str, function: Callable[..., Any], dim: int, unknowns: list[str]) -> Binding:
+    """How to call it with `(x[, y[, z]], *unknowns, t)`."""
+    places = dict.fromkeys(_TIMES, dim + len(unknowns))
+    places |= {variable: index for index, variable in enumerate([*_AXES[:dim], *unknowns])}
+    if missing := [each for each in required_names(function) if each not in places]:
+        raise TypeError(f"`{name}` takes `{missing[0]}`, but the box is in {dim}D; remove it")
+    taken = [each.name for each in free_parameters(function, dim) if each.kind in _NAMED]
+    return Binding(0, {each: places[each] for each in taken if each in places})
+
+
+def check_names(name: str, function: Callable[..., Any], unknowns: list[str]) -> None:
+    """A misspelt unknown would otherwise get a coordinate or the time."""
+    for each in required_names(function):
+        if each not in (*_AXES, *_TIMES, *unknowns):
+            raise TypeError(
+                f"`{name}` takes `{each}`, which is no coordinate, time or unknown; use x, y, z, "
+                f"t or {', '.join(unknowns)}, or give it a default"
+            )
 
 
 def free_parameters(function: Callable[..., Any], dim: int) -> list[Parameter]:
@@ -76,7 +108,7 @@ def _bind(parameters: list[Parameter], dim: int) -> Binding:
     named = [each for each in parameters if each.kind in (*_POSITIONAL, Parameter.KEYWORD_ONLY)]
     required = [each.name for each in named if each.default is Parameter.empty]
     if "u" in required:
-        raise TypeError("it takes `u`, and data cannot depend on the unknown; rename or remove it")
+        raise TypeError("it takes `u`, but cannot depend on the unknown; rename or remove it")
     by_name = {each.name for each in named if each.kind is not Parameter.POSITIONAL_ONLY}
     time = next((each.name for each in named if each.name in _TIMES), None)
     variables = [*_AXES[:dim], time]

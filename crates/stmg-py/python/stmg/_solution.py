@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 import json
+import math
 import os
 from functools import cached_property
 from numbers import Integral, Real
@@ -28,12 +29,15 @@ class Solution(Results):
 
     Attributes:
         times: `times[time]`. With all times, one at which two slabs meet comes twice.
-        values: `values[time, node]`.
+        values: `values[time, node]`, or `values[time, node, unknown]` if the unknowns have names.
         record: The JSON result of `stmg solve`. Each key is an attribute too, such as these:
         method, converged, iterations, residuals: What ran, and how it went.
         steps: The steps of the explicit method, which has no iterations and no residual; or None.
         l2_error, l2_error_gauss: The error at the end time, if the exact solution is known.
         integral, minimum, maximum: Those of the values at the end time.
+        newton_iterations: The mean steps of Newton's method in a slab or a window, or None.
+        unknowns, by_unknown: The names of the unknowns and the results of each, or None.
+            `solution["name"]` is the `Solution` of one of them.
         hint: Advice on what would have been faster, or None.
 
     Example:
@@ -42,6 +46,11 @@ class Solution(Results):
         >>> s.values.shape, s([0.3, 0.9], t=0.2).round(10)
         ((4, 8), array([0.1, 0.7]))
     """
+
+    # What pictures and datasets call the values.
+    _name = "u"
+    # Python would otherwise iterate by `__getitem__`.
+    __iter__ = None
 
     def __init__(
         self,
@@ -53,6 +62,9 @@ class Solution(Results):
         initial: Array | None,
         has_all_times: bool,
     ) -> None:
+        if count := len(space.unknowns()):
+            values = values.reshape(len(values), math.prod(values.shape[1:]) // count, count)
+            initial = None if initial is None else initial.reshape(-1, count)
         self.times = times
         self.values = values
         self.record = record
@@ -68,17 +80,44 @@ class Solution(Results):
         return self._space.nodes()
 
     def __repr__(self) -> str:
-        times, nodes = self.values.shape
+        times, nodes = self.values.shape[:2]
+        names = "".join(f", {name}" for name in self._space.unknowns())
         how = f" by {self.method}, {self.stop}" if "stop" in self.record else ""
-        return f"<Solution{how}: {times} times of {nodes} nodes>"
+        return f"<Solution{how}: {times} times of {nodes} nodes{names}>"
+
+    def __getitem__(self, name: str) -> "Solution":
+        """The solution of the unknown with this name, which shares its values with this one."""
+        names = self._space.unknowns()
+        if not names and name == self._name:
+            return self
+        if name not in names:
+            raise KeyError(f"{name!r} is no unknown; use {', '.join(names or [self._name])}")
+        index, results = names.index(name), (self.record.get("by_unknown") or {}).get(name, {})
+        own = Solution(
+            self._space.scalar(),
+            self.times,
+            self.values[..., index],
+            self.record | results | {"unknowns": None, "by_unknown": None},
+            self.hint,
+            None if self._initial is None else self._initial[:, index],
+            self._has_all_times,
+        )
+        own._name = name
+        return own
+
+    def _parts(self) -> list["Solution"]:
+        """That of each unknown."""
+        return [self[name] for name in self._space.unknowns()] or [self]
 
     def __call__(self, *coordinates: ArrayLike, t: ArrayLike | None = None) -> Array:
         """The solution at `(x[, y[, z]], t)`, which broadcast. Without `t`, at the last time kept.
 
         Any time will do if all times were kept; otherwise only those that were. On a face, the
         upper cell and the earlier slab count, and the start time gives the initial values. For
-        matrices, `(t)` gives `[..., unknown]`.
+        matrices, `(t)` gives `[..., unknown]`. So does a solution whose unknowns have names.
         """
+        if self._space.unknowns():
+            return np.stack([part(*coordinates, t=t) for part in self._parts()], axis=-1)
         names = [*"xyz"[: len(self._space.extent())], "t"]
         arguments = [*coordinates] if t is None else [*coordinates, t]
         if t is None and len(arguments) == len(names) - 1:
@@ -122,7 +161,7 @@ class Solution(Results):
 
     def _nodal(self, time: float) -> Array:
         [row], [weights] = self._in_time(np.array([time], dtype=float))
-        return np.asarray(weights @ self._rows(row, len(weights)))
+        return np.tensordot(weights, self._rows(row, len(weights)), 1)
 
     def _last_time(self) -> float:
         if not len(self.times):
@@ -132,7 +171,7 @@ class Solution(Results):
     def _rows(self, first: int, count: int) -> Array:
         """So many rows of `values`. Before the first, each holds the initial values."""
         if first < 0 and self._initial is not None:
-            return np.broadcast_to(self._initial, (count, len(self._initial)))
+            return np.broadcast_to(self._initial, (count, *self._initial.shape))
         return self.values[first : first + count]
 
     def _in_time(self, times: Array) -> tuple[Any, Array]:
@@ -176,11 +215,16 @@ class Solution(Results):
             >>> stmg.solve(dim=2, nx=4, frames=3).save("wave.pvd")  # for ParaView
         """
         name, values = path_name(path), np.ascontiguousarray(self.values, dtype=np.float64)
-        initial = self._initial if self._has_all_times else None
+        values = values.reshape(len(values), math.prod(values.shape[1:]))
+        initial = (
+            self._initial.ravel() if self._has_all_times and self._initial is not None else None
+        )
         self._space.save(name, self.times.tolist(), values, json.dumps(self.record), initial)
 
     def to_xarray(self) -> "xarray.Dataset":
         """A dataset with `u[time, z, y, x]`, or `u[time, unknown]`, and the results as attributes.
+
+        Named unknowns have a variable each, in the place of `u`.
 
         Each time and each coordinate comes once, so that `sel` works. As when the solution is
         called, the upper cell and the earlier slab count where two meet. Chosen times are left as
@@ -194,12 +238,15 @@ class Solution(Results):
         if self._initial is not None and (self._has_all_times or self._start_time in times):
             later = times > self._start_time
             times = np.append(self._start_time, times[later])
-            values = np.vstack([self._initial, self.values[rows[later]]])
+            values = np.concatenate([self._initial[None], self.values[rows[later]]])
         else:
             values = self.values[rows]
         if self._has_all_times:
             times = _xarray.as_decimals(times)
-        return _xarray.dataset(times, values, self.nodes, self._space.cells(), self.record)
+        names = self._space.unknowns() or [self._name]
+        each = np.moveaxis(np.atleast_3d(values), -1, 0)
+        variables = dict(zip(names, each, strict=True))
+        return _xarray.dataset(times, variables, self.nodes, self._space.cells(), self.record)
 
     def plot(
         self,
@@ -219,12 +266,14 @@ class Solution(Results):
         values. A point, where all axes are cut, is drawn against time. So are up to 8 unknowns of
         matrices if no `t` is given, and `label` may then be a list of their names.
 
+        Named unknowns get a panel each in a new figure, and the first is returned.
+
         Example:
             >>> s = stmg.solve(dim=3, nx=2)
             >>> s.plot(y=0.25).get_title()
             't = 4, y = 0.25'
         """
-        return _plot.draw(self, t, ax, {"x": x, "y": y, "z": z}, initial, style)
+        return _plot.draw_each(self._parts(), t, ax, {"x": x, "y": y, "z": z}, initial, style)
 
     def animate(
         self,
@@ -259,7 +308,7 @@ class Solution(Results):
             times = self._known_times()
             count = min(frames or _MOST_FRAMES, len(times))
             times = times[np.linspace(0, len(times) - 1, count).round().astype(int)]
-        movie, axes = _plot.animation(self, times, fps, {"x": x, "y": y, "z": z}, style)
+        movie, axes = _plot.animation(self._parts(), times, fps, {"x": x, "y": y, "z": z}, style)
         if name is not None:
             self._space.write(name, _plot.gif(movie, axes))
         return movie

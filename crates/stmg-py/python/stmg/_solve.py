@@ -17,6 +17,7 @@ from ._problems import Problem, source
 from ._progress import Observer, Progress
 from ._settings import keywords, lists_settings, thread_count
 from ._solution import Solution
+from ._walls import NotLinear
 
 
 def _start(
@@ -30,6 +31,8 @@ def _start(
     told = observer if observer.is_wanted() else None
     try:
         run = _native.Run(kind, keys, keywords(settings), thread_count(threads), streams, told)
+    except NotLinear:
+        return _start(problem, threads, settings, observer, streams)
     except _native.Failure as failure:
         raise ConvergenceError(str(failure)) from None
     # A slow method casts no doubt on the result, so this is no SolverWarning.
@@ -67,7 +70,7 @@ def solve(
     progress: bool = False,
     **settings: Unpack[SolveSettings],
 ) -> Solution:
-    """Solves a problem file, a `Transport` or a `Matrices`; without one, the paper's sine problem.
+    """Solves a problem file, a `Transport`, a `Matrices` or an `Ode`, or else the paper's problem.
 
     The settings override the problem's own values, and a file's [solver] section overrides the
     defaults below. With `method="auto"`, a setting that belongs to one method, such as `omega`,
@@ -100,6 +103,8 @@ def solve(
 
 class Frame(NamedTuple):
     """The solution at one time. `values[node]` belongs to the receiver.
+
+    With named unknowns, it is `values[node, unknown]`.
 
     Example:
         >>> time, values = next(stmg.stream(nx=4, p=1))
@@ -145,13 +150,14 @@ class Stream:
 
 
 def _frames(run: _native.Run, size: int, observer: Observer) -> Generator[Frame, None, Solution]:
-    initial = _state(run)
+    initial, count = _state(run), len(run.space().unknowns())
+    shape = (size, count) if count else (size,)
     with closing(observer):
         while (frame := run.next_frame()) is not None:
-            yield Frame(*frame)
-    solution = _finish(run, np.empty(0), np.empty((0, size)), initial, stacklevel=4)
+            yield Frame(frame[0], frame[1].reshape(shape))
+    solution = _finish(run, np.empty(0), np.empty((0, size * max(count, 1))), initial, stacklevel=4)
     if (state := run.state()) is not None:
-        solution.times, solution.values = np.array([state[0]]), state[1][None]
+        solution.times, solution.values = np.array([state[0]]), state[1].reshape(1, *shape)
     return solution
 
 

@@ -44,8 +44,17 @@ def _takes_u(function: Callable[..., Any]) -> bool:
     )
 
 
+class NotLinear(ValueError):
+    """A `LinearInU` has turned out to be none, and is not taken for one again."""
+
+
 class LinearInU:
-    """A function `a + b * u`, as the two functions `a` and `b` of the coordinates and the time."""
+    """A function `a + b * u`, as the two functions `a` and `b` of the coordinates and the time.
+
+    Only its values on the wall can tell whether it is one, so it is taken for one until they do.
+    """
+
+    seems_linear = True
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name = name
@@ -53,7 +62,14 @@ class LinearInU:
         self._fixed: dict[tuple[float, int], Function] = {}
 
     def without_u(self, coordinates: Array, t: float) -> Array:
-        return self._at(0.0, coordinates, t)
+        with np.errstate(all="ignore"):
+            try:
+                free = self._at(0.0, coordinates, t)
+            except (ArithmeticError, ValueError) as failure:
+                raise self._not_linear() from failure
+        if not np.isfinite(free).all():
+            raise self._not_linear()
+        return free
 
     def coefficient_of_u(self, coordinates: Array, t: float) -> Array:
         free = self.without_u(coordinates, t)
@@ -65,16 +81,15 @@ class LinearInU:
                     error = abs(self._at(u, coordinates, t) - free - slope * u)
                     is_linear &= error <= 1e-9 * (abs(free) + abs(slope * u))
             except (ArithmeticError, ValueError) as failure:
-                # It had a value at u = 0, and a linear function then has one at every u.
                 raise self._not_linear() from failure
-        # The solver itself reports a value that is not finite, with its place.
-        if not np.all(is_linear | ~np.isfinite(free)):
+        if not is_linear.all():
             raise self._not_linear()
         return slope
 
-    def _not_linear(self) -> ValueError:
-        return ValueError(
-            f"`{self.name}` is not linear in `u`; write it as a + b * u, with no `u` in a or b"
+    def _not_linear(self) -> NotLinear:
+        self.seems_linear = False
+        return NotLinear(
+            f"`{self.name}` was linear in `u` at first, but is not later; write it as a formula"
         )
 
     def _at(self, u: float, coordinates: Array, t: float) -> Array:

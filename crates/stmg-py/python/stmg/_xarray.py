@@ -13,7 +13,7 @@ _DECIMAL_DIGITS = 12
 
 
 def dataset(
-    times: Array, values: Array, nodes: Array, cells: list[int], record: dict[str, Any]
+    times: Array, values: dict[str, Array], nodes: Array, cells: list[int], record: dict[str, Any]
 ) -> "xarray.Dataset":
     try:
         import xarray
@@ -22,11 +22,17 @@ def dataset(
     names, coordinates = ["unknown"], {"time": times, "unknown": np.arange(len(nodes))}
     if cells:
         names, lattice = [*"xyz"[: len(cells)]], _lattice(cells, record["px"])
-        values, coordinates = values[:, lattice], {"time": times}
+        values = {name: own[:, lattice] for name, own in values.items()}
+        coordinates = {"time": times}
         for axis, name in enumerate(names):
             line = np.moveaxis(lattice, -1 - axis, 0)
             coordinates[name] = as_decimals(nodes[line.reshape(len(line), -1)[:, 0], axis])
-    return xarray.Dataset({"u": (["time", *names[::-1]], values)}, coordinates, _attributes(record))
+    results = record.get("by_unknown") or {}
+    variables = {
+        name: (["time", *names[::-1]], own, _attributes(results.get(name, {})))
+        for name, own in values.items()
+    }
+    return xarray.Dataset(variables, coordinates, _attributes(record))
 
 
 def as_decimals(coordinates: Array) -> Array:
@@ -54,7 +60,7 @@ def _attributes(record: dict[str, Any]) -> dict[str, Any]:
     attributes = {
         key: int(value) if isinstance(value, bool) else value
         for key, value in record.items()
-        if value is not None and key not in ("hierarchy", "warnings")
+        if value is not None and key not in ("hierarchy", "warnings", "unknowns", "by_unknown")
     }
     if "residuals" in attributes:
         attributes["residuals"] = np.array(attributes["residuals"], dtype=float)
