@@ -50,6 +50,10 @@ const MAX_LOG_GROWTH: f64 = 5.0;
 /// circulant method for the mean flow, gains one digit per iteration at best.
 const GMRES_ITERATIONS: f64 = 10.0;
 
+/// How much further an iteration falls behind marching on a nonlinear problem, where it cannot start a slab
+/// from the one before.
+const NONLINEAR_WORK: f64 = 3.0;
+
 /// A method, and why it was chosen.
 ///
 /// ```
@@ -313,5 +317,6 @@ pub fn marching_speed_up(
         )
     };
     // Marching checks each slab too, which costs up to one more solve.
+    let work = if system.is_nonlinear() { NONLINEAR_WORK * work } else { work };
     Ok(work / 2.0 * marching / cores.min(tasks) as f64)
 }

@@ -33,6 +33,8 @@ const SAME_TIME: f64 = 1e-10;
 const TIGHTER: f64 = 10.0;
 /// The limiter may add so many tolerances in all, as it does where it only clips the error in time.
 const MOST_LIMITED: f64 = 10.0;
+/// How the remedies for a nonlinear slab begin.
+const REMEDIES: [&str; 2] = ["; use more slabs", "; it is one of a coarse level"];
 const BLOW_UP: &str = "the error stays above the tolerance, so the solution blows up there, or the \
     data are infinite; end before that time, or check the equation";
 const BUSY_LIMITER: &str = "the bounds have changed the solution by more than the tolerance for \
@@ -44,12 +46,12 @@ pub fn chosen_window(given: Option<usize>) -> usize {
     (given.unwrap_or(USUAL_WINDOW) / 2).clamp(1, 1 << 16) * 2
 }
 
-/// Why an attempt has failed. A nonlinear slab's own remedy is more slabs, which is of no use here.
+/// Why an attempt has failed. A nonlinear slab's own remedy is of no use here.
 fn cause_of(failed: Result<Outcome>, is_nonlinear: bool) -> String {
     match failed.err().map(|error| error.to_string()) {
         Some(cause) if is_nonlinear => format!(
             "{}; the solution blows up there, or leaves the range of its formulas",
-            cause.rsplit_once("; use more slabs").map_or(&*cause, |(cause, _)| cause)
+            &cause[..REMEDIES.iter().find_map(|remedy| cause.find(remedy)).unwrap_or(cause.len())]
         ),
         Some(cause) => cause,
         None if is_nonlinear => BLOW_UP.into(),

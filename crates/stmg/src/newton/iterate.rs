@@ -3,9 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use dgsem::internal::{Buffer, Chain, Iterate, Strips, Trajectory, Visit, combine};
+use dgsem::internal::{
+    Blend, Buffer, Chain, Iterate, Rhs, SlabSolver, Strips, Trajectory, Usage, Visit, combine,
+};
 
+use super::step::FORCING;
 use crate::parallel::{Memory, Parallel, Partition};
+use crate::traces::axpby;
 use crate::window::Setup;
 use crate::{Communicator, Result};
 
@@ -16,8 +20,11 @@ pub(super) struct Equations {
     chain: Chain,
     pub trajectory: Arc<Trajectory>,
     slabs: Partition,
-    /// The solver that marching uses.
+    /// The solver that marching uses, and that of the slabs' Jacobians at the iterate.
     strips: Strips,
+    jacobian: Box<dyn SlabSolver>,
+    /// Values that are tried, and then their defect.
+    trial: Buffer,
     /// The trace before this rank's slabs.
     halo: Buffer,
 }
@@ -26,15 +33,20 @@ impl Equations {
     /// Gives the `trajectory` room for this rank's `slabs`.
     pub(super) fn new(
         setup: &mut Setup,
-        trajectory: Arc<Trajectory>,
+        (linearised, trajectory): (&Chain, Arc<Trajectory>),
         slabs: Partition,
     ) -> dgsem::Result<Self> {
         let (chain, operator) = (setup.system.chain(), setup.system.chain().operator());
-        let [values, residual] =
-            [(); 2].map(|()| setup.budget.zeros(slabs.local().len(), operator.slab_len()));
+        let [values, residual, trial] =
+            [(); 3].map(|()| setup.budget.zeros(slabs.local().len(), operator.slab_len()));
         let samples = (Vec::new(), setup.budget.zeros(SAMPLES.min(slabs.total()), operator.size()));
         *trajectory.write() = Iterate { slabs: slabs.local(), values, residual, samples };
+        setup.budget.reserve(linearised.operator().factor_bytes())?;
         Ok(Self {
+            jacobian: linearised
+                .operator()
+                .factor(Usage { tolerance: FORCING, ..setup.usage(1, 1) })?,
+            trial,
             strips: Strips::new(chain, setup.usage(1, 1), setup.budget)?,
             halo: setup.budget.zeros(1, operator.size()),
             chain: chain.clone(),
@@ -45,7 +57,10 @@ impl Equations {
 
     pub(super) fn worker_memory(&self) -> Memory {
         let scratch = self.strips.scratch_len().max(self.chain.operator().residual_scratch_len());
-        Memory { scratch: self.halo.len() + scratch, zeros: self.strips.longest() }
+        Memory {
+            scratch: self.chain.operator().slab_len() + scratch.max(self.jacobian.scratch_len()),
+            zeros: self.strips.longest(),
+        }
     }
 
     /// Takes up the window from the slab `first` on. The iterate is the `guess`, or else the `start` at all times.
@@ -67,15 +82,21 @@ impl Equations {
         earlier.rchunks(self.halo.len()).next().unwrap_or(&self.halo)
     }
 
-    /// Finds the residual of the iterate, and returns its norm.
-    pub(super) fn evaluate(&mut self, parallel: &mut Parallel) -> Result<f64> {
+    /// Finds the residual of the iterate plus a share of a `step`, and returns its norm.
+    pub(super) fn evaluate(
+        &mut self,
+        parallel: &mut Parallel,
+        step: Option<(f64, &[f64])>,
+    ) -> Result<f64> {
         let (operator, mut iterate) = (self.chain.operator(), self.trajectory.write());
-        let (Iterate { slabs, values, residual, .. }, size, len) =
-            (&mut *iterate, operator.size(), operator.slab_len());
-        let halo = self.slabs.previous().map(|rank| (rank, &mut *self.halo));
-        parallel.ranks.exchange(self.slabs.next().zip(values.rchunks(size).next()), halo);
+        let (Iterate { slabs, values, residual, .. }, len) = (&mut *iterate, operator.slab_len());
+        axpby(parallel, len, &mut self.trial, 0.0, Some((1.0, values)));
+        axpby(parallel, len, &mut self.trial, 1.0, step);
+        let end = self.slabs.next().zip(self.trial.rchunks(operator.size()).next());
+        parallel.ranks.exchange(end, self.slabs.previous().map(|rank| (rank, &mut *self.halo)));
         parallel.workers.for_each(residual, len, len, |local, out, worker| {
-            let (trace, u) = (self.trace_before(local, values), &values[local * len..][..len]);
+            let (trace, u) =
+                (self.trace_before(local, &self.trial), &self.trial[local * len..][..len]);
             operator.whole_residual(
                 slabs.start + local,
                 None,
@@ -87,6 +108,24 @@ impl Equations {
         });
         parallel.check()?;
         Ok(parallel.norm(&[operator.team().norm(residual)]))
+    }
+
+    /// The *defect* of the latest residual, which is what the Jacobian of each slab at the iterate makes of it. It
+    /// has the units of the unknowns, however stiff the equations are.
+    pub(super) fn defect(&mut self, parallel: &mut Parallel) -> Result<&[f64]> {
+        let (len, first) = (self.chain.operator().slab_len(), self.trajectory.read().slabs.start);
+        parallel.workers.for_each(&mut self.trial, len, len, |local, out, worker| {
+            let (rhs, scratch) = worker.scratch.split_at_mut(len);
+            rhs.copy_from_slice(&self.trajectory.read().residual[local * len..][..len]);
+            self.jacobian.solve(first + local, Rhs::dense(rhs), None, Blend::REPLACE, out, scratch)
+        });
+        parallel.check().map(|()| &*self.trial)
+    }
+
+    /// Makes the values that were evaluated last the iterate.
+    pub(super) fn take_step(&self, parallel: &mut Parallel, step: (f64, &[f64])) {
+        let len = self.chain.operator().slab_len();
+        axpby(parallel, len, &mut self.trajectory.write().values, 1.0, Some(step));
     }
 
     /// Gives every rank the states in the middle of evenly spaced slabs of the `window`.

@@ -5,7 +5,8 @@
 //! ```
 //!
 //! The first iterate is constant in time. The linear method finds `δ` to three digits, in a norm that divides each
-//! unknown by its [scale](crate::stopping::ScaleCheck). `λ` is halved from 1 until the residual falls in that norm.
+//! unknown by its [scale](crate::stopping::ScaleCheck). `λ` is halved from 1 until the [defect](Equations::defect) falls
+//! in that norm.
 //! See Dembo, Eisenstat and Steihaug (1982), *Inexact Newton Methods*, <https://doi.org/10.1137/0719025>.
 //!
 //! The equations may have roots that marching would never reach, such as one beyond a blow-up. So in the end each
@@ -23,7 +24,7 @@ use crate::iteration::{Iteration, Weights};
 use crate::parallel::{Parallel, Partition, Workers, move_values};
 use crate::settings::Rules;
 use crate::stopping::{ScaleCheck, Sizes};
-use crate::traces::axpby;
+
 use crate::window::{LevelSize, Outcome, Setup, Storage, WantedFrame, Window, WindowSolver};
 use crate::{Communicator, Result, Stop};
 use iterate::Equations;
@@ -34,10 +35,10 @@ const MOST_STEPS: usize = 30;
 const MOST_HALVINGS: i32 = 6;
 /// A step is of no use if it leaves more than this share of its linear residual.
 const UNSOLVED: f64 = 0.5;
-/// A step below this share of the scales is taken whole, since round-off may hide that the residual falls.
+/// A step below this share of the scales is taken whole, since round-off may hide that the defect falls.
 const SMALL_STEP: f64 = 1e-3;
-/// The error is taken to fall less than the residual, by this factor.
-const ERROR_PER_RESIDUAL: f64 = 10.0;
+/// The error is taken to fall less than the defect, by this factor.
+const ERROR_PER_DEFECT: f64 = 10.0;
 
 pub(crate) struct Newton<I> {
     linear: LinearStep<I>,
@@ -76,7 +77,7 @@ impl<I: Iteration> Newton<I> {
         let method = method(inner)?;
         let (slabs, linear) = (method.slabs(), LinearStep::new(inner, method));
         let (holds_end, count) = (slabs.next().is_none(), slabs.local().len());
-        let equations = Equations::new(setup, trajectory, slabs)?;
+        let equations = Equations::new(setup, (linearised.chain(), trajectory), slabs)?;
         let memory = linear.method.worker_memory().max(equations.worker_memory());
         Ok(Box::new(Self {
             check: ScaleCheck::new(system, setup.rules.tolerance, holds_end, setup.budget),
@@ -89,31 +90,28 @@ impl<I: Iteration> Newton<I> {
         }))
     }
 
-    /// The norm of the iterate's residual, and its sizes.
-    fn evaluate(&mut self, ranks: &dyn Communicator) -> Result<(f64, Sizes)> {
-        let norm = self.equations.evaluate(&mut Parallel { ranks, workers: &mut self.workers })?;
-        Ok((norm, self.check.sizes(&self.equations.trajectory.read().residual, ranks)))
-    }
-
-    /// Adds as much of the step as brings the weighted residual below `before`. Returns that share with the new
-    /// residual, if there is one.
+    /// Adds as much of the step as brings the weighted defect below `before`. Returns that share, the norm of the
+    /// new residual and the weighted defect, unless no share will do.
     fn search_line(
         &mut self,
         ranks: &dyn Communicator,
         weights: &[f64],
         before: f64,
-    ) -> Result<Option<(f64, f64, Sizes)>> {
-        let (len, mut taken) = (self.system.chain().operator().slab_len(), 0.0);
+    ) -> Result<Option<[f64; 3]>> {
+        let (parallel, step) = (
+            &mut Parallel { ranks, workers: &mut self.workers },
+            &**self.linear.method.all_slabs(),
+        );
         for share in (0..=MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings)) {
-            let step = Some((
-                share - std::mem::replace(&mut taken, share),
-                &**self.linear.method.all_slabs(),
-            ));
-            let parallel = &mut Parallel { ranks, workers: &mut self.workers };
-            axpby(parallel, len, &mut self.equations.trajectory.write().values, 1.0, step);
-            let (norm, residual) = self.evaluate(ranks)?;
-            if weighted(&residual, weights) < (1.0 - share / 100.0) * before {
-                return Ok(Some((share, norm, residual)));
+            let norm = self.equations.evaluate(parallel, Some((share, step)))?;
+            if !norm.is_finite() {
+                continue;
+            }
+            let defect =
+                weighted(&self.check.sizes(self.equations.defect(parallel)?, ranks), weights);
+            if defect < (1.0 - share / 100.0) * before {
+                self.equations.take_step(parallel, (share, step));
+                return Ok(Some([share, norm, defect]));
             }
         }
         Ok(None)
@@ -129,11 +127,11 @@ impl<I: Iteration> Newton<I> {
         progress: &mut dyn FnMut(usize, f64),
     ) -> Result<(Stop, bool)> {
         let (norms, steps) = (&mut outcome.residuals, &mut outcome.newton_steps[0]);
-        let (mut norm, mut residual) = self.evaluate(ranks)?;
+        let mut norm =
+            self.equations.evaluate(&mut Parallel { ranks, workers: &mut self.workers }, None)?;
         norms.push(norm);
         self.check.measure(&self.equations.trajectory.read().values, ranks);
-        // Before the first step, the residual stands in for the change.
-        let mut weights = self.check.weights(&residual.window);
+
         let mut earlier_step: Option<Sizes> = None;
         loop {
             let left = self.max_iterations.saturating_sub(norms.len() - 1);
@@ -145,8 +143,13 @@ impl<I: Iteration> Newton<I> {
                 () => *steps += 1,
             }
             self.equations.share_samples(slabs.clone(), ranks);
-            let inner = Weights { factors: &weights, ranks: self.system.space_ranks() };
             let parallel = &mut Parallel { ranks, workers: &mut self.workers };
+            // Before the first step, the defect stands in for the change.
+            let defect = self.check.sizes(self.equations.defect(parallel)?, ranks);
+            let inner = Weights {
+                factors: &self.check.weights(&defect.window),
+                ranks: self.system.space_ranks(),
+            };
             let shares = self.linear.solve(parallel, slabs.clone(), inner, left)?;
             let Some(&share_left) = shares.last() else { return Ok((Stop::Converged, false)) };
             norms.extend(shares.iter().map(|share| share * norm));
@@ -155,10 +158,10 @@ impl<I: Iteration> Newton<I> {
                 return Ok((Stop::Stalled, false));
             }
 
-            weights = self.check.weights(&step.window);
-            let (length, before) = (weighted(&step, &weights), weighted(&residual, &weights));
+            let weights = self.check.weights(&step.window);
+            let (length, before) = (weighted(&step, &weights), weighted(&defect, &weights));
             let is_small = length <= SMALL_STEP * weights.len() as f64;
-            let Some((share, new_norm, new_residual)) =
+            let Some([share, new_norm, after]) =
                 self.search_line(ranks, &weights, if is_small { f64::INFINITY } else { before })?
             else {
                 return Ok((
@@ -166,21 +169,20 @@ impl<I: Iteration> Newton<I> {
                     false,
                 ));
             };
-            (norm, residual) = (new_norm, new_residual);
+            norm = new_norm;
             let iterations = norms.len() - 1;
             norms[iterations] = norm;
             progress(iterations, norm / norms[0]);
 
-            // The next step is what the residual suggests, and no less than quadratic convergence leaves.
+            // The next step is what the defect suggests, and no less than quadratic convergence leaves.
             let quadratic = earlier_step.replace(step.clone()).filter(|_| share == 1.0);
             let quadratic =
                 quadratic.map_or(1.0, |earlier| (length / weighted(&earlier, &weights)).powi(2));
-            let rate = (ERROR_PER_RESIDUAL * weighted(&residual, &weights) / before).max(quadratic);
+            let rate = (ERROR_PER_DEFECT * after / before).max(quadratic);
             self.check.measure(&self.equations.trajectory.read().values, ranks);
             if let Some(verdict) = self.check.verdict(step.times(rate.min(1.0))) {
                 return Ok(verdict);
             }
-            weights = self.check.weights(&vec![0.0; weights.len()]);
         }
     }
 }

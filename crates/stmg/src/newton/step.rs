@@ -11,7 +11,7 @@ use crate::window::{Setup, Window};
 use crate::{Result, Stop};
 
 /// The share of its residual that a step leaves.
-const FORCING: f64 = 1e-3;
+pub(super) const FORCING: f64 = 1e-3;
 /// GMRES gets at most so many iterations for a step, since a shorter window is then cheaper.
 const MOST_GMRES_ITERATIONS: usize = 60;
 
