@@ -320,6 +320,9 @@ impl WindowSolver for Adaptive {
             let (step, stop) = self.next_step();
             let (firsts, is_last_resort) =
                 (self.fit_levels(step, ranks)?, step < 2.0 * self.shortest());
+            let (grid, span) = (self.system.time_grid(), self.slabs as f64 * step);
+            let [before, all] = [self.time, grid.end_time()].map(|t| t - grid.start_time());
+            self.norm.horizon = (all / (before + span)).ln() / (span / before).ln_1p();
             let attempt = self.attempt(firsts, window.state, ranks, progress);
             let is_nonlinear = self.system.is_nonlinear();
             let is_too_long =

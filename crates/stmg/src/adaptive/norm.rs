@@ -1,12 +1,16 @@
 //! The difference between two solutions, in units of what [`Accuracy`] allows. Each unknown on a box has its own
 //! scale, and the worst decides.
+//!
+//! An unknown that is made by others from zero grows like a power of the time, which may be a high one. Its early
+//! errors are soon outgrown, so it is judged by the size that this power would give it at the end of the run.
 
-use dgsem::internal::{Budget, Buffer, EMPTY_RANGE, range_of};
+use dgsem::internal::{Budget, Buffer, EMPTY_RANGE, UNDERFLOW, range_of};
 use dgsem::{Accuracy, SpaceRanks, System};
 
 /// Without an `atol`, a size counts as at least this share of its largest so far.
 const SMALLEST_SIZE: f64 = 1e-3;
-/// An unknown of matrices also counts as at least this share of the largest of any.
+/// An unknown of matrices also counts as at least this share of the largest of any. For one of a box that grows
+/// from zero, it is the most that it counts as beyond its size.
 const SMALLEST_UNKNOWN: f64 = 1e-9;
 /// A difference of this share of the values is round-off, which no shorter slab removes.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -18,6 +22,10 @@ pub(super) struct ErrorNorm {
     shares: Option<Vec<f64>>,
     /// Of all accepted values, for each unknown of a box.
     ranges: Vec<[f64; 2]>,
+    /// Whether each was zero at the start.
+    from_zero: Vec<bool>,
+    /// On a logarithmic axis of time, the rest of the run over the length of the window.
+    pub horizon: f64,
     /// The largest size that any attempt has had: one for each unknown of a box, or else for each value. Counting rejected
     /// attempts gives a scale to a solution that starts from zero.
     largest: Buffer,
@@ -38,7 +46,15 @@ impl ErrorNorm {
         let largest = budget
             .zeros(1, if shares.is_some() { system.unknown_count() } else { system.space_dofs() });
         let ranges = vec![EMPTY_RANGE; system.unknown_count()];
-        Self { accuracy, ranks: system.space_ranks().clone(), shares, ranges, largest }
+        Self {
+            accuracy,
+            ranks: system.space_ranks().clone(),
+            shares,
+            ranges,
+            largest,
+            from_zero: Vec::new(),
+            horizon: 0.0,
+        }
     }
 
     fn widened(&self, unknown: usize, values: &[f64]) -> [f64; 2] {
@@ -54,6 +70,9 @@ impl ErrorNorm {
     pub(super) fn accept(&mut self, values: &[f64]) {
         for unknown in 0..self.ranges.len() {
             self.ranges[unknown] = self.widened(unknown, values);
+        }
+        if self.from_zero.is_empty() {
+            self.from_zero = self.ranges.iter().map(|range| *range == [0.0; 2]).collect();
         }
     }
 
@@ -124,7 +143,17 @@ impl ErrorNorm {
         self.ranks.reduce(&mut sums, |a, b| a + b);
         let [before, fine, coarse, difference, change] = sums.map(|sum| sum.sqrt() * unit);
         self.largest[unknown] = self.largest[unknown].max(before.max(fine.min(coarse)).min(range));
-        let tolerance = self.tolerance(fine.min(range), SMALLEST_SIZE * self.largest[unknown]);
+        let mut least = SMALLEST_SIZE * self.largest[unknown];
+        if self.from_zero[unknown] && self.ranges.len() > 1 {
+            let largest = self.ranges.iter().map(|[low, high]| high.max(-low)).fold(0.0, f64::max);
+            let expected = if before > UNDERFLOW {
+                fine * (fine / before).powf(self.horizon)
+            } else {
+                f64::INFINITY
+            };
+            least = least.max((SMALLEST_SIZE * expected).min(SMALLEST_UNKNOWN * largest));
+        }
+        let tolerance = self.tolerance(fine.min(range), least);
         Measured {
             difference: over(difference - ROUNDING * fine, tolerance),
             change: over(change, tolerance),

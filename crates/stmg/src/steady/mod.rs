@@ -3,6 +3,7 @@
 mod correction;
 mod level;
 mod pseudo_time;
+mod settling;
 
 use dgsem::internal::Buffer;
 use dgsem::{Error, System};

@@ -8,22 +8,26 @@
 //! steady states, and long ones are Newton's method. This is pseudo-transient continuation: Kelley and Keyes (1998),
 //! *Convergence Analysis of Pseudo-Transient Continuation*.
 //!
-//! It ends once each unknown has stopped changing, and its part of `N(u)` has fallen by the tolerance or to round-off.
+//! A long slab is tried first, and is kept if it changes little. So a good guess also finds an unstable state. The
+//! search ends once each unknown has [settled](super::settling).
 
-use dgsem::internal::{Blend, Buffer, Rhs, Usage, noise, show_number};
+use dgsem::internal::{Blend, Buffer, Rhs, Usage, noise, range_of, show_number};
 use dgsem::{System, TimeGrid};
 
 use super::Search;
+use super::settling::{Settling, Step};
 use crate::parallel::Interrupt;
-use crate::settings::Rules;
+use crate::settings::{DEFAULT_TOLERANCE, Rules};
 use crate::stopping::ScaleCheck;
-use crate::stopping::thresholds::{ROUND_OFF_MARGIN, SLAB_TOLERANCE_SHARE};
+use crate::stopping::thresholds::SLAB_TOLERANCE_SHARE;
 use crate::window::{Outcome, Setup};
 use crate::{Error, Result, Serial, Stop};
 
 /// The first slab, and the shortest and the longest, as multiples of the time of the slowest process.
 const FIRST: f64 = 1e-3;
-const LENGTHS: [f64; 2] = [1e-20, 1e20];
+const LENGTHS: [f64; 2] = [1e-20, 1e25];
+/// The long slab that is tried first, and the share by which it may change each unknown.
+const NEAR_GUESS: [f64; 2] = [1e3, 0.2];
 /// The factor by which slabs grow or shrink. Right after a failure, they grow by its root.
 const GROWTH: f64 = 4.0;
 
@@ -62,8 +66,32 @@ impl PseudoTime {
         })
     }
 
-    /// Writes the end of a slab of this length from `u`, and counts its work.
-    fn advance(&mut self, u: &[f64], length: f64, outcome: &mut Outcome) -> dgsem::Result<()> {
+    fn sizes(&self, values: &[f64]) -> Vec<f64> {
+        self.check.sizes(values, &Serial).window
+    }
+
+    /// The size of each unknown beyond one of its values. Without a grid, that is all of it.
+    fn variations(&mut self, u: &[f64]) -> Vec<f64> {
+        let mut constants = u[..self.system.unknown_count()].to_vec();
+        self.system.space_ranks().reduce(&mut constants, f64::max);
+        let share = f64::from(self.system.grid().is_some());
+        for ((out, value), constant) in
+            self.perturbed.iter_mut().zip(u).zip(constants.iter().cycle())
+        {
+            *out = value - share * constant;
+        }
+        self.sizes(&self.perturbed)
+    }
+
+    /// Writes the end of a slab of this length from `u`, and counts its work. Returns the change of each unknown,
+    /// unless the slab fails.
+    fn advance(
+        &mut self,
+        u: &[f64],
+        length: f64,
+        outcome: &mut Outcome,
+    ) -> dgsem::Result<Option<Vec<f64>>> {
+        let length = length * self.system.time_grid().step();
         let system = self.system.on_slabs(TimeGrid::between(-length, 0.0, 1, 0)?);
         let solver = system.chain().operator().factor(usage(&self.rules))?;
         self.load.fill(0.0);
@@ -79,7 +107,26 @@ impl PseudoTime {
         outcome.slab_iterations += solver.iterations();
         outcome.newton_steps =
             [0, 1].map(|kind| outcome.newton_steps[kind] + solver.newton_steps()[kind]);
-        solved
+        match solved {
+            Err(error) if error.is_bad_input() => return Err(error),
+            Err(_) => return Ok(None),
+            Ok(()) => system.chain().operator().team().combine(
+                &mut self.perturbed,
+                0.0,
+                [(1.0, &*self.next), (-1.0, u)],
+            ),
+        }
+        Ok(Some(self.sizes(&self.perturbed)))
+    }
+
+    /// The length of the first slab.
+    fn first_length(&mut self, u: &[f64], outcome: &mut Outcome) -> dgsem::Result<f64> {
+        let ([length, share], sizes) = (NEAR_GUESS, self.sizes(u));
+        let changes = if sizes.contains(&0.0) { None } else { self.advance(u, length, outcome)? };
+        let is_near = |changes: Vec<f64>| {
+            changes.iter().zip(sizes).all(|(&change, size)| change <= share * size)
+        };
+        Ok(if changes.is_some_and(is_near) { length } else { FIRST })
     }
 
     /// The norm of `N(u)`, the size of each of its groups, and that of their round-off.
@@ -101,63 +148,62 @@ impl PseudoTime {
             )?;
         }
         operator.team().combine(&mut self.perturbed, 1.0, [(-1.0, &*self.residual)]);
-        let sizes = [&self.residual, &self.perturbed]
-            .map(|values| self.check.sizes(values, &Serial).window);
+        let sizes = [&self.residual, &self.perturbed].map(|values| self.sizes(values));
         Ok((operator.team().norm(&self.residual) / self.system.time_grid().step(), sizes))
     }
 }
 
+/// A looser one would save few steps, and could end the search before a slow process shows.
+fn tolerance(rules: &Rules) -> f64 {
+    rules.tolerance().min(DEFAULT_TOLERANCE)
+}
+
 fn usage(rules: &Rules) -> Usage {
-    Usage { solves: 1, tolerance: SLAB_TOLERANCE_SHARE * rules.tolerance(), marches: true }
+    Usage { solves: 1, tolerance: SLAB_TOLERANCE_SHARE * tolerance(rules), marches: true }
 }
 
 impl Search for PseudoTime {
     fn solve(&mut self, u: &mut [f64], progress: &mut dyn FnMut(usize, f64)) -> Result<Outcome> {
-        let (team, unit) =
-            (self.system.chain().operator().team().clone(), self.system.time_grid().step());
-        self.check.start_window(u, &Serial);
-        let (first, [mut largest, _]) = self.residual_of(u)?;
+        let (ranks, unit) = (self.system.space_ranks().clone(), self.system.time_grid().step());
+        let (first, [groups, _]) = self.residual_of(u)?;
+        let mut unknowns = vec![Settling::default(); groups.len()];
         let mut outcome = Outcome::new(Stop::IterationLimit, vec![first; 2]);
-        let (mut length, mut growth, mut time, mut has_failed) = (FIRST, GROWTH, 0.0, false);
+        let (mut length, mut growth, mut time) = (self.first_length(u, &mut outcome)?, GROWTH, 0.0);
         for _ in 0..self.rules.max_iterations {
-            if team.ranks.any(self.interrupt.is_set()) {
+            if ranks.any(self.interrupt.is_set()) {
                 return Err(Error::Interrupted);
             } else if !(LENGTHS[0]..=LENGTHS[1]).contains(&length) {
                 outcome.stop = Stop::Stalled;
                 break;
             }
-            match self.advance(u, length * unit, &mut outcome) {
-                Err(error) if error.is_bad_input() => return Err(error.into()),
-                solved => has_failed = solved.is_err(),
-            }
-            if has_failed {
+            let Some(changes) = self.advance(u, length, &mut outcome)? else {
                 (length, growth) = (length / GROWTH, GROWTH.sqrt());
                 continue;
-            }
-            team.combine(u, -1.0, [(1.0, &*self.next)]);
-            let change = self.check.sizes(u, &Serial);
-            u.copy_from_slice(&self.next);
-            (time, length, growth) = (time + length * unit, length * growth, GROWTH);
-
-            let (norm, [sizes, round_off]) = self.residual_of(u)?;
-            largest.iter_mut().zip(&sizes).for_each(|(most, size)| *most = most.max(*size));
-            let is_small = |group: usize| {
-                sizes[group]
-                    <= (self.rules.tolerance() * largest[group])
-                        .max(ROUND_OFF_MARGIN * round_off[group])
             };
+            u.copy_from_slice(&self.next);
+            let (norm, [residuals, round_off]) = self.residual_of(u)?;
+            let (sizes, variations) = (self.sizes(u), self.variations(u));
+            let (largest, mut has_settled) = (range_of(&sizes)[1], norm.is_finite());
+            for (index, unknown) in unknowns.iter_mut().enumerate() {
+                let step = Step {
+                    size: sizes[index],
+                    variation: variations[index].min(sizes[index]),
+                    change: changes[index],
+                    residual: residuals[index],
+                    round_off: round_off[index],
+                };
+                has_settled &= unknown.has_settled(step, length, largest, tolerance(&self.rules));
+            }
             outcome.residuals[1] = norm;
-            self.check.measure(u, &Serial);
-            let verdict = self.check.verdict(change).map(|(stop, _)| stop);
-            if let Some(stop) =
-                verdict.filter(|&stop| stop != Stop::Converged || (0..sizes.len()).all(is_small))
-            {
-                outcome.stop = stop;
+            if has_settled {
+                outcome.stop = Stop::Converged;
                 break;
             }
+            (time, length, growth) = (time + length * unit, length * growth, GROWTH);
         }
         progress(1, if first > 0.0 { outcome.residuals[1] / first } else { 0.0 });
         if outcome.stop != Stop::Converged {
+            let has_failed = length * unit < 1e-6 * time || time == 0.0;
             let time = show_number(format!("{time:.2e}").parse().unwrap_or(time));
             let course = match has_failed {
                 true => "blows up or leaves the range of its formulas at about",
