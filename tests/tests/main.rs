@@ -21,6 +21,7 @@ mod mgrit_predictions;
 mod model_mixtures;
 mod model_physics;
 mod nonlinear;
+mod nonlinear_in_time;
 mod nonlinear_mixtures;
 mod ode;
 mod operator_arithmetic;
