@@ -237,13 +237,10 @@ fn a_blow_up_is_a_failure_with_its_time() {
 
 #[test]
 fn each_value_of_an_ode_is_judged_on_its_own_scale() {
-    // A large value that hardly changes, a small logistic one, and one that holds only round-off.
-    let problem = Ode::new(vec![1e3, 1e-7, 0.0], |_, u, f| {
-        f.copy_from_slice(&[
-            -1e-3 * u[0],
-            2.0 * u[1] * (1.0 - 1e6 * u[1]),
-            (u[0] * 0.1) * 10.0 - u[0] - u[2],
-        ]);
+    // Two large values that are the same but for round-off, a small logistic one, and one that holds that round-off.
+    let problem = Ode::new(vec![1e3, 1e-7, 1e3, 0.0], |_, u, f| {
+        let logistic = 2.0 * u[1] * (1.0 - 1e6 * u[1]);
+        f.copy_from_slice(&[-0.1 * u[0], logistic, -u[2] / 10.0, u[0] - u[2] - u[3]]);
     });
     let exact = 1e-6 / (1.0 + 9.0 * (-4.0_f64).exp());
     for (time, allowed) in [(slabs(2.0, 40, 3), 1e-8), (chosen(2.0, 1e-6), 2e-6)] {

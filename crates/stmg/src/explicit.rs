@@ -97,7 +97,7 @@ impl ExplicitSolver {
             Error::invalid(
                 "method",
                 "explicit",
-                "an implicit one for matrices, which tell no stable step",
+                "an implicit one for matrices or an ODE, which tell no stable step",
             )
         };
         let per_slab = settings.steps.map_or(expected_steps, |steps| steps as f64)

@@ -34,7 +34,8 @@ pub struct Report {
     pub stop: Stop,
     /// `‖b − L u‖₂` for the start and after each iteration. Between restarts, GMRES gives its
     /// running estimate. Over several windows, each entry is the norm over all of them after at
-    /// most so many iterations.
+    /// most so many iterations. For a nonlinear problem, it is the residual of its equations, or with
+    /// MGRIT that of its C-points.
     pub residuals: Vec<f64>,
     /// Whether in some window the iterations alone could have made every slab exact, as marching
     /// does. The method has then only marched, slowly.

@@ -23,7 +23,8 @@ pub const STEPS: RangeInclusive<usize> = 1..=1 << 30;
 
 /// A way to solve a space-time system.
 ///
-/// All but the explicit one solve the same equations, and differ only in their cost.
+/// All but the explicit one solve the same equations, and differ only in their cost. For a nonlinear
+/// problem, multigrid and the circulant method run inside Newton's method over each window.
 ///
 /// ```
 /// use stmg::dgsem::{SemiDiscrete, TimeGrid, sprs::CsMat};
@@ -288,7 +289,7 @@ impl Default for Multigrid {
 
 /// The settings of multigrid reduction in time (MGRIT), which stores only every `factor`-th trace.
 ///
-/// Two levels with F-relaxation are Parareal.
+/// Two levels with F-relaxation are Parareal. A nonlinear problem takes the full approximation scheme.
 ///
 /// See Falgout, Friedhoff, Kolev, MacLachlan and Schroder (2014), *Parallel Time Integration with
 /// Multigrid*, <https://doi.org/10.1137/130944230>.
