@@ -14,17 +14,12 @@ import argparse
 import importlib
 import json
 import os
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from numpy.polynomial.polynomial import polyvander
-from scipy.linalg import block_diag
 
 from model_problems import (
     DIFFUSIVITY,
@@ -40,11 +35,11 @@ from model_problems import (
     Exact,
     Problem,
     Run,
-    gauss,
     heat,
     relative_error,
     repeated,
 )
+from model_stmg import at_gauss_points, solve_file
 
 ERROR = 1e-4
 # Once a setting is accurate enough, dearer ones are tried only within this time.
@@ -87,44 +82,20 @@ all = {{ flux = 0 }}
 
 
 def polynomial_error(nodes: Array, values: Array, degree: int, exact: Exact) -> float:
-    """By Gauss quadrature in each cell, for one time of an `.npz` file."""
-    size = degree + 1
-    rows = len(np.unique(nodes[:: size**2, 1]))
-    # As [cell along x, node along x, cell along y, node along y], and the axis for the nodes.
-    u = values.reshape(rows, -1, size, size).transpose(1, 3, 0, 2)
-    grid = nodes.reshape(rows, -1, size, size, 2).transpose(1, 3, 0, 2, 4)
-    bases, factors, weights = [], [], []
-    for line, profile in zip((grid[:, :, 0, 0, 0], grid[0, 0, :, :, 1]), exact, strict=True):
-        points, widths = gauss(np.append(line[:, 0], line[-1, -1]))
-        at_nodes, at_points = (
-            polyvander((x[0] - line[0].mean()) / np.ptp(line[0]), degree) for x in (line, points)
-        )
-        bases.append(block_diag(*[at_points @ np.linalg.inv(at_nodes)] * len(line)))
-        factors.append(profile(points.ravel()))
-        weights.append(widths.ravel())
-    return relative_error(bases[0] @ u.reshape(-1, rows * size) @ bases[1].T, factors, weights)
+    u, points, weights = at_gauss_points(nodes, values, degree)
+    return relative_error(u, [f(x) for f, x in zip(exact, points, strict=True)], weights)
 
 
 def stmg(program: str, problem: Problem, edges: str, settings: str) -> Run:
     is_steady = problem == "layer"
-    with tempfile.TemporaryDirectory() as folder:
-        path, output = Path(folder) / "problem.toml", Path(folder) / "solution.npz"
-        path.write_text(
-            f"[domain]\nlower = [0, 0]\nupper = [1, 1]\n{LAYER_FILE if is_steady else HEAT_FILE}"
-            f"[discretization]\nedges = {edges}\n"
-        )
-        flags = f"{settings} --threads 1 --format json".split()
-        flags += [] if is_steady else ["--times", ",".join(map(str, TIMES))]
-        command = [program, "solve", str(path), *flags, "--output", str(output)]
-        process = subprocess.run(command, capture_output=True, text=True)
-        if process.returncode:
-            raise SystemExit(f"stmg failed on {problem} with {settings}:\n{process.stderr}")
-        with np.load(output) as file:
-            nodes, frames = file["nodes"], file["values"]
-    result = json.loads(process.stdout)
+    text = (
+        f"[domain]\nlower = [0, 0]\nupper = [1, 1]\n{LAYER_FILE if is_steady else HEAT_FILE}"
+        f"[discretization]\nedges = {edges}\n"
+    )
+    times = "" if is_steady else f"--times {','.join(map(str, TIMES))}"
+    nodes, frames, degree, seconds = solve_file(program, text, f"{settings} {times}")
     pairs = [(frames[-1], LAYER)] if is_steady else zip(frames, map(heat, TIMES), strict=True)
-    errors = [polynomial_error(nodes, frame, result["px"], exact) for frame, exact in pairs]
-    seconds = result["setup_seconds"] + result["solve_seconds"]
+    errors = [polynomial_error(nodes, frame, degree, exact) for frame, exact in pairs]
     return Run(f"`{settings}`, `edges = {edges}`", errors, seconds)
 
 

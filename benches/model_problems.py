@@ -90,10 +90,10 @@ class Run:
 Candidate = tuple[Problem, Callable[[], Run]]
 
 
-def repeated(solve: Callable[[], Run]) -> Run:
-    """The fastest of a few runs. There are at least two, as the first may import and compile."""
-    runs = [solve(), solve()]
-    while len(runs) < REPEATS and sum(run.seconds for run in runs[1:]) < ENOUGH_SECONDS:
+def repeated(solve: Callable[[], Run], cold: int = 1) -> Run:
+    """The fastest of a few runs. At least one follows the `cold` ones, which may compile."""
+    runs = [solve() for _ in range(cold + 1)]
+    while len(runs) < REPEATS and sum(run.seconds for run in runs[cold:]) < ENOUGH_SECONDS:
         runs.append(solve())
     return min(runs, key=lambda run: run.seconds)
 

@@ -17,6 +17,8 @@ pub(crate) enum Comparison {
     Sparse,
     /// FiPy and py-pde at equal error
     Models,
+    /// py-pde, SciPy's BDF and CVODE on nonlinear equations, at equal error
+    Nonlinear,
 }
 
 impl Comparison {
@@ -33,6 +35,17 @@ impl Comparison {
                     "numba==0.68.1",
                     "numpy==2.4.6",
                     "py-pde==0.59.0",
+                    "scipy==1.17.1",
+                ],
+            ),
+            Self::Nonlinear => (
+                "benches/nonlinear_peers.py",
+                &[
+                    "numba==0.68.1",
+                    "numpy==2.4.6",
+                    "py-pde==0.59.0",
+                    "rocket-fft==0.4.1",
+                    "scikit-sundae==1.2.0",
                     "scipy==1.17.1",
                 ],
             ),
