@@ -7,6 +7,7 @@ use dgsem::{Coarsening, InstructionSet, SineProblem};
 use stmg::internal::Probe;
 use stmg::{Circulant, Explicit, Method, Mgrit, Multigrid, Solver};
 
+use crate::nonlinear::Case;
 use crate::problems::{Flow, Resolution, diffusing_pulse, swirl};
 
 #[derive(clap::ValueEnum, Clone, Copy)]
@@ -24,6 +25,8 @@ pub(crate) enum Kernel {
     SwirlExplicit,
     SwirlMarch,
     Stiff,
+    Nonlinear,
+
     LfaSweep,
 }
 
@@ -71,6 +74,9 @@ pub(crate) fn run(kernel: Kernel) -> Result<()> {
             whole(Method::March, &swirl(Resolution::new(8, 3, 8), Flow::Product)?)?
         }
         Kernel::Stiff => whole(Method::March, &diffusing_pulse(Resolution::new(8, 3, 4), 0.5)?)?,
+        Kernel::Nonlinear => {
+            whole(Method::March, &Case::Brusselator.in_formulas(Resolution::new(4, 2, 80))?)?
+        }
         Kernel::LfaSweep => {
             let analysis = lfa::SpaceTime::new(1, 128, 8, 100.0).coarsening(Coarsening::Full);
             analysis.convergence_factor()?;

@@ -6,6 +6,7 @@ mod instructions;
 mod march;
 mod methods;
 mod model;
+mod nonlinear;
 mod omega;
 mod problems;
 mod speed;
@@ -14,10 +15,12 @@ mod transport;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Parser;
 use dgsem::System;
 use stmg::{Frame, Report, Solver, Stream};
+
+const REPEATS: usize = 7;
 
 #[derive(Parser)]
 enum Command {
@@ -33,6 +36,8 @@ enum Command {
     Transport,
     /// Time explicit steps beside marching at equal error.
     Explicit(explicit::Effort),
+    /// Time formulas against Rust, Newton's steps against linear solves, and two threads.
+    Nonlinear,
     /// Compare the automatic damping with the best fixed one.
     Omega,
     /// Compare the methods over CFL numbers and slab counts.
@@ -51,6 +56,7 @@ fn main() -> Result<()> {
         Command::March => march::run(),
         Command::Transport => transport::run(),
         Command::Explicit(effort) => explicit::run(&effort),
+        Command::Nonlinear => nonlinear::run(),
         Command::Omega => omega::run(),
         Command::Methods => methods::run(),
         Command::Cyclic => cycles_in_flow::run(),
@@ -79,6 +85,24 @@ fn once(solver: &Solver, system: impl Fn() -> Result<System>) -> Result<(Report,
 fn timed(solver: &Solver, system: impl Fn() -> Result<System>) -> Result<(Report, f64)> {
     let run = || once(solver, &system);
     (0..2).try_fold(run()?, |best, _| run().map(|next| if next.1 < best.1 { next } else { best }))
+}
+
+/// Runs two solves in turn, each on its number of threads. Returns their reports and median seconds.
+fn alternating(
+    threads: [usize; 2],
+    solve: impl Fn(usize) -> Result<(Report, f64)> + Sync,
+) -> Result<[(Report, f64); 2]> {
+    let pool = |side: usize| rayon::ThreadPoolBuilder::new().num_threads(threads[side]).build();
+    let (pools, mut runs) = ([pool(0)?, pool(1)?], [Vec::new(), Vec::new()]);
+    for side in [0, 1].repeat(REPEATS) {
+        let (report, seconds) = pools[side].install(|| solve(side))?;
+        ensure!(report.converged(), "a solve ended as {}", report.stop);
+        runs[side].push((report, seconds));
+    }
+    Ok(runs.map(|mut runs| {
+        runs.sort_by(|a, b| a.1.total_cmp(&b.1));
+        runs.swap_remove(REPEATS / 2)
+    }))
 }
 
 /// Makes this thread one of the `threads` that do all the work.

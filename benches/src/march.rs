@@ -1,10 +1,10 @@
 //! Marching and MGRIT for the end state, with set-up and the residual check included.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use dgsem::{Field, InstructionSet, SineProblem, System};
 use stmg::{Method, Mgrit, Solver};
 
-const REPEATS: usize = 7;
+use crate::{REPEATS, alternating, once};
 
 /// The sine problem's dimension, degree, cells per axis, slabs and CFL number.
 #[derive(Clone, Copy)]
@@ -33,24 +33,6 @@ impl Run {
     }
 }
 
-/// The median seconds of each of two runs that alternate, and the iterations of the first.
-fn medians(pair: [Run; 2]) -> Result<([f64; 2], usize)> {
-    let pools =
-        pair.each_ref().map(|run| rayon::ThreadPoolBuilder::new().num_threads(run.threads).build());
-    let (mut times, mut iterations) = ([[0.0; REPEATS]; 2], [0; 2]);
-    for (repeat, side) in (0..REPEATS).flat_map(|repeat| [(repeat, 0), (repeat, 1)]) {
-        let (run, Ok(pool)) = (&pair[side], &pools[side]) else {
-            anyhow::bail!("cannot start threads")
-        };
-        let (report, seconds) =
-            pool.install(|| crate::once(&Solver::new(run.method.clone()), || run.system()))?;
-        ensure!(report.converged(), "a solve ended as {}", report.stop);
-        (times[side][repeat], iterations[side]) = (seconds, report.iterations());
-    }
-    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
-    Ok((times.map(|times| times[REPEATS / 2]), iterations[0]))
-}
-
 pub(crate) fn run() -> Result<()> {
     let plain = |size| Run {
         size,
@@ -62,7 +44,11 @@ pub(crate) fn run() -> Result<()> {
     let row = |what: &str, pair: [Run; 2]| -> Result<()> {
         let (Size(dim, degree, nx, slabs, cfl), is_iteration) =
             (pair[0].size, pair[0].method != Method::March);
-        let ([first, second], iterations) = medians(pair)?;
+        let solve =
+            |side: usize| once(&Solver::new(pair[side].method.clone()), || pair[side].system());
+        let [(report, first), (_, second)] =
+            alternating([pair[0].threads, pair[1].threads], solve)?;
+        let iterations = report.iterations();
         let count = if is_iteration { format!(", {iterations} iterations") } else { String::new() };
         println!(
             "| {what}{count} | {dim}D, degree {degree}, {nx}, {slabs}, {cfl} | {:.2} | {:.0} / {:.0} |",

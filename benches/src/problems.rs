@@ -21,8 +21,12 @@ impl Resolution {
         Self { cells, space_degree: degree, slabs, time_degree: degree }
     }
 
+    pub(crate) fn time(self, end_time: f64) -> Result<TimeGrid> {
+        Ok(TimeGrid::new(end_time, self.slabs, self.time_degree)?)
+    }
+
     fn discretize(self, problem: Transport, end_time: f64) -> Result<System> {
-        Ok(problem.discretize(TimeGrid::new(end_time, self.slabs, self.time_degree)?)?)
+        Ok(problem.discretize(self.time(end_time)?)?)
     }
 }
 

@@ -17,14 +17,14 @@ use run::{Binaries, Build};
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Run a benchmark: march, speed, transport, explicit, cyclic, methods, omega or model
+    /// Run a benchmark: march, speed, transport, explicit, nonlinear, cyclic, methods, omega or model
     Bench {
         #[arg(required = true, trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<String>,
     },
     /// Redraw the figures in docs/figures
     Figures,
-    /// Compare with PETSc, SuperLU, PyAMG, NGSolve, SciPy, FiPy and py-pde
+    /// Compare with PETSc, SuperLU, PyAMG, NGSolve, SciPy, FiPy, py-pde and CVODE
     Peers {
         /// Run this comparison alone
         only: Option<peers::Comparison>,

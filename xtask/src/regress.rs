@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::run::{Binaries, Build, capture, number, solve};
 
 const BASELINE: &str = "benches/baseline.json";
-const KERNELS: [&str; 14] = [
+const KERNELS: [&str; 15] = [
     "operator",
     "smoother",
     "smoother-degree3",
@@ -23,6 +23,7 @@ const KERNELS: [&str; 14] = [
     "swirl-explicit",
     "swirl-march",
     "stiff",
+    "nonlinear",
     "lfa-sweep",
 ];
 const LARGE: &str = "--dim 2 --p 1 --cfl 100 --threads 2";
