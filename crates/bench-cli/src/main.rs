@@ -50,7 +50,7 @@ enum Command {
     Advection1d(series::ExperimentArgs),
     /// The paper's 2D experiment: measured rates beside their predictions
     Advection2d(series::ExperimentArgs),
-    /// Predict convergence without solving anything
+    /// Predict convergence, for the sine problem or a problem file
     Lfa(series::AnalysisArgs),
     /// Recompute every figure and claim of the paper
     Paper(paper::Args),

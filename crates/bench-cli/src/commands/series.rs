@@ -61,7 +61,7 @@ pub(crate) fn experiment(args: &ExperimentArgs, dim: usize, format: Format) -> R
   stmg lfa --cfl 800 --best-omega smoothing,lfa,bound
   stmg lfa --method mgrit --p 1 --cfl 10,100 --diffusion 0,0.01
   stmg lfa --cfl 4 --coarsening full --plot map.png --plot-kind heatmap
-  stmg lfa examples/diffusing_pulse.toml --slabs 4096 --end-time 400
+  stmg lfa examples/river.toml --slabs 4096 --pt 1
 
 With a file, both methods are estimated unless --method names one. The defaults are then those of
 the file and of `stmg solve`, only --nx and --set take lists, and --max-work is 2e12.")]

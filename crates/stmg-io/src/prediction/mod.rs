@@ -68,7 +68,7 @@ impl Prediction {
         warnings.extend(built.warnings.iter().chain(built.system.warnings()).cloned());
         if built.system.grid().is_none() {
             return Err(Error::Conflict(message!(
-                "matrices have no coefficients on a grid to freeze; state the equation on a box, or try a short solve with --method=mgrit"
+                "matrices and ODEs have no coefficients on a grid to freeze; state the equation on a box, or try a short solve with --method=mgrit"
             )));
         }
         if built.system.time_grid().is_steady() {
