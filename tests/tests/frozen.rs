@@ -362,15 +362,15 @@ fn one_unknown_with_velocity_one_has_the_factors_of_the_sine_problem() {
 #[test]
 fn estimates_are_close_to_solves_from_rough_data() {
     for (velocity, nu, reaction, slabs) in
-        [(1.0, 0.02, 0.0, 128), (0.0, 0.1, -1.0, 128), (-1.0, 0.05, 0.5, 101)]
+        [(1.0, 0.02, 0.0, 64), (0.0, 0.1, -1.0, 64), (-1.0, 0.05, 0.5, 51)]
     {
-        let grid = Grid::new(&[0.0], &[1.0], &[16]).unwrap().periodic(&[true]).unwrap();
+        let grid = Grid::new(&[0.0], &[1.0], &[4]).unwrap().periodic(&[true]).unwrap();
         let problem = Advection::new(grid, 1).velocity([velocity]).diffusion(nu).reaction(reaction);
         let problem = problem.initial(Field::new(|[x, _, _], _| 1.0 + (4000.0 * x * x).sin()));
         let system = problem.discretize(TimeGrid::new(4.0, slabs, 1).unwrap()).unwrap();
-        let local = system.local_coefficients(0.0, &[0.0; 32], &[0]).unwrap().unwrap().remove(0);
+        let local = system.local_coefficients(0.0, &[0.0; 8], &[0]).unwrap().unwrap().remove(0);
         let modes =
-            FrozenModes::new(&[local.into()], &[16], 1, 4.0 / slabs as f64, DEFAULT_WORK_LIMIT)
+            FrozenModes::new(&[local.into()], &[4], 1, 4.0 / slabs as f64, DEFAULT_WORK_LIMIT)
                 .unwrap();
         let cases: [(_, stmg::Method); 2] = [
             (

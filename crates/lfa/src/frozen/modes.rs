@@ -122,6 +122,15 @@ impl FrozenModes {
 
     /// Lets no mode grow faster than by the factor `e` in so many `slabs`, which are above 0. That stands
     /// for a nonlinear problem, in which growth does not last.
+    ///
+    /// ```
+    /// use lfa::{DEFAULT_WORK_LIMIT, FrozenModes, FrozenSystem};
+    ///
+    /// let growing = FrozenSystem::new(1, &[1.0])?.reaction(&[-1.0]);
+    /// let modes = FrozenModes::new(&[growing], &[1], 0, 1.0, DEFAULT_WORK_LIMIT)?;
+    /// assert_eq!(modes.slower_growth(4.0)?.growth(), 0.25);
+    /// # Ok::<(), lfa::Error>(())
+    /// ```
     pub fn slower_growth(mut self, slabs: f64) -> Result<Self> {
         let most = rate("the slabs of growth", slabs)?;
         self.values.iter_mut().for_each(|z| z.re = z.re.max(-most));
@@ -130,6 +139,18 @@ impl FrozenModes {
 
     /// Lets every mode lose the factor `e` in so many `slabs`, which are above 0. That stands for
     /// walls, through which errors leave, as they never do on a periodic grid.
+    ///
+    /// ```
+    /// use lfa::{DEFAULT_WORK_LIMIT, FrozenModes, FrozenSystem, Mgrit};
+    ///
+    /// // On a ring, MGRIT needs dozens of iterations for a flow. Between walls it needs few.
+    /// let flow = FrozenSystem::new(1, &[1.0 / 32.0])?.velocity(&[1.0]);
+    /// let modes = FrozenModes::new(&[flow], &[32], 1, 0.125, DEFAULT_WORK_LIMIT)?;
+    /// let iterations = |modes| Mgrit::in_time(1024, 1).estimate(&modes, 1e-10, 10);
+    /// assert!(iterations(modes.clone())?.iterations.is_none());
+    /// assert!(iterations(modes.lifetime(2.4)?)?.iterations.is_some());
+    /// # Ok::<(), lfa::Error>(())
+    /// ```
     pub fn lifetime(self, slabs: f64) -> Result<Self> {
         Ok(Self { loss: rate("lifetime", slabs)?, ..self })
     }
