@@ -13,6 +13,8 @@ const SLOW_RATE: f64 = 1e-3;
 const SAME_RATE: f64 = 0.05;
 /// The width of a class of modes in `ln |z|`.
 const LOG_STEP: f64 = 0.2;
+/// Of modes whose angles differ by less, the first is kept, so that round-off does not choose.
+const SAME_ANGLE: f64 = 1e-6;
 /// Every level resolves a mode that changes by less than this in the whole window.
 const RESTING: f64 = 1e-2;
 /// Every level damps a mode with a larger `|z|` at once.
@@ -106,7 +108,7 @@ pub(super) fn distinct_modes(modes: impl Iterator<Item = Complex64>, slabs: usiz
         let (size, angle) = (z.norm().clamp(RESTING / slabs as f64, STIFF), z.arg().abs());
         let class = ((size.ln() / LOG_STEP).floor() as i64, z.re < 0.0);
         let kept = classes.entry(class).or_insert((angle, at));
-        *kept = if angle > kept.0 { (angle, at) } else { *kept };
+        *kept = if angle > kept.0 + SAME_ANGLE { (angle, at) } else { *kept };
     }
     classes.into_values().map(|(_, at)| at).collect()
 }
