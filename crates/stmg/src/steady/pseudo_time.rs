@@ -36,6 +36,8 @@ pub(super) struct PseudoTime {
     rules: Rules,
     interrupt: Interrupt,
     check: ScaleCheck,
+    /// Whether the guess is near a steady state, which may then be an unstable one.
+    is_near: bool,
     load: Buffer,
     next: Buffer,
     residual: Buffer,
@@ -56,6 +58,7 @@ impl PseudoTime {
                 .budget
                 .zeros(1, solver.scratch_len().max(operator.residual_scratch_len())),
             check: ScaleCheck::new(system, setup.rules.tolerance, false, setup.budget),
+            is_near: false,
             system: system.clone(),
             rules: setup.rules.clone(),
             interrupt: setup.interrupt.clone(),
@@ -93,7 +96,13 @@ impl PseudoTime {
     ) -> dgsem::Result<Option<Vec<f64>>> {
         let length = length * self.system.time_grid().step();
         let system = self.system.on_slabs(TimeGrid::between(-length, 0.0, 1, 0)?);
-        let solver = system.chain().operator().factor(usage(&self.rules))?;
+        let mut operator = system.chain().operator().clone();
+        if self.is_near {
+            // The same slab as one of a coarse level, which may be longer than a growing solution allows.
+            let halves = self.system.on_slabs(TimeGrid::between(-length, 0.0, 2, 0)?);
+            operator = halves.chain().operator().stretched(2, operator.element().clone());
+        }
+        let solver = operator.factor(usage(&self.rules))?;
         self.load.fill(0.0);
         system.chain().add_load(0, &mut self.load)?;
         let solved = solver.solve(
@@ -122,11 +131,12 @@ impl PseudoTime {
     /// The length of the first slab.
     fn first_length(&mut self, u: &[f64], outcome: &mut Outcome) -> dgsem::Result<f64> {
         let ([length, share], sizes) = (NEAR_GUESS, self.sizes(u));
-        let changes = if sizes.contains(&0.0) { None } else { self.advance(u, length, outcome)? };
-        let is_near = |changes: Vec<f64>| {
+        self.is_near = !sizes.contains(&0.0);
+        let changes = if self.is_near { self.advance(u, length, outcome)? } else { None };
+        self.is_near = changes.is_some_and(|changes| {
             changes.iter().zip(sizes).all(|(&change, size)| change <= share * size)
-        };
-        Ok(if changes.is_some_and(is_near) { length } else { FIRST })
+        });
+        Ok(if self.is_near { length } else { FIRST })
     }
 
     /// The norm of `N(u)`, the size of each of its groups, and that of their round-off.
