@@ -208,13 +208,32 @@ fn every_kind_of_jacobian_gives_the_same_solution() {
 }
 
 #[test]
+fn an_entry_may_hold_nothing_but_rounding() {
+    for size in [2, 40] {
+        let initial = (0..size).map(|i| if i % 2 == 0 { 1e3 + i as f64 } else { 0.0 }).collect();
+        let problem = Ode::new(initial, |_, u, f| {
+            for (u, f) in u.chunks(2).zip(f.chunks_mut(2)) {
+                f.copy_from_slice(&[-1e-3 * u[0], (u[0] * 0.1) * 10.0 - u[0] - u[1]]);
+            }
+        });
+        for degree in [1, 3] {
+            let found = end_of(&problem, fixed(2.0, 40, degree));
+            assert_each_close(&found, &[1e3 * (-2e-3_f64).exp()], 1e-11);
+            assert!(found[1].abs() < 1e-12, "{:e}", found[1]);
+        }
+    }
+}
+
+#[test]
 fn a_system_too_large_to_factor_by_columns_is_solved_by_products() {
-    let rod = Rod { diffusion: 2e-7, growth: 1.0, cubic: -1.0 };
-    let problem = rod.problem(4199, |x| f64::from(x < 0.5) * (40.0 * PI * x).sin());
-    let [sparse, _, product, without] = each_kind(&problem, move |u| rod.jacobian(u));
-    let expected = end_of(&sparse, fixed(0.3, 3, 1));
-    for problem in [product, without] {
-        assert!(distance(&end_of(&problem, fixed(0.3, 3, 1)), &expected) < 1e-10);
+    for diffusion in [1e-8, 2e-7] {
+        let rod = Rod { diffusion, growth: 1.0, cubic: -1.0 };
+        let problem = rod.problem(4199, |x| f64::from(x < 0.5) * (40.0 * PI * x).sin());
+        let [sparse, _, product, without] = each_kind(&problem, move |u| rod.jacobian(u));
+        let expected = end_of(&sparse, fixed(0.3, 3, 1));
+        for problem in [product, without] {
+            assert!(distance(&end_of(&problem, fixed(0.3, 3, 1)), &expected) < 1e-10);
+        }
     }
 }
 
@@ -225,6 +244,7 @@ fn a_blow_up_is_a_failure() {
         Ode::new(vec![1.0], |_, u, f| f[0] = u[0] * u[0]),
         Ode::new(vec![0.0], |_, u, f| f[0] = 1.0 + u[0] * u[0]),
         Ode::new(vec![1.0, 1.0], |_, u, f| f.copy_from_slice(&[u[1] * u[1], u[0] * u[0]])),
+        Ode::new(vec![1e20, 1e-20], |_, u, f| f.copy_from_slice(&[-u[0], 1e20 * u[1] * u[1]])),
         Ode::new(vec![1.0, 2.0], |_, u, f| f.copy_from_slice(&[u[1], 6.0 * u[0] * u[0]])),
         rod.problem(15, |x| 1.5 * (PI * x).sin()),
     ];

@@ -87,20 +87,57 @@ pub(super) struct Scales {
     pub earlier_defects: Vec<f64>,
     /// Of the defect that rounding causes.
     pub round_off: Vec<f64>,
+    /// That which the rounding of its terms causes, in a group that has little else.
+    pub cancelled: Vec<f64>,
     /// The largest values in earlier slabs.
     pub largest: Vec<f64>,
     pub scales: Vec<f64>,
     /// For any other vector.
     pub spare: Vec<f64>,
+    /// The change that any group counts as, at least.
+    pub least: f64,
 }
 
 impl Scales {
     pub(super) fn resize(&mut self, groups: usize) {
-        let Self { values, changes, defects, earlier_defects, round_off, largest, scales, spare } =
-            self;
-        for sizes in [values, changes, defects, earlier_defects, round_off, largest, scales, spare]
-        {
+        let Self {
+            values,
+            changes,
+            defects,
+            earlier_defects,
+            round_off,
+            cancelled,
+            largest,
+            scales,
+            spare,
+            ..
+        } = self;
+        for sizes in [
+            values,
+            changes,
+            defects,
+            earlier_defects,
+            round_off,
+            cancelled,
+            largest,
+            scales,
+            spare,
+        ] {
             sizes.resize(groups, 0.0);
+        }
+    }
+
+    /// How far a group has changed, or is about to.
+    pub(super) fn motion(&self, group: usize) -> f64 {
+        self.changes[group].max(self.defects[group])
+    }
+
+    /// Takes the spare sizes as the round-off of terms that cancel, where they exceed this `share` of the motion.
+    pub(super) fn note_cancellation(&mut self, share: f64) {
+        for group in 0..self.spare.len() {
+            if self.spare[group].is_finite() && self.spare[group] > share * self.motion(group) {
+                self.cancelled[group] = self.cancelled[group].max(self.spare[group]);
+            }
         }
     }
 
@@ -113,6 +150,7 @@ impl Scales {
                 if has_stepped && known > 0.0 { known } else { known.max(self.defects[group]) };
         }
         let largest = self.scales.iter().copied().fold(0.0, f64::max);
+        self.least = (share.unwrap_or(0.0) * largest).max(SMALLEST_SCALE);
         let root = (self.scales.len() as f64).sqrt();
         for scale in &mut self.scales {
             let least = share.unwrap_or(f64::from(*scale == 0.0)) * largest;

@@ -50,6 +50,8 @@ const STAGNATION: [f64; 2] = [1e-7, 1e-13];
 /// A change below this share of the largest values may be nothing but round-off in the terms. It counts as that
 /// if the round-off is above the second share of it.
 const MERE_ROUND_OFF: [f64; 2] = [1e-10, 0.01];
+/// The samples of that round-off, of which one may happen to be zero.
+const SAMPLES: usize = 4;
 /// The vectors of a slab that a solve needs besides those of GMRES.
 const VECTORS: usize = 8;
 
@@ -99,6 +101,8 @@ struct Solve<'a, D: Dynamics> {
     scales: &'a mut Scales,
     curvature: &'a mut f64,
     tolerance: f64,
+    /// The tests for stagnation so far, each of which takes other samples.
+    attempts: usize,
     trace: &'a [f64],
     b: &'a [f64],
     u: &'a mut [f64],
@@ -144,11 +148,10 @@ impl<D: Dynamics> Solve<'_, D> {
         self.find_change();
         layout.sizes(team, self.room, &mut self.scales.changes);
         layout.sizes(team, self.u, &mut self.scales.values);
-        let Scales { round_off, values, .. } = &mut *self.scales;
-        round_off
-            .iter_mut()
-            .zip(values)
-            .for_each(|(least, size)| *least = least.max(ROUNDINGS * f64::EPSILON * *size));
+        let Scales { round_off, values, cancelled, .. } = &mut *self.scales;
+        for ((least, size), cancelled) in round_off.iter_mut().zip(values).zip(cancelled) {
+            *least = least.max(ROUNDINGS * f64::EPSILON * *size).max(*cancelled);
+        }
     }
 
     /// Writes the defect of rounding each value to the spare sizes. With a `shuffle`, the errors that this leaves in
@@ -182,23 +185,19 @@ impl<D: Dynamics> Solve<'_, D> {
         self.measure_rounding(None);
         self.scales.round_off.copy_from_slice(&self.scales.spare);
         self.measure_iterate();
-        let size = |scales: &Scales, group: usize| scales.changes[group].max(scales.defects[group]);
+
         let (groups, largest) =
             (self.equations.layout.groups, self.scales.values.iter().copied().fold(0.0, f64::max));
         if groups == 1
-            || (0..groups).all(|group| size(self.scales, group) > MERE_ROUND_OFF[0] * largest)
+            || (0..groups).all(|group| self.scales.motion(group) > MERE_ROUND_OFF[0] * largest)
         {
             return;
         }
         for shuffle in 0..2 {
             self.measure_rounding(Some(shuffle));
-            for group in 0..groups {
-                if self.scales.spare[group] > MERE_ROUND_OFF[1] * size(self.scales, group) {
-                    self.scales.round_off[group] =
-                        self.scales.round_off[group].max(self.scales.spare[group]);
-                }
-            }
+            self.scales.note_cancellation(MERE_ROUND_OFF[1]);
         }
+        self.measure_iterate();
     }
 
     fn update_scales(&mut self, has_stepped: bool) {
@@ -258,18 +257,50 @@ impl<D: Dynamics> Solve<'_, D> {
         gain * self.scales.norm(&self.scales.defects) / self.tolerance
     }
 
-    /// Whether the defect is no more than round-off in the terms may leave.
-    fn has_stagnated(&mut self, gain: f64, count: usize) -> bool {
-        self.measure_rounding(Some(count));
-        let Scales { defects, changes, values, largest, round_off, spare, .. } = &*self.scales;
-        (0..defects.len()).all(|group| {
-            let noise = (STAGNATION[0] * changes[group])
-                .max(STAGNATION[1] * largest[group].max(values[group]));
-            gain * defects[group]
-                <= noise
-                    .max(ROUNDINGS * round_off[group].max(spare[group]))
-                    .max(self.tolerance * changes[group])
+    /// The groups whose defect is more than round-off in the terms may leave. That round-off is in the spare sizes.
+    fn unexplained(&self, gain: f64) -> impl Iterator<Item = usize> {
+        let Scales { defects, changes, values, largest, round_off, spare, least, .. } =
+            &*self.scales;
+        (0..defects.len()).filter(move |&group| {
+            let noise = (STAGNATION[0].max(self.tolerance) * changes[group].max(*least))
+                .max(STAGNATION[1] * largest[group].max(values[group]))
+                .max(ROUNDINGS * round_off[group].max(spare[group]));
+            defects[group].is_nan() || gain * defects[group] > noise
         })
+    }
+
+    /// Writes the defect that the residual itself shows if the values are rounded.
+    fn sample_rounding(&mut self, seed: usize) -> Result<()> {
+        let (layout, team, len) = (self.equations.layout, self.equations.team(), self.u.len());
+        let (moved, rest) = self.storage.split_at_mut(len);
+        for (at, (moved, u)) in moved.iter_mut().zip(&*self.u).enumerate() {
+            *moved = u * (1.0 + ROUNDINGS * f64::EPSILON * noise(seed * len + at));
+        }
+        self.equations.residual(self.b, moved, &mut rest[..len])?;
+        team.combine(&mut rest[..len], 1.0, [(-1.0, &*self.residual)]);
+        self.preconditioner.apply(&self.equations, &rest[..len], moved);
+        layout.sizes(team, moved, &mut self.scales.spare);
+        Ok(())
+    }
+
+    /// Terms may also cancel where the Jacobian does not show them. So if a group is small enough to be nothing but
+    /// their round-off, that is sampled from the residual.
+    fn has_stagnated(&mut self, gain: f64) -> Result<bool> {
+        self.attempts += 1;
+        self.measure_rounding(Some(self.attempts));
+        let tiny = MERE_ROUND_OFF[0] * self.scales.values.iter().copied().fold(0.0, f64::max);
+        if self.unexplained(gain).any(|group| self.scales.values[group] < tiny) {
+            for sample in 0..SAMPLES {
+                self.sample_rounding(SAMPLES * self.attempts + sample)?;
+                self.scales.note_cancellation(MERE_ROUND_OFF[1]);
+            }
+            // This puts the Jacobian back.
+            self.evaluate()?;
+            self.measure_rounding(Some(self.attempts));
+            self.measure_iterate();
+            self.update_scales(true);
+        }
+        Ok(self.unexplained(gain).next().is_none())
     }
 
     /// Whether the defect is smaller than before the step. An unknown that had no size yet would decide that
@@ -292,6 +323,7 @@ impl<D: Dynamics> Solve<'_, D> {
         }
         self.preconditioner.follow(&self.equations)?;
         self.find_defect();
+        self.scales.cancelled.fill(0.0);
         self.measure_round_off();
         let (mut gain, mut fault) = (1.0_f64, None);
         for count in 0..MOST_STEPS {
@@ -320,7 +352,7 @@ impl<D: Dynamics> Solve<'_, D> {
                     let is_done = self.excess(gain) <= 1.0;
                     let is_slow = self.scales.norm(&self.scales.defects)
                         > PROGRESS * self.scales.norm(&self.scales.earlier_defects);
-                    if is_done || is_slow && self.has_stagnated(gain, count) {
+                    if is_done || is_slow && self.has_stagnated(gain)? {
                         let (team, last) =
                             (self.equations.team(), self.defect.len() - self.trace.len());
                         return Ok(Ok(team.norm(self.equations.times_mass(&self.defect[last..]))));
@@ -494,6 +526,7 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
                 scales,
                 curvature,
                 tolerance,
+                attempts: 0,
                 trace,
                 b,
                 u,
