@@ -515,7 +515,7 @@ fn iterations_are_pinned() {
 }
 
 #[test]
-#[ignore = "it takes many seconds"]
+
 fn iterations_in_long_windows_are_pinned() {
     let mgrit = Mgrit::new().levels(2).factor(4);
     assert_eq!([true, false].map(|problem| counts(problem, 256, mgrit.clone()).0), [7, 3]);

@@ -193,8 +193,7 @@ fn the_units_of_the_unknowns_do_not_matter() {
 #[test]
 fn every_kind_of_jacobian_gives_the_same_solution() {
     // A node of the sine stays at 0 but for rounding, and a front has values near underflow ahead of it.
-    let (sine, front): (fn(f64) -> f64, fn(f64) -> f64) =
-        (|x| (2.0 * PI * x).sin(), |x| f64::from(x < 0.1));
+    let [sine, front]: [fn(f64) -> f64; 2] = [|x| (2.0 * PI * x).sin(), |x| f64::from(x < 0.1)];
     for (size, diffusion, initial) in
         [(7, 0.01, sine), (63, 1e-4, sine), (63, 0.1, sine), (200, 1e-5, front), (200, 1e-2, front)]
     {
@@ -260,6 +259,23 @@ fn a_blow_up_is_a_failure() {
         let message = failure(&problems[0], chosen(2.0, rtol));
         let time = message.split("t = ").nth(1).and_then(|rest| rest.split(':').next());
         assert!((time.unwrap().parse::<f64>().unwrap() - 1.0).abs() < 3.0 * rtol, "{message}");
+    }
+}
+
+/// Gear's system has a large positive diagonal entry, and so has the second with its algebraic equation.
+#[test]
+fn growth_that_another_unknown_stops_is_no_blow_up() {
+    let gear = Ode::new(vec![1.0, 0.0], |_, u, f| {
+        f.copy_from_slice(&[998.0 * u[0] + 1998.0 * u[1], -999.0 * u[0] - 1999.0 * u[1]])
+    });
+    let decayed = (-1.0_f64).exp();
+    assert_each_close(&end_of(&gear, fixed(1.0, 10, 3)), &[2.0 * decayed, -decayed], 1e-8);
+    for sign in [1.0, -1.0] {
+        let held = Ode::new(vec![1.0, 0.0], move |_, u, f| {
+            f.copy_from_slice(&[999.0 * u[0] - u[1], sign * (u[1] - 1e3 * u[0])])
+        });
+        let held = held.mass(&CsMat::new((2, 2), vec![0, 1, 1], vec![0], vec![1.0]));
+        assert_each_close(&end_of(&held, fixed(1.0, 10, 3)), &[decayed, 1e3 * decayed], 1e-8);
     }
 }
 

@@ -13,12 +13,13 @@
 //! The unknowns may also grow only together. So the change of all is tested too, if `J` acts on it as a symmetric
 //! matrix would. Otherwise `μ` would depend on their units.
 //!
-//! An offset makes any change look small. So a few small ones are tested too. They fail only if `J² δ` shows that nothing
-//! feeds back to stop the growth.
+//! An offset makes any change look small, so a few small ones are tested too. One unknown fails only if `J² δ` shows that
+//! nothing feeds back to stop its growth. An algebraic equation has no sign or size, so there must then be no feedback at all.
 
 use super::Dynamics;
 use super::equations::Equations;
 use super::scales::Scales;
+use crate::kernels::noise;
 
 /// A change of this share of the values is tested.
 const LARGE_CHANGE: f64 = 0.25;
@@ -30,6 +31,15 @@ const SMALL_TESTS: (usize, f64) = (3, 1e3);
 
 /// `J` counts as symmetric if `⟨δ, J J δ⟩` is at least this share of `‖J δ‖²`.
 const SYMMETRY: f64 = 0.9;
+
+/// `⟨δ, J J δ⟩` may differ by this share from that of an unknown which is alone, for the sake of differences.
+const NO_FEEDBACK: f64 = 1e-7;
+
+/// Whether `M` has a row of zeros. Only an ordinary differential equation has an `M`, and it is on one rank.
+fn has_algebraic_rows<D: Dynamics>(equations: &mut Equations<D>, room: &mut [f64]) -> bool {
+    room.iter_mut().enumerate().for_each(|(at, value)| *value = 2.0 + noise(at));
+    equations.times_mass(room).contains(&0.0)
+}
 
 /// The groups that have a size, with it, from the largest on.
 fn by_size(
@@ -73,9 +83,10 @@ pub(super) fn runaway<D: Dynamics>(
         layout.scale(team, |group| f64::from(group == tested) / changes[tested], Some(change), own);
         if is_too_fast(equations, own, product) {
             multiply(equations, product, again);
-            if is_large(tested)
-                || team.dot(own, again) * team.dot(own, own)
-                    > SYMMETRY * team.dot(own, product).powi(2)
+            let feedback =
+                team.dot(own, again) * team.dot(own, own) / team.dot(own, product).powi(2) - 1.0;
+            if feedback.abs() < NO_FEEDBACK
+                || feedback > SYMMETRY - 1.0 && !has_algebraic_rows(equations, again)
             {
                 return Some(tested);
             }
@@ -83,7 +94,7 @@ pub(super) fn runaway<D: Dynamics>(
     }
     let (size, largest) = large().next().filter(|_| layout.groups > 1)?;
     layout.scale(team, |_| size.recip(), Some(change), own);
-    if !is_too_fast(equations, own, product) {
+    if !is_too_fast(equations, own, product) || has_algebraic_rows(equations, again) {
         return None;
     }
     multiply(equations, product, again);

@@ -124,7 +124,7 @@ impl<D: Dynamics> Preconditioner<D> {
 
     /// After how many iterations a factorisation would be better, if one would.
     pub(super) fn patience(&self, equations: &Equations<D>) -> Option<usize> {
-        let can_improve = !self.has_failed && !(self.is_factored && self.is_fresh);
+        let can_improve = !(self.has_failed || self.is_factored && self.is_fresh);
         let cost = equations.space.dynamics.factorisation_cost().filter(|_| can_improve);
         cost.map(|cost| cost.max(LEAST_PATIENCE))
     }
