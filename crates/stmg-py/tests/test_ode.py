@@ -192,3 +192,13 @@ def test_bad_input_is_named(keys, error, words):
 def test_a_step_refuses_other_methods(settings, words):
     with pytest.raises(ValueError, match=words):
         stmg.solve(stmg.Ode(step=implicit_step, initial=[1], end_time=1), **settings)
+
+
+def test_a_time_between_two_steps_gets_a_warning():
+    clock = stmg.Ode(step=lambda u, t0, t1: u + t1 - t0, initial=[0], end_time=1)
+    solution = stmg.solve(clock, slabs=10)
+    assert solution(0.3) == pytest.approx(0.3)
+    with pytest.warns(stmg.SolverWarning, match="t = 0.31 lies between two steps"):
+        assert solution(0.31) == pytest.approx(0.4)
+    with pytest.warns(stmg.SolverWarning, match="between two steps"):
+        stmg.solve(clock, slabs=10, frames=4)

@@ -45,6 +45,8 @@ def test_a_rough_run_that_fails_warns():
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="matrices"):
         stmg.lfa(stmg.Matrices(stiffness=np.eye(1), initial=[1], end_time=1), slabs=64, pt=1)
+    with pytest.raises(ValueError, match="an Ode has no coefficients"):
+        stmg.lfa(stmg.Ode(rhs=lambda t, u: -u, initial=[1], end_time=1))
     with pytest.raises(ValueError, match="one value"):
         stmg.lfa(pair("b"), cfl=[1, 2])
     with pytest.raises(ValueError, match="needs a problem"):

@@ -147,3 +147,9 @@ def test_a_run_goes_on_with_every_unknown(in_copy):
         s = stmg.solve(sound(end_time=0.2, **keys), **GRID | dict(nx=nx))
         assert s.start_time == 0.125
         np.testing.assert_allclose(s(0.3), standing(0.3, 0.2)[::-1], atol=1e-3)
+
+
+def test_a_named_unknown_replaces_the_default_of_its_argument():
+    unknowns = {"a": {"source": lambda x, b=3: b + 0 * x, "initial": 0}, "b": {"initial": 1}}
+    problem = stmg.Transport(lower=0, upper=1, end_time=1, unknowns=unknowns)
+    assert stmg.solve(problem, nx=2, slabs=2, p=1)["a"](0.5, t=1) == pytest.approx(1)

@@ -47,14 +47,18 @@ def required_names(function: Callable[..., Any]) -> list[str]:
     ]
 
 
+def keyword_names(function: Callable[..., Any]) -> list[str]:
+    """All arguments that can be given by name."""
+    return [each.name for each in free_parameters(function, 1) if each.kind in _NAMED]
+
+
 def bind_by_name(name: str, function: Callable[..., Any], dim: int, unknowns: list[str]) -> Binding:
     """How to call it with `(x[, y[, z]], *unknowns, t)`."""
     places = dict.fromkeys(_TIMES, dim + len(unknowns))
     places |= {variable: index for index, variable in enumerate([*_AXES[:dim], *unknowns])}
     if missing := [each for each in required_names(function) if each not in places]:
         raise TypeError(f"`{name}` takes `{missing[0]}`, but the box is in {dim}D; remove it")
-    taken = [each.name for each in free_parameters(function, dim) if each.kind in _NAMED]
-    return Binding(0, {each: places[each] for each in taken if each in places})
+    return Binding(0, {each: places[each] for each in keyword_names(function) if each in places})
 
 
 def check_names(name: str, function: Callable[..., Any], unknowns: list[str]) -> None:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from functools import cached_property
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _native, _plot, _xarray
 from ._arrays import Array, real_array
+from ._errors import SolverWarning
 from ._results import Results
 
 if TYPE_CHECKING:
@@ -49,6 +51,8 @@ class Solution(Results):
 
     # What pictures and datasets call the values.
     _name = "u"
+    # Whether the user's own step made it, which knows no values between its ends.
+    _is_stepped = False
     # Python would otherwise iterate by `__getitem__`.
     __iter__ = None
 
@@ -174,8 +178,18 @@ class Solution(Results):
             return np.broadcast_to(self._initial, (count, *self._initial.shape))
         return self.values[first : first + count]
 
+    def _warn_between_steps(self, times: Array) -> None:
+        if not self._is_stepped:
+            return
+        steps = (times - self._start_time) / self._duration * self.slabs
+        if (between := times[np.abs(steps - steps.round()) > 1e-6]).size:
+            advice = "so it gets the values of the later one; choose times at which a step ends"
+            message = f"t = {between[0]:g} lies between two steps, {advice}"
+            warnings.warn(message, SolverWarning, stacklevel=4)
+
     def _in_time(self, times: Array) -> tuple[Any, Array]:
         """For each time, the first of the `_rows` that it needs, and the weights from there on."""
+        self._warn_between_steps(times)
         if self._has_all_times:
             slabs, weights = self._space.locate(times)
             count = self.pt + 1

@@ -13,7 +13,7 @@ from . import _native
 from ._arrays import Array
 from ._errors import ConvergenceError, SolverWarning
 from ._keywords import Count, SolveSettings
-from ._problems import Problem, source
+from ._problems import Ode, Problem, source
 from ._progress import Observer, Progress
 from ._settings import keywords, lists_settings, thread_count
 from ._solution import Solution
@@ -98,7 +98,10 @@ def solve(
     with closing(Observer(callback, progress)) as observer:
         run = _start(problem, threads, settings, observer, streams=False)
         initial, (times, values) = _state(run), run.all_frames()
-    return _finish(run, times, values, initial, stacklevel=3)
+    solution = _finish(run, times, values, initial, stacklevel=3)
+    solution._is_stepped = isinstance(problem, Ode) and "step" in problem._keys
+    solution._warn_between_steps(times)
+    return solution
 
 
 class Frame(NamedTuple):

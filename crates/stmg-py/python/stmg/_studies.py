@@ -1,6 +1,7 @@
 """Series of runs on the paper's sine problem, predicted or measured, and a problem's estimate."""
 
 import json
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
@@ -8,7 +9,7 @@ from typing import Any, Unpack
 from . import _native
 from ._errors import ConvergenceError, SolverWarning
 from ._keywords import AnalysisSettings, Count, ExperimentSettings, Number, PropagatorSettings
-from ._problems import Problem, source
+from ._problems import Transport, source
 from ._settings import keywords, lists_settings, thread_count
 
 Rows = list[dict[str, Any]]
@@ -26,7 +27,10 @@ def _study(command: str, threads: Count | None, settings: Mapping[str, Any]) -> 
 
 @lists_settings("lfa", px="0", nx="32")
 def lfa(
-    problem: Problem = None, *, threads: Count | None = None, **settings: Unpack[AnalysisSettings]
+    problem: Transport | str | os.PathLike[str] | None = None,
+    *,
+    threads: Count | None = None,
+    **settings: Unpack[AnalysisSettings],
 ) -> Rows:
     """Predicts convergence factors, with one row for each combination of the lists.
 
@@ -50,6 +54,8 @@ def lfa(
     if problem is None:
         return _study("lfa", threads, settings)
     kind, keys = source(problem, settings.get("start_time"))
+    if kind == "ode":
+        raise ValueError("an Ode has no coefficients on a grid to analyse; give a Transport")
     row = json.loads(_native.predict(kind, keys, keywords(settings), thread_count(threads)))
     for doubt in row["warnings"]:
         warnings.warn(doubt, SolverWarning, stacklevel=2)

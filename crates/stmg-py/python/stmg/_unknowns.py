@@ -4,7 +4,7 @@ from typing import Any
 
 from ._adapters import is_interpolator
 from ._functions import Function, OfUnknowns
-from ._signatures import check_names, required_names
+from ._signatures import check_names, keyword_names, required_names
 from ._walls import LinearInU
 
 # The keys whose callables may take them.
@@ -35,7 +35,9 @@ def recognised(keys: dict[str, Any]) -> dict[str, Any]:
 def _of_unknowns(function: Function, names: list[str] | None, may_take: bool) -> Function:
     if is_interpolator(function.function):
         return function
-    taken = [name for name in required_names(function.function) if name in (names or ["u"])]
+    # A default keeps a plain `u` out, as in `lambda x, u=2`, but not a named unknown.
+    candidates = keyword_names(function.function) if names else required_names(function.function)
+    taken = [name for name in candidates if name in (names or ["u"])]
     # Without names, the signature itself refuses a `u` where none may stand.
     if not (may_take or names):
         return function
