@@ -76,6 +76,18 @@ fn a_nonlinear_problem_is_frozen_at_later_values_too() {
 }
 
 #[test]
+fn a_nonlinear_problem_that_grows_is_in_doubt() {
+    let run = |initial: f64| {
+        let equation = format!("equation = {{ source = 'u - u^3', initial = {initial} }}");
+        let folder = with("end_time = 5", &equation);
+        folder.run("lfa a.toml --method mgrit --pt 2 --format json").json()
+    };
+    let (growing, decaying) = (run(0.01), run(2.0));
+    assert!(growing["verdict"].as_str().unwrap().contains("may not pay"), "{growing}");
+    assert!(growing["pays"] == false && decaying["pays"] == true, "{decaying}");
+}
+
+#[test]
 fn a_blow_up_leaves_an_estimate_with_a_warning() {
     let folder = with("end_time = 2", "equation = { source = 'u^2', initial = 1 }");
     let outcome = folder.run("lfa a.toml --slabs 128 --format json");

@@ -15,6 +15,8 @@ use crate::message::{Message, message};
 const LEAST_GAIN: f64 = 2.0;
 /// The logarithm of the growth in a window that is worth a word. The solver marches from here on.
 const LARGE_GROWTH: f64 = 5.0;
+/// The same for a nonlinear problem. With more, its first guess is often too poor for the window.
+const NONLINEAR_GROWTH: f64 = 1.0;
 /// On fewer slabs no method gains much. With a rate below the other, only more slabs are needed.
 const FEW_SLABS: usize = 128;
 const FAST_RATE: f64 = 0.1;
@@ -113,6 +115,18 @@ pub(super) fn of(
         .filter_map(|it| Some((it.speed_up()?, it.estimate.iterations?, it.work()?, it.name)));
     let cheapest = converging.clone().filter(|it| it.0 >= LEAST_GAIN).min_by_key(|it| it.2);
     let why = match cheapest.or_else(|| converging.max_by(|a, b| a.0.total_cmp(&b.0))) {
+        Some((gain, _, _, name))
+            if gain >= LEAST_GAIN
+                && system.is_nonlinear()
+                && growth * window as f64 > NONLINEAR_GROWTH =>
+        {
+            let doubt = message!(
+                "parallelism in time may not pay: {} suits the linearised problem, but modes grow by a factor of e in {} slabs, and a nonlinear iteration then often needs shorter windows; try that --window",
+                name,
+                growth.recip().ceil()
+            );
+            return (false, doubt);
+        }
         Some((gain, _, cores, name)) if gain >= LEAST_GAIN => {
             let gain = format!("{gain:.0}");
             return (
