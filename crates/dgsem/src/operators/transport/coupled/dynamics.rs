@@ -70,8 +70,10 @@ impl Dynamics for Coupling {
     /// nodes. An iteration has three products, and takes as long as about 500 operations of those blocks for each value.
     fn factorisation_cost(&self) -> Option<usize> {
         let (mesh, n) = (&self.batches().mesh, self.count() as f64);
-        let mut nodes: Vec<f64> =
-            mesh.grid.cells().iter().map(|cells| (cells * mesh.axis_nodes()) as f64).collect();
+        let nodes = &mut [0.0; 3][..mesh.dim()];
+        for (nodes, cells) in nodes.iter_mut().zip(mesh.grid.cells()) {
+            *nodes = (cells * mesh.axis_nodes()) as f64;
+        }
         nodes.sort_by(f64::total_cmp);
         let (values, colours) = (n * nodes.iter().product::<f64>(), (3 * mesh.dim()) as f64);
         let widest = 2.0 * values / nodes[nodes.len() - 1];
