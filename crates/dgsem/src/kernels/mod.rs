@@ -79,7 +79,8 @@ impl InstructionSet {
     }
 
     /// Runs plain loops, which the compiler may then vectorise for this set. Mark the closure `#[inline(always)]`.
-    pub(crate) fn vectorise(self, work: impl FnOnce()) {
+    #[doc(hidden)]
+    pub fn vectorise(self, work: impl FnOnce()) {
         self.arch.dispatch(work);
     }
 

@@ -168,6 +168,10 @@ impl Functions {
                 Term::Speed { .. } => -1.0,
                 _ => continue,
             };
+            // Most runs have no such value, which one vectorised pass finds out.
+            if !values.iter().fold(false, |any, &value| any | (value < 0.0)) {
+                continue;
+            }
             let entries = self.entries.iter().zip(derivatives.chunks_mut(len));
             for (_, slopes) in entries.filter(|(entry, _)| entry[0] == result) {
                 slopes

@@ -18,7 +18,7 @@ pub(crate) use functions::{Function, Functions, Term};
 pub(crate) use speed::{Waves, perron_root};
 
 use crate::mesh::with_batch;
-use crate::{Field, Point};
+use crate::{Field, InstructionSet, Point};
 
 /// A central difference steps by this share of the values, which balances truncation and round-off.
 pub(crate) const DIFFERENCE: f64 = 6e-6;
@@ -179,7 +179,11 @@ impl StateFunction {
             Some(derivatives) => derivatives(states, out),
             None => self.take_differences(states, out),
         }
-        out.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
+        let finite = |value: f64| if value.abs() < f64::INFINITY { value } else { 0.0 };
+        InstructionSet::default().vectorise(
+            #[inline(always)]
+            || out.iter_mut().for_each(|value| *value = finite(*value)),
+        );
     }
 
     fn take_differences(&self, states @ States { len, u, .. }: States, out: &mut [f64]) {

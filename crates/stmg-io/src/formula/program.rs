@@ -5,6 +5,7 @@
 
 use std::cell::Cell;
 
+use dgsem::InstructionSet;
 use dgsem::internal::States;
 
 use super::functions::{choose, unless_nan};
@@ -63,6 +64,7 @@ impl Run<'_> {
         }
     }
 
+    #[inline(always)]
     fn map(self, out: &mut [f64], function: impl Fn(f64) -> f64) {
         match self {
             Self::Same(value) => out.fill(function(value)),
@@ -72,6 +74,7 @@ impl Run<'_> {
         }
     }
 
+    #[inline(always)]
     fn with(self, other: Self, out: &mut [f64], function: impl Fn(f64, f64) -> f64) {
         match (self, other) {
             (a, Self::Same(b)) => a.map(out, |a| function(a, b)),
@@ -145,7 +148,7 @@ impl Program {
 
     /// Writes the values of each result in turn.
     pub(super) fn run(&self, States { len, t, fields, u }: States, out: &mut [f64]) {
-        let mut memory = MEMORY.take();
+        let (mut memory, set) = (MEMORY.take(), InstructionSet::default());
         memory.resize(memory.len().max(self.registers * WIDTH + self.of_time.len()), 0.0);
         let (registers, of_time) = memory.split_at_mut(self.registers * WIDTH);
         of_time
@@ -178,13 +181,17 @@ impl Program {
                         }
                     };
                 }
-                execute(operation.as_ref(), runs, &mut target[..count]);
+                set.vectorise(
+                    #[inline(always)]
+                    || execute(operation.as_ref(), runs, &mut target[..count]),
+                );
             }
         }
         MEMORY.set(memory);
     }
 }
 
+#[inline(always)]
 fn execute(operation: Option<&Operation>, runs @ [a, b, c, _]: [Run; MOST_AXES], out: &mut [f64]) {
     match operation {
         Some(Operation::Step(Step::Add)) => a.with(b, out, |a, b| a + b),
