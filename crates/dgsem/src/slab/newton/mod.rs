@@ -5,13 +5,15 @@
 //! ```
 //!
 //! [`Dynamics`] is all that is known of `N`. [`space`] makes it the space of a chain of slabs, and so
-//! also its Jacobian along a [`Trajectory`]. [`solver`] takes Newton's method in one slab. Its steps are found
-//! by GMRES with a [`preconditioner`], and are judged by the [`scales`] of the unknowns.
+//! also its Jacobian along a [`Trajectory`]. [`solver`] takes Newton's [`iteration`] in each slab. Its steps are found
+//! by GMRES with a [`preconditioner`], and are judged by the [`scales`] of the unknowns and by their [`round_off`].
 
 mod equations;
 mod growth;
+mod iteration;
 mod linear_step;
 mod preconditioner;
+mod round_off;
 mod scales;
 mod solver;
 mod space;
