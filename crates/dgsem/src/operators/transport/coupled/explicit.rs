@@ -72,7 +72,7 @@ impl RungeKutta {
             if self.evaluated.take() != Some(0) {
                 coupling.evaluate_at(&mut self.instant, (t, false), next, out)?;
             }
-            team.for_each(1, [(&mut **next, piece), (&mut **slope, piece)], &|item, [u, k]| {
+            team.for_each(2, [(&mut **next, piece), (&mut **slope, piece)], &|item, [u, k]| {
                 combine(team.set, k, keep, [(-self.step, &out[item * piece..])]);
                 combine(team.set, u, 1.0, [(gain, &*k)]);
             });

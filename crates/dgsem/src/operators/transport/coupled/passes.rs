@@ -15,8 +15,8 @@ use crate::operators::transport::model::TimeQuadrature;
 use crate::operators::transport::operator::{Flow, LoadInLanes, Traces};
 use crate::pointwise::{States, Term, with_room};
 
-/// About the nanoseconds that a pass takes for each value.
-const COST: usize = 3;
+/// About the nanoseconds that a pass takes for each value, without and with a flux or a nonlinear diffusion.
+const COST: [usize; 2] = [3, 10];
 
 /// What is kept of one time and state, or the mean of several.
 #[derive(Default)]
@@ -228,7 +228,8 @@ impl Coupling {
         let (linear, [traces]) = room.traces.split_at_mut(self.count()) else { return };
         self.show_linear(u, linear, room.is_alone);
         traces.resize(batches.len_with_halos(shown), 0.0);
-        let (run, linear) = (self.layout.run, &*linear);
+        let (run, linear, cost) =
+            (self.layout.run, &*linear, COST[usize::from(!self.movers.is_empty())]);
         let vectors = [
             (&mut *out, self.layout.piece()),
             (results, self.functions.terms.len() * run),
@@ -237,7 +238,7 @@ impl Coupling {
             (&mut traces[..], batches.chunk_len(shown)),
         ];
         batches.team.for_each(
-            COST,
+            cost,
             vectors,
             &|chunk, [out, results, derivatives, negative, traces]| {
                 let u = self.chunk_of(u, chunk);
@@ -273,7 +274,7 @@ impl Coupling {
                 .fill_halos([shown / (2 * mesh.dim() * mesh.face_len()), mesh.face_len()], traces);
         }
         batches.team.for_each(
-            COST,
+            cost,
             [(out, self.layout.piece()), (faces, batches.chunk_len(on_faces))],
             &|chunk, [out, faces]| {
                 self.add_faces(task, chunk, traces, faces, out);
