@@ -4,6 +4,7 @@ Needs `pip install pymgrit==1.0.6 "numpy<2.4"`.
 The problem is that of `pymgrit_takes_the_same_steps`.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,26 +36,36 @@ class Damped(Application):
         return vector(np.linalg.solve(np.eye(2) + step * STIFFNESS, rhs))
 
 
-def main() -> None:
-    times = np.linspace(0, END_TIME, SLABS + 1)
+def write_histories(
+    name: str,
+    problem: Callable[[int], Application],
+    cases: list[tuple[int, str, str]],
+    **options: Any,
+) -> None:
+    """`problem` takes the level. A case gives the levels, the relaxation and the cycle."""
     lines = ["levels,relaxation,cycle,iteration,residual"]
-    for levels, relaxation, cycle in [
-        (2, "f", "v"),
-        (2, "fcf", "v"),
-        (3, "fcf", "v"),
-        (3, "f", "f"),
-    ]:
+    for levels, relaxation, cycle in cases:
         solver = Mgrit(
-            [Damped(times[:: FACTOR**level]) for level in range(levels)],
+            [problem(level) for level in range(levels)],
             cf_iter=int(relaxation == "fcf"),
             cycle_type=cycle.upper(),
-            nested_iteration=False,
-            max_iter=5,
             tol=0,
+            **options,
         )
         for iteration, residual in enumerate(solver.solve()["conv"], 1):
             lines.append(f"{levels},{relaxation},{cycle},{iteration},{residual:.15e}")
-    Path(__file__).with_name("pymgrit.csv").write_text("\n".join(lines) + "\n")
+    Path(__file__).with_name(name).write_text("\n".join(lines) + "\n")
+
+
+def main() -> None:
+    times = np.linspace(0, END_TIME, SLABS + 1)
+    write_histories(
+        "pymgrit.csv",
+        lambda level: Damped(times[:: FACTOR**level]),
+        [(2, "f", "v"), (2, "fcf", "v"), (3, "fcf", "v"), (3, "f", "f")],
+        nested_iteration=False,
+        max_iter=5,
+    )
 
 
 if __name__ == "__main__":

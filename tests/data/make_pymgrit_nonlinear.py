@@ -4,12 +4,10 @@ Needs `pip install pymgrit==1.0.6 "numpy<2.4"`.
 The problem is that of `pymgrit_takes_the_same_nonlinear_steps`.
 """
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from make_pymgrit import vector
-from pymgrit import Mgrit
+from make_pymgrit import vector, write_histories
 from pymgrit.core.application import Application
 
 SLABS, END_TIME, FACTOR = 203, 6.0, 3
@@ -30,25 +28,13 @@ class VanDerPol(Application):
 
 def main() -> None:
     times = np.linspace(0, END_TIME, SLABS + 1)
-    lines = ["levels,relaxation,cycle,iteration,residual"]
-    for levels, relaxation, cycle in [
-        (2, "f", "v"),
-        (2, "fcf", "v"),
-        (3, "fcf", "v"),
-        (4, "fcf", "v"),
-        (4, "f", "f"),
-    ]:
-        solver = Mgrit(
-            [VanDerPol(times[:: FACTOR**level]) for level in range(levels)],
-            cf_iter=int(relaxation == "fcf"),
-            cycle_type=cycle.upper(),
-            nested_iteration=True,
-            max_iter=4,
-            tol=0,
-        )
-        for iteration, residual in enumerate(solver.solve()["conv"], 1):
-            lines.append(f"{levels},{relaxation},{cycle},{iteration},{residual:.15e}")
-    Path(__file__).with_name("pymgrit_nonlinear.csv").write_text("\n".join(lines) + "\n")
+    write_histories(
+        "pymgrit_nonlinear.csv",
+        lambda level: VanDerPol(times[:: FACTOR**level]),
+        [(2, "f", "v"), (2, "fcf", "v"), (3, "fcf", "v"), (4, "fcf", "v"), (4, "f", "f")],
+        nested_iteration=True,
+        max_iter=4,
+    )
 
 
 if __name__ == "__main__":
