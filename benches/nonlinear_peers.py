@@ -32,7 +32,7 @@ STMG_SETTINGS: dict[Problem, list[str]] = {
         "--method explicit --px 8 --nx 18",
     ],
     ALLEN_CAHN: [
-        "--method march --px 8 --nx 7 --pt 3 --slabs 12 --tol 1e-2",
+        "--method march --px 8 --nx 7 --pt 3 --slabs 5 --tol 1e-2",
         "--method march --px 12 --nx 7 --pt 3 --slabs 14 --tol 1e-4",
         "--method explicit --px 8 --nx 7",
         "--method explicit --px 8 --nx 14",
