@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{StateFunction, States};
 use crate::kernels::combine;
 use crate::mesh::show_number;
+use crate::operators::peak::range_of;
 use crate::{Error, Field, InstructionSet, Point};
 
 /// The part that one result has. An axis of `None` stands for all.
@@ -168,8 +169,8 @@ impl Functions {
                 Term::Speed { .. } => -1.0,
                 _ => continue,
             };
-            // Most runs have no such value, which one vectorised pass finds out.
-            if !values.iter().fold(false, |any, &value| any | (value < 0.0)) {
+            // Most runs have no value below 0, which one vectorised pass finds out.
+            if range_of(values)[0] >= 0.0 {
                 continue;
             }
             let entries = self.entries.iter().zip(derivatives.chunks_mut(len));

@@ -179,7 +179,7 @@ impl StateFunction {
             Some(derivatives) => derivatives(states, out),
             None => self.take_differences(states, out),
         }
-        let finite = |value: f64| if value.abs() < f64::INFINITY { value } else { 0.0 };
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
         InstructionSet::default().vectorise(
             #[inline(always)]
             || out.iter_mut().for_each(|value| *value = finite(*value)),
