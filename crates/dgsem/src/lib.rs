@@ -55,15 +55,15 @@ mod time;
 mod unknowns;
 
 pub use basis::Element;
-pub use equations::{Advection, Coupled, Ode, SemiDiscrete, SineProblem, Transport};
+pub use equations::{Advection, Conservation, Coupled, Ode, SemiDiscrete, SineProblem, Transport};
 pub use error::{Error, Result};
 pub use field::{Field, Point};
 pub use kernels::InstructionSet;
 pub use mesh::{Coordinates, Grid};
 pub use num_complex::Complex64;
-pub use operators::transport::{Boundary, Form, Wall};
+pub use operators::transport::{Boundary, Form, LawBoundary, VolumeFlux, Wall};
 pub use parallel::{Communicator, Serial, SpaceRanks};
-pub use pointwise::{Dual, Equation};
+pub use pointwise::{Dual, Equation, Law, Quantity, Real, RiemannSolver, State, SurfaceFlux};
 pub use scheme::{Coarsening, Cycle, Relaxation, TimeTransfer};
 pub use space::{CoarseSpace, ShiftedSolver, SpaceTransfer, SpatialOperator};
 pub use sprs;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::{Coordinates, Error};
+use crate::{Coordinates, Error, SurfaceFlux, VolumeFlux};
 
 /// Which axes a coarser level halves.
 ///
@@ -118,4 +118,19 @@ names!(
     Polar = "polar",
     Cylindrical = "cylindrical",
     Spherical = "spherical"
+);
+names!(
+    SurfaceFlux,
+    "surface_flux",
+    "rusanov, hll or conserving",
+    Rusanov = "rusanov",
+    Hll = "hll",
+    Conserving = "conserving"
+);
+names!(
+    VolumeFlux,
+    "volume_flux",
+    "conserving or plain",
+    Conserving = "conserving",
+    Plain = "plain"
 );

@@ -409,7 +409,7 @@ impl System {
     }
 }
 
-fn check_len(values: &[f64], expected: usize) -> Result<()> {
+pub(crate) fn check_len(values: &[f64], expected: usize) -> Result<()> {
     match values.len() == expected {
         true => Ok(()),
         false => Err(Error::mismatch("the vector of values", values.len(), expected)),

@@ -1,6 +1,7 @@
 //! The unknowns of a system that has several, each with a name and a scalar system that measures it.
 
-use crate::{Error, Result, System};
+use crate::system::check_len;
+use crate::{Error, Quantity, Result, System};
 
 pub(crate) struct Unknowns {
     /// Empty for one unknown that has no name.
@@ -37,6 +38,26 @@ impl System {
     /// The values of one unknown among those of all.
     pub fn values_of(&self, index: usize, values: &[f64]) -> Vec<f64> {
         values.iter().skip(index).step_by(self.unknown_count()).copied().collect()
+    }
+
+    /// The quantities by which the states of its conservation law are given. Without a law, there are none.
+    pub fn quantities(&self) -> &'static [Quantity] {
+        self.chain.data.law().map_or(&[], |law| law.scheme.physics.quantity_names())
+    }
+
+    /// Turns the unknowns of some nodes into the components of those quantities, of which there are as many.
+    pub fn to_quantities(&self, values: &mut [f64]) {
+        if let Some(law) = self.chain.data.law() {
+            values
+                .chunks_exact_mut(self.unknown_count())
+                .for_each(|node| law.scheme.physics.to_quantities(node));
+        }
+    }
+
+    /// The integral of the entropy of the values at one time, for a conservation law. All ranks of a slab must call it.
+    pub fn entropy(&self, values: &[f64]) -> Result<Option<f64>> {
+        self.space_ranks().agree(check_len(values, self.space_dofs()))?;
+        Ok(self.chain.data.law().map(|law| law.entropy(values)))
     }
 
     pub(crate) fn check_is_scalar(&self) -> Result<()> {

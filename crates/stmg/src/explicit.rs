@@ -134,6 +134,20 @@ impl ExplicitSolver {
     /// Whether the solution is to blame for a short step at this time, rather than the input.
     fn has_outgrown(&self, time: f64) -> bool {
         self.chain.is_nonlinear() && time > self.grid().start_time()
+            || self.method.fault().is_some()
+    }
+
+    /// The error for a state at this time that leaves no step, or none as long as the fixed ones.
+    fn outgrown(&self, time: f64, needed: Option<f64>) -> Error {
+        let remedy = if needed.is_some() {
+            "use more steps, or leave their number out"
+        } else {
+            "keep shock_capturing on; if it is, a vacuum or a dry bed forms there"
+        };
+        self.method.fault().map_or_else(
+            || outgrown(time, needed),
+            |fault| Error::slab_failed(time, format!("{fault}; {remedy}")),
+        )
     }
 
     /// Prepares the next step from `time`, and returns its end and its limits.
@@ -147,7 +161,7 @@ impl ExplicitSolver {
             let needed = slabs * slab_len / limit;
             return match needed <= steps as f64 {
                 true => Ok((end, limits)),
-                false if self.has_outgrown(time) => Err(outgrown(time, Some(needed))),
+                false if self.has_outgrown(time) => Err(self.outgrown(time, Some(needed))),
                 false => Err(too_few(Some(steps), needed.max(self.expected_steps))),
             };
         }
@@ -159,14 +173,14 @@ impl ExplicitSolver {
             let end = if count > 1.0 { time + (slab_end - time) / count } else { slab_end };
             if count > *STEPS.end() as f64 || end - time <= self.grid().inset(time) {
                 return Err(match self.has_outgrown(time) {
-                    true => outgrown(time, None),
+                    true => self.outgrown(time, None),
                     false => too_few(None, (self.grid().end_time() - time) / longest),
                 });
             }
             let limits = self.method.prepare(time, end - time)?;
             limit = limits.both();
             if limits.stable.is_nan() {
-                return Err(outgrown(time, None));
+                return Err(self.outgrown(time, None));
             } else if end - time <= limit {
                 return Ok((end, limits));
             }

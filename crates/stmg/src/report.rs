@@ -77,6 +77,10 @@ pub struct Report {
     pub newton_iterations: Option<f64>,
     /// The measures and errors of each unknown, if they have [names](System::unknowns).
     pub by_unknown: Vec<UnknownReport>,
+    /// The integral of a conservation law's entropy at the start time.
+    pub initial_entropy: Option<f64>,
+    /// The same at the end time, once that is reached.
+    pub entropy: Option<f64>,
     newton_steps: [usize; 2],
 }
 
@@ -120,6 +124,8 @@ impl Report {
             marched_instead: None,
             newton_iterations: None,
             by_unknown: Vec::new(),
+            initial_entropy: None,
+            entropy: None,
             newton_steps: [0; 2],
         }
     }
@@ -133,6 +139,7 @@ impl Report {
     ) -> Result<()> {
         let each;
         (self.initial, each) = measure_all(system, state, ranks)?;
+        self.initial_entropy = entropy(system, state, ranks)?;
         let named = system.unknowns().iter().cloned().zip(each);
         self.by_unknown = named
             .map(|(name, initial)| UnknownReport {
@@ -201,7 +208,7 @@ impl Report {
         if self.slabs == grid.slabs() {
             [self.l2_error, self.l2_error_gauss] = errors(system, state, ranks)?;
             let (whole, each) = measure_all(system, state, ranks)?;
-            self.last = Some(whole);
+            (self.last, self.entropy) = (Some(whole), entropy(system, state, ranks)?);
             for (index, (own, last)) in self.by_unknown.iter_mut().zip(each).enumerate() {
                 own.last = Some(last);
                 [own.l2_error, own.l2_error_gauss] =
@@ -268,4 +275,12 @@ fn measure(system: &System, state: &[f64], ranks: &dyn Communicator) -> Result<M
     (measures.integral, measures.minimum, measures.maximum) =
         (integral, minimum.unwrap_or(f64::NAN), maximum.unwrap_or(f64::NAN));
     Ok(measures)
+}
+
+fn entropy(system: &System, state: &[f64], ranks: &dyn Communicator) -> Result<Option<f64>> {
+    if system.quantities().is_empty() {
+        return Ok(None);
+    }
+    let own = if ranks.rank() == 0 { system.entropy(state)? } else { None };
+    Ok(from_first_rank(ranks, [own])[0])
 }

@@ -129,10 +129,14 @@ impl Solution {
         if within == -1.0 {
             self.stored(slab, 0).and_then(|_| self.system.chain().initial(&mut values).ok())?;
         } else {
-            for (node, weight) in grid.element().basis_at(within).into_iter().enumerate() {
-                let stored = self.stored(slab, node)?;
-                values.iter_mut().zip(stored).for_each(|(value, stored)| *value += weight * stored);
-            }
+            let nodes = (0..self.time_nodes())
+                .map(|node| self.stored(slab, node))
+                .collect::<Option<Vec<_>>>()?;
+            self.system.chain().interpolate(
+                &grid.element().basis_at(within),
+                &nodes.concat(),
+                &mut values,
+            );
         }
         self.system.chain().reorder(&mut values);
         Some(values)

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use dgsem::internal::{Budget, Buffer, Limited, SlabOperator, Usage, combine};
-use dgsem::{InstructionSet, System};
+use dgsem::System;
+use dgsem::internal::{Budget, Buffer, Chain, Limited, SlabOperator, Usage};
 
 use crate::parallel::{Interrupt, Partition};
 use crate::settings::Rules;
@@ -110,7 +110,7 @@ pub(crate) struct WantedFrame<'a> {
     pub state: &'a [f64],
     /// The number and the values of the slab in which the latest frame was interpolated.
     pub latest: &'a mut (Option<usize>, Buffer),
-    pub set: InstructionSet,
+    pub chain: &'a Chain,
     pub out: &'a mut [f64],
 }
 
@@ -120,11 +120,11 @@ impl WantedFrame<'_> {
         self,
         copy_slab: impl FnOnce(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
-        let Self { slab, weights, latest: (latest, values), set, out, .. } = self;
+        let Self { slab, weights, latest: (latest, values), chain, out, .. } = self;
         if latest.replace(slab) != Some(slab) {
             copy_slab(slab, values)?;
         }
-        combine(set, out, 0.0, weights.iter().copied().zip(values.chunks(out.len())));
+        chain.interpolate(weights, values, out);
         Ok(())
     }
 }

@@ -22,6 +22,8 @@ pub(super) const COLOURS: [RGBColor; 8] = [
 /// A map's colours are numbered from 0 to this.
 pub(super) const SHADES: i32 = 128;
 const MARGIN: i32 = 12;
+/// The arrows along the longer side of a map.
+pub(super) const ARROWS: usize = 18;
 
 type Area<Backend> = DrawingArea<Backend, Shift>;
 type Drawn<Backend> = Result<(), DrawingAreaErrorKind<<Backend as DrawingBackend>::ErrorType>>;
@@ -74,7 +76,7 @@ pub(super) fn figure<B: DrawingBackend>(
             }
             legend(&key, curves, scale)
         }
-        Content::Map { colours, columns, values } => {
+        Content::Map { colours, columns, values, arrows } => {
             let (x, y) = (&figure.x.range, &figure.y.range);
             map(
                 area,
@@ -83,6 +85,11 @@ pub(super) fn figure<B: DrawingBackend>(
                 values,
                 colours,
             )?;
+            let longest = 0.9 * f64::from(layout.width.max(layout.height) * scale) / ARROWS as f64;
+            for [point, vector] in arrows {
+                let length = longest / colours.range.end;
+                arrow(area, pixel(point), (length * vector.0, -length * vector.1), scale)?;
+            }
             colour_bar(&key, &colours.with_room_for(layout.height / 24), layout, scale)
         }
     }?;
@@ -200,6 +207,26 @@ fn map<B: DrawingBackend>(
         }
     }
     Ok(())
+}
+
+/// Draws a `vector` of pixels around a point, unless it is too short to be seen.
+fn arrow<B: DrawingBackend>(
+    area: &Area<B>,
+    (x, y): (i32, i32),
+    (dx, dy): (f64, f64),
+    scale: i32,
+) -> Drawn<B> {
+    let at = |along: f64, across: f64| {
+        (
+            x + (along * dx - across * dy).round() as i32,
+            y + (along * dy + across * dx).round() as i32,
+        )
+    };
+    let starts = [at(-0.5, 0.0), at(0.2, 0.15), at(0.2, -0.15)];
+    let mut strokes = starts.into_iter().filter(|_| dx.hypot(dy) >= 3.0 * f64::from(scale));
+    strokes.try_for_each(|start| {
+        area.draw(&PathElement::new([start, at(0.5, 0.0)], WHITE.stroke_width(scale as u32)))
+    })
 }
 
 fn colour_bar<B: DrawingBackend>(

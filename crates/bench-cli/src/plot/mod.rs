@@ -4,6 +4,7 @@ mod animation;
 mod axis;
 mod draw;
 mod layout;
+pub(crate) mod panel;
 pub(crate) mod rates;
 pub(crate) mod section;
 mod sheet;
@@ -37,14 +38,24 @@ pub(crate) enum Content {
         colours: Axis,
         columns: usize,
         values: Vec<f64>,
+        /// Those of a vector whose length the values are.
+        arrows: Vec<Arrow>,
     },
 }
+
+/// A point of the axes, and a vector there.
+pub(crate) type Arrow = [(f64, f64); 2];
 
 impl Content {
     /// A map whose colours span its values.
     pub(crate) fn map(label: &str, columns: usize, values: Vec<f64>) -> Self {
         let colours = Axis::linear(label).covering(extent(values.iter().copied()));
-        Self::Map { colours: colours.fitted(std::iter::empty()), columns, values }
+        Self::Map {
+            colours: colours.fitted(std::iter::empty()),
+            columns,
+            values,
+            arrows: Vec::new(),
+        }
     }
 }
 

@@ -68,6 +68,11 @@ impl Section {
         self.free.len()
     }
 
+    /// The axes of the box that it spans.
+    pub(super) fn axes(&self) -> &[usize] {
+        &self.free
+    }
+
     /// The cells along a line.
     pub(super) fn cells(&self) -> usize {
         self.grid.cells()[self.free[0]]

@@ -3,9 +3,11 @@
 use dgsem::{Point, System};
 
 use super::axis::within;
+use super::draw::ARROWS;
 use super::layout::{self, COLOUR_BAR};
+use super::panel::Panel;
 use super::section::{Cut, Section};
-use super::{Axis, Content, Curve, Figure, Style, extent};
+use super::{Arrow, Axis, Content, Curve, Figure, Style, extent};
 use crate::failure::{Failure, Result};
 
 /// A curve has four samples per node, but from so many to so many.
@@ -43,6 +45,7 @@ pub(crate) struct Samples {
     /// Each with its position. Only curves have these.
     positions: Vec<f64>,
     values: Vec<f64>,
+    arrows: Vec<Arrow>,
     /// The largest value of the whole frame, beside which smaller ones may be round-off.
     size: f64,
 }
@@ -75,17 +78,27 @@ impl View {
         }
     }
 
-    /// Those of one `unknown`, from the values of all.
+    pub(crate) fn panels(&self, system: &System) -> Vec<Panel> {
+        Panel::all(system, matches!(self, Self::Plane(..)))
+    }
+
+    /// Those of one `panel`, from all unknowns or quantities of a frame.
     pub(crate) fn sample(
         &self,
         system: &System,
-        unknown: usize,
+        panel: &Panel,
         time: f64,
-        frame: &[f64],
+        all: &[f64],
     ) -> Result<Samples> {
-        let (name, grid) = (system.unknowns().get(unknown).cloned(), system.time_grid());
-        let own = name.as_ref().map(|_| system.values_of(unknown, frame));
-        let (system, frame) = (system.unknown(unknown), own.as_deref().unwrap_or(frame));
+        let (name, grid) = (panel.name.clone(), system.time_grid());
+        let own: Vec<_> = panel
+            .components
+            .clone()
+            .filter(|_| name.is_some())
+            .map(|k| system.values_of(k, all))
+            .collect();
+        let (system, frame) = (system.unknown(0), own.first().map_or(all, Vec::as_slice));
+        let mut arrows = Vec::new();
         let (positions, values) = match self {
             Self::Plane(plane, [columns, rows]) => {
                 let centre = |k: usize, count: usize| (k as f64 + 0.5) / count as f64;
@@ -94,7 +107,18 @@ impl View {
                         .map(|at| [centre(at % columns, *columns), centre(at / columns, *rows)]),
                 );
                 let points: Vec<Point> = pixels.iter().flatten().copied().collect();
-                let mut values = system.evaluate(frame, &points)?.into_iter();
+                let mut values = system.evaluate(frame, &points)?;
+                for component in own.iter().skip(1) {
+                    let others = system.evaluate(component, &points)?;
+                    values
+                        .iter_mut()
+                        .zip(others)
+                        .for_each(|(length, other)| *length = length.hypot(other));
+                }
+                if own.len() > 1 {
+                    arrows = arrows_on(plane, system, &own)?;
+                }
+                let mut values = values.into_iter();
                 (
                     Vec::new(),
                     pixels
@@ -119,13 +143,13 @@ impl View {
                 (Vec::new(), system.evaluate(frame, &[section.point([0.0; 2])])?)
             }
         };
-        let size = frame.iter().fold(0.0, |size, value| value.abs().max(size));
+        let size = own.iter().flatten().chain(frame).fold(0.0, |size, value| value.abs().max(size));
         let label = if grid.is_steady() {
             String::new()
         } else {
             format!("t = {}", within(time, grid.end_time() - grid.start_time()))
         };
-        Ok(Samples { time, name, label, positions, values, size })
+        Ok(Samples { time, name, label, positions, values, arrows, size })
     }
 
     /// All `frames` as curves, or the last as a map. There is at least one.
@@ -180,6 +204,7 @@ impl View {
                 colours: values,
                 columns: *columns,
                 values: frame.values.clone(),
+                arrows: frame.arrows.clone(),
             },
         }
     }
@@ -206,6 +231,22 @@ impl View {
             _ => String::new(),
         }
     }
+}
+
+/// The part within a plane of a vector with these `components`, at evenly spaced points.
+fn arrows_on(plane: &Section, system: &System, components: &[Vec<f64>]) -> Result<Vec<Arrow>> {
+    let [columns, rows] = [plane.aspect(), plane.aspect().recip()]
+        .map(|share| (ARROWS as f64 * share.min(1.0)).round() as usize);
+    let centre = |k: usize, count: usize| (k as f64 + 0.5) / count as f64;
+    let points: Vec<_> = (0..columns * rows)
+        .map(|at| plane.point([centre(at % columns, columns), centre(at / columns, rows)]))
+        .collect();
+    let (x, y) = (plane.axes()[0], plane.axes()[1]);
+    let vectors = system
+        .evaluate(&components[x], &points)?
+        .into_iter()
+        .zip(system.evaluate(&components[y], &points)?);
+    Ok(points.iter().zip(vectors).map(|(point, vector)| [(point[x], point[y]), vector]).collect())
 }
 
 /// The range of the samples. If they are constant, it is wide enough to hide their round-off.

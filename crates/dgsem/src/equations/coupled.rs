@@ -1,7 +1,9 @@
 //! Several equations of transport on one grid, whose terms may depend on all their unknowns.
 
+use std::sync::Arc;
+
 use super::Transport;
-use crate::operators::transport::{Beside, couple};
+use crate::operators::transport::{Beside, Scheme, couple};
 use crate::pointwise::{Function, Term, terms_of};
 use crate::system::Outline;
 use crate::{Equation, Error, Grid, InstructionSet, Result, SpaceRanks, System, TimeGrid, limits};
@@ -35,34 +37,50 @@ use crate::{Equation, Error, Grid, InstructionSet, Result, SpaceRanks, System, T
 #[must_use]
 pub struct Coupled {
     /// Empty for one unknown without a name.
-    names: Vec<String>,
-    unknowns: Vec<Transport>,
+    pub(super) names: Vec<String>,
+    pub(super) unknowns: Vec<Transport>,
     /// Those of an [`Equation`].
-    functions: Vec<Function>,
+    pub(super) functions: Vec<Function>,
     /// A name that was asked for in vain.
-    stranger: Option<String>,
+    pub(super) stranger: Option<String>,
+    pub(super) law: Option<Scheme>,
 }
 
 impl Coupled {
     /// The `equation` on `grid`, with elements of `degree` in space.
     pub fn new<const N: usize, E: Equation<N>>(grid: Grid, degree: usize, equation: E) -> Self {
+        Self::of_shared(grid, degree, Arc::new(equation))
+    }
+
+    pub(super) fn of_shared<const N: usize, E: Equation<N>>(
+        grid: Grid,
+        degree: usize,
+        equation: Arc<E>,
+    ) -> Self {
         Self {
             names: E::UNKNOWNS.map(String::from).into(),
             functions: terms_of(equation, grid.dim(), grid.lower),
             unknowns: vec![Transport::new(grid, degree); N],
             stranger: None,
+            law: None,
         }
     }
 
     /// These unknowns, in this order. They must have the same grid and degree.
     pub fn of(unknowns: Vec<(String, Transport)>) -> Result<Self> {
         let (names, unknowns) = unknowns.into_iter().unzip();
-        let all = Self { names, unknowns, functions: Vec::new(), stranger: None };
+        let all = Self { names, unknowns, functions: Vec::new(), stranger: None, law: None };
         all.check().map(|()| all)
     }
 
     pub(super) fn unnamed(only: Transport) -> Self {
-        Self { names: Vec::new(), unknowns: vec![only], functions: Vec::new(), stranger: None }
+        Self {
+            names: Vec::new(),
+            unknowns: vec![only],
+            functions: Vec::new(),
+            stranger: None,
+            law: None,
+        }
     }
 
     /// States more of one unknown: its data, its walls, its bounds, and any linear terms.
@@ -84,6 +102,11 @@ impl Coupled {
     pub fn space_ranks(mut self, ranks: SpaceRanks) -> Self {
         self.unknowns.iter_mut().for_each(|own| own.ranks = ranks.clone());
         self
+    }
+
+    /// Whether its [`Equation`] has a diffusion.
+    pub(super) fn diffuses(&self) -> bool {
+        Beside::of(0, &self.functions, false).diffuses
     }
 
     fn check(&self) -> Result<()> {
@@ -142,7 +165,9 @@ impl Coupled {
                 .about(&self.names, index));
             }
             functions.extend(taken);
-            own.beside = Some(Beside::of(index, &functions, own.has_state_on_walls()));
+            let (beside, has_law) =
+                (Beside::of(index, &functions, own.has_state_on_walls()), self.law.is_some());
+            own.beside = Some(Beside { has_law, moves: beside.moves || has_law, ..beside });
             linear.push(own);
         }
         let terms = || functions.iter().flat_map(|own| &own.terms);
@@ -154,7 +179,7 @@ impl Coupled {
         let members = linear.iter().enumerate().map(|(index, own)| {
             own.member(time.clone()).map_err(|error| error.about(&self.names, index))
         });
-        couple(self.names.clone(), members.collect::<Result<_>>()?, functions)
+        couple(self.names.clone(), members.collect::<Result<_>>()?, functions, self.law.clone())
     }
 
     /// See [`Transport::outline`].
@@ -164,8 +189,12 @@ impl Coupled {
             return Outline::default();
         }
         let discretize = |unknowns, time| Self { unknowns, ..self.clone() }.discretize(time);
-        let outline =
-            super::outline::of(&self.unknowns.iter().collect::<Vec<_>>(), time, discretize);
+        let outline = super::outline::of(
+            &self.unknowns.iter().collect::<Vec<_>>(),
+            self.law.is_some(),
+            time,
+            discretize,
+        );
         Outline { is_nonlinear: outline.is_nonlinear || !self.functions.is_empty(), ..outline }
     }
 

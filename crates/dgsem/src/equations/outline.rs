@@ -12,11 +12,12 @@ const OUTLINE_CELLS: usize = 16;
 /// See [`Transport::outline`]. `discretize` joins the coarse copies of the unknowns.
 pub(super) fn of(
     unknowns: &[&Transport],
+    has_law: bool,
     time: TimeGrid,
     discretize: impl FnOnce(Vec<Transport>, TimeGrid) -> Result<System>,
 ) -> Outline {
     let (Transport { grid, degree, .. }, cells) = (unknowns[0], unknowns[0].grid.cells());
-    let has_state = unknowns.iter().any(|own| own.has_state());
+    let has_state = has_law || unknowns.iter().any(|own| own.has_state());
     let coarse = |own: &&Transport| {
         // The data matter only to the terms that depend on the unknowns.
         let Given { initial, source, exact, inflow, .. } =

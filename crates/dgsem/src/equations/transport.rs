@@ -314,6 +314,7 @@ impl Advection {
             coefficients,
             &self.given,
             time.clone(),
+            beside.has_law,
         ))?);
         // The linear terms alone do not tell which values on the walls are used.
         let is_told = !beside.moves && !self.has_state_on_walls();
@@ -334,7 +335,9 @@ impl Advection {
     /// nodes may meet a fault that the real ones do not, and then only the sizes are known.
     #[doc(hidden)]
     pub fn outline(&self, time: TimeGrid) -> Outline {
-        super::outline::of(&[self], time, |mut coarse, time| coarse.remove(0).discretize(time))
+        super::outline::of(&[self], false, time, |mut coarse, time| {
+            coarse.remove(0).discretize(time)
+        })
     }
 
     /// The grid.

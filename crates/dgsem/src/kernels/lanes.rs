@@ -14,23 +14,23 @@ pub(crate) const MOST_LANES: usize = 8;
 pub(super) const ANY: usize = 0;
 
 #[derive(Clone, Copy)]
-pub(super) struct Lanes<S: Simd>(pub S, pub S::f64s);
+pub(crate) struct Lanes<S: Simd>(pub S, pub S::f64s);
 
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
-    pub(super) fn splat(simd: S, value: f64) -> Self {
+    pub(crate) fn splat(simd: S, value: f64) -> Self {
         Self(simd, simd.splat_f64s(value))
     }
 
     /// `self · factor + term`.
     #[inline(always)]
-    pub(super) fn mul_add(self, factor: Self, term: Self) -> Self {
+    pub(crate) fn mul_add(self, factor: Self, term: Self) -> Self {
         Self(self.0, self.0.mul_add_e_f64s(self.1, factor.1, term.1))
     }
 
     /// `then` where `self < other`, and `otherwise` elsewhere.
     #[inline(always)]
-    pub(super) fn if_below(self, other: Self, then: Self, otherwise: Self) -> Self {
+    pub(crate) fn if_below(self, other: Self, then: Self, otherwise: Self) -> Self {
         let mask = self.0.less_than_f64s(self.1, other.1);
         Self(self.0, self.0.select_f64s(mask, then.1, otherwise.1))
     }

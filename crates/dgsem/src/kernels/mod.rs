@@ -29,7 +29,7 @@ use pulp::{Arch, Simd};
 pub(crate) use cell::{BlockSweep, CellInverse, SweepShape};
 pub(crate) use faces::FaceLines;
 pub(crate) use invert::invert;
-pub(crate) use lanes::{MOST_NODES, Transpose};
+pub(crate) use lanes::{Lanes, MOST_LANES, MOST_NODES, Transpose};
 pub(crate) use lines::{CrossDiffusion, LineOperator, LineShape, WallKind, WriteTraces};
 pub(crate) use modes::{ChangeBasis, DivideModes, ModeGroup};
 pub use operands::{Blend, Rhs};
@@ -151,7 +151,7 @@ fn add_scaled<S: Simd, const N: usize>(
 }
 
 #[inline(always)]
-fn load<S: Simd>(values: &[f64]) -> S::f64s {
+pub(crate) fn load<S: Simd>(values: &[f64]) -> S::f64s {
     bytemuck::pod_read_unaligned(&bytemuck::cast_slice(values)[..size_of::<S::f64s>()])
 }
 

@@ -102,12 +102,11 @@ fn batched<const N: usize, const M: usize>(
 
 /// The functions that an equation has written, with the terms of their results. Each is tried at `point`.
 pub(crate) fn terms_of<const N: usize, E: Equation<N>>(
-    equation: E,
+    shared: Arc<E>,
     dim: usize,
     point: Point,
 ) -> Vec<Function> {
-    let (shared, each) =
-        (Arc::new(equation), |term: &dyn Fn(usize) -> Term| (0..N).map(term).collect());
+    let each = |term: &dyn Fn(usize) -> Term| (0..N).map(term).collect();
     let (source, diffusion) = (shared.clone(), shared.clone());
     let mut all: Vec<(Vec<Term>, _)> = vec![
         (each(&|unknown| Term::Source { unknown }), batched(move |x, t, u| source.source(x, t, u))),

@@ -6,6 +6,7 @@
 mod dual;
 mod equation;
 mod functions;
+pub(crate) mod law;
 mod speed;
 
 use std::cell::RefCell;
@@ -15,6 +16,7 @@ pub use dual::Dual;
 pub use equation::Equation;
 pub(crate) use equation::terms_of;
 pub(crate) use functions::{Function, Functions, Term};
+pub use law::{Law, Quantity, Real, RiemannSolver, State, SurfaceFlux};
 pub(crate) use speed::{Waves, perron_root};
 
 use crate::mesh::with_batch;

@@ -9,6 +9,7 @@ use crate::limiter::Limiters;
 use crate::local::LocalCoefficients;
 use crate::memory::Budget;
 use crate::mesh::{Cells, Mesh};
+use crate::operators::transport::LawOperator;
 use crate::unknowns::Unknowns;
 use crate::{InstructionSet, Result, TimeGrid};
 
@@ -41,6 +42,11 @@ pub(crate) trait Data: Send + Sync {
 
     /// Those of a problem whose terms depend on them.
     fn unknowns(&self) -> Option<&Unknowns> {
+        None
+    }
+
+    /// Its conservation law.
+    fn law(&self) -> Option<&LawOperator> {
         None
     }
 
@@ -233,6 +239,13 @@ impl Chain {
     /// A warning that applies only because the data vary by this small `share` of their size.
     pub fn offset_warning(&self, share: f64) -> Result<Option<String>> {
         self.data.offset_warning(share)
+    }
+
+    /// Writes the sum of a slab's time nodes with these `weights`. The states of a conservation law stay physical.
+    pub fn interpolate(&self, weights: &[f64], slab: &[f64], out: &mut [f64]) {
+        let terms = weights.iter().copied().zip(slab.chunks(out.len()));
+        crate::kernels::combine(self.operator.instruction_set(), out, 0.0, terms);
+        self.data.law().iter().for_each(|law| law.mend(weights, slab, out));
     }
 
     /// Converts spatial vectors between the public order and the storage order, either way.

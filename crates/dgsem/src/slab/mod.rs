@@ -23,7 +23,7 @@ pub use chain::Chain;
 pub(crate) use chain::{Data, Load};
 pub(crate) use decoupled::Decoupled;
 pub use explicit::{ExplicitSteps, StepLimits};
-pub(crate) use newton::{Dynamics, Fit, Layout, Linearity, NewtonSpace, UNFACTORED_RANGE};
+pub(crate) use newton::{Dynamics, Fit, Layout, Linearity, NewtonSpace, SlabLaw, UNFACTORED_RANGE};
 pub use newton::{Iterate, Trajectory};
 pub use operator::SlabOperator;
 pub(crate) use schur::Modes;

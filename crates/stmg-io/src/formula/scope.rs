@@ -43,6 +43,12 @@ impl Scope {
         self.defined.push((table.name.clone(), Step::Table(Arc::new(table))));
     }
 
+    /// The same with these unknowns. What the problem has defined keeps its name.
+    pub(crate) fn with_unknowns(&self, names: &[String]) -> Self {
+        let free = |name: &String| if self.has(name) { String::new() } else { name.clone() };
+        Self { unknowns: names.iter().map(free).collect(), ..self.clone() }
+    }
+
     /// The index of an unknown.
     pub(crate) fn unknown(&self, name: &str) -> Option<usize> {
         self.unknown_names().position(|known| known == name)

@@ -3,17 +3,58 @@
 //! Each cell has its own points, so jumps survive. From degree 2 on, cells are Lagrange cells,
 //! whose points are equally spaced: the polynomial is evaluated there, which loses nothing.
 
+use std::cell::Cell;
 use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::ops::Range;
 
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
-use dgsem::{Element, Grid, System};
+use dgsem::{Element, Grid, Quantity, System};
 
 use super::target::{Target, Temporary};
 use crate::{Error, Result};
 
 /// Cells in polar coordinates have at least this order, at which a quarter of a circle looks round.
 const ROUND_ORDER: usize = 4;
+
+/// What is written under one name.
+struct Field {
+    name: String,
+    /// Its components, among the unknowns and then those of a law's quantities.
+    channels: Range<usize>,
+    is_vector: bool,
+}
+
+impl Field {
+    /// Each unknown. A law adds the vector among its unknowns, and those of its quantities that are none.
+    fn all(system: &System, dim: usize) -> Vec<Self> {
+        let (names, count) = (system.unknowns(), system.unknown_count());
+        let unknown = |k: usize| Self {
+            name: names.get(k).map_or("u", String::as_str).into(),
+            channels: k..k + 1,
+            is_vector: false,
+        };
+        let (mut all, mut first): (Vec<_>, _) = ((0..count).map(unknown).collect(), 0);
+        for quantity in system.quantities() {
+            let (is_vector, len) =
+                (matches!(quantity, Quantity::Vector(_)), quantity.components(dim));
+            let conserved =
+                names[first].strip_suffix("_x").filter(|_| is_vector).map(|name| (name, first));
+            for (name, first) in conserved.into_iter().chain([(quantity.name(), count + first)]) {
+                if all.iter().all(|field| field.name != name) {
+                    all.push(Self { name: name.into(), channels: first..first + len, is_vector });
+                }
+            }
+            first += len;
+        }
+        all
+    }
+
+    fn attributes(&self) -> String {
+        let components = if self.is_vector { r#" NumberOfComponents="3""# } else { "" };
+        format!(r#"type="Float64" Name="{}"{components}"#, super::escape(&self.name))
+    }
+}
 
 pub(super) struct Mesh {
     grid: Grid,
@@ -22,7 +63,8 @@ pub(super) struct Mesh {
     order: usize,
     /// The points of a cell in VTK's order, as indices per axis.
     points: Vec<[usize; 3]>,
-    names: Vec<String>,
+    system: System,
+    fields: Vec<Field>,
     /// Several unknowns arrive together and are written in turn. They wait here, since a rank may
     /// have no room for the whole box.
     waiting: Option<Temporary>,
@@ -35,43 +77,76 @@ impl Mesh {
             return Err(Error::cannot_write(target.path(), "the problem has no mesh"));
         };
         let order = element.degree().max(if grid.is_angle(1) { ROUND_ORDER } else { 1 });
-        let names = if system.unknowns().is_empty() {
-            vec!["u".into()]
-        } else {
-            system.unknowns().to_vec()
-        };
-        let waiting = (names.len() > 1).then(|| target.folder_beside()).transpose()?;
-        Ok(Self { points: vtk_order(grid.dim(), order), grid, element, order, names, waiting })
+        let fields = Field::all(system, grid.dim());
+        let waiting = (fields.len() > 1).then(|| target.folder_beside()).transpose()?;
+        Ok(Self {
+            points: vtk_order(grid.dim(), order),
+            grid,
+            element,
+            order,
+            system: system.clone(),
+            fields,
+            waiting,
+        })
     }
 
-    /// Writes a field of `count` points for each unknown.
+    /// Writes each field, with `count` points.
     fn fields(
         &self,
         out: &mut impl Write,
         count: usize,
         values: &mut dyn Iterator<Item = f64>,
     ) -> io::Result<()> {
-        writeln!(out, "<PointData Scalars=\"{}\">", super::escape(&self.names[0]))?;
-        let mut field = |name: &str, values: &mut dyn Iterator<Item = f64>| {
-            let attributes = format!(r#"type="Float64" Name="{}""#, super::escape(name));
-            array(out, &attributes, count, self.at_points(values))
+        // Viewers start with the velocity, which is the last vector.
+        let vector = self.fields.iter().rfind(|field| field.is_vector);
+        let vectors = vector
+            .map(|field| format!(" Vectors=\"{}\"", super::escape(&field.name)))
+            .unwrap_or_default();
+        writeln!(out, "<PointData Scalars=\"{}\"{vectors}>", super::escape(&self.fields[0].name))?;
+        let Some(folder) = &self.waiting else {
+            return array(out, &self.fields[0].attributes(), count, self.at_points(values));
         };
-        let Some(folder) = &self.waiting else { return field(&self.names[0], values) };
+        let (unknowns, channels) =
+            (self.system.unknown_count(), self.fields.iter().map(|field| field.channels.end).max());
         let create = |index| folder.create_inside(index).map(BufWriter::new);
-        let mut files: Vec<_> = (0..self.names.len()).map(create).collect::<io::Result<_>>()?;
-        for (value, index) in values.zip((0..files.len()).cycle()) {
-            files[index].write_all(&value.to_ne_bytes())?;
+        let mut files: Vec<_> =
+            (0..channels.unwrap_or(0)).map(create).collect::<io::Result<_>>()?;
+        let (mut node, mut len) = (vec![0.0; 2 * unknowns], 0);
+        while node[..unknowns]
+            .iter_mut()
+            .zip(&mut *values)
+            .map(|(slot, value)| *slot = value)
+            .count()
+            == unknowns
+        {
+            node.copy_within(..unknowns, unknowns);
+            self.system.to_quantities(&mut node[unknowns..]);
+            files
+                .iter_mut()
+                .zip(&node)
+                .try_for_each(|(file, value)| file.write_all(&value.to_ne_bytes()))?;
+            len += 1;
         }
-        for (index, file) in files.into_iter().enumerate() {
-            let len = file.into_inner()?.metadata()?.len() / 8;
-            let (mut input, mut outcome) = (BufReader::new(folder.open_inside(index)?), Ok(()));
-            let next = |_| {
-                let mut bytes = [0; 8];
-                outcome = input.read_exact(&mut bytes);
-                outcome.is_ok().then(|| f64::from_ne_bytes(bytes))
+        files.into_iter().try_for_each(|file| file.into_inner().map(drop))?;
+        for field in &self.fields {
+            let failure = Cell::new(None);
+            let read = |channel| {
+                let (mut input, failure) = (BufReader::new(folder.open_inside(channel)?), &failure);
+                Ok(self.at_points((0..len).map_while(move |_| {
+                    let mut bytes = [0; 8];
+                    input.read_exact(&mut bytes).map_err(|error| failure.set(Some(error))).ok()?;
+                    Some(f64::from_ne_bytes(bytes))
+                })))
             };
-            field(&self.names[index], &mut (0..len).map_while(next))?;
-            outcome?;
+            let mut components: Vec<_> =
+                field.channels.clone().map(read).collect::<io::Result<_>>()?;
+            // VTK's vectors have three components in any box.
+            let width = if field.is_vector { 3 } else { 1 };
+            let all = (0..width)
+                .cycle()
+                .map_while(|axis| components.get_mut(axis).map_or(Some(0.0), Iterator::next));
+            array(out, &field.attributes(), width * count, all)?;
+            failure.take().map_or(Ok(()), Err)?;
         }
         Ok(())
     }
@@ -126,7 +201,7 @@ impl Mesh {
         self.grid.position(position)
     }
 
-    fn at_points(&self, values: &mut dyn Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+    fn at_points(&self, mut values: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
         let dim = self.grid.dim();
         let reference =
             |point: &[usize; 3]| point.map(|index| 2.0 * index as f64 / self.order as f64 - 1.0);

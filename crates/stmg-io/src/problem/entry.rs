@@ -330,6 +330,10 @@ impl<'a> Entry<'a> {
         Self { scope, ..self }
     }
 
+    pub(super) fn scope(self) -> &'a Scope {
+        self.scope
+    }
+
     pub(super) fn value(self) -> &'a Value {
         &self.item.value
     }

@@ -135,7 +135,7 @@ pub(super) fn is_extended(document: &Document) -> bool {
             .flat_map(Entry::items)
             .any(|item| item.field("xyzt").is_err())
     };
-    ["coordinates", "steady", "capacity", "point_sources", "edges", "flux", "wave_speed"]
+    ["coordinates", "steady", "capacity", "point_sources", "edges", "flux", "wave_speed", "law"]
         .into_iter()
         .any(has)
         || ["velocity", "source"].into_iter().any(has_unknown)

@@ -4,6 +4,7 @@ mod definitions;
 mod entry;
 mod equation;
 mod grid;
+mod law;
 mod matrices;
 mod ode;
 mod required;

@@ -3,7 +3,7 @@
 use dgsem::Wall;
 
 use super::entry::{Document, Item, Value};
-use super::{definitions, unknowns};
+use super::{definitions, law, unknowns};
 use crate::message::message;
 use crate::{Result, keys as settings, names};
 
@@ -24,7 +24,7 @@ pub(super) fn keys(section: &str) -> Vec<&'static str> {
         "domain" => {
             vec!["lower", "upper", "periodic", "coordinates", "start_time", "end_time", "steady"]
         }
-        "equation" => vec![
+        "equation" => [
             "velocity",
             "stream_function",
             "form",
@@ -39,7 +39,10 @@ pub(super) fn keys(section: &str) -> Vec<&'static str> {
             "bounds",
             "flux",
             "wave_speed",
-        ],
+        ]
+        .into_iter()
+        .chain(law::KEYS)
+        .collect(),
         "walls" => Wall::ALL.map(Wall::name).into_iter().chain(["all"]).collect(),
         "discretization" => vec!["cells", "edges", "slabs", "space_degree", "time_degree"],
         "matrices" => {
@@ -75,5 +78,6 @@ pub(super) fn check(document: &Document) -> Result<()> {
         }
     }
     definitions::check_names(document)?;
+    law::check(document)?;
     unknowns::check(document)
 }

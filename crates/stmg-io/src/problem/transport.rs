@@ -2,13 +2,15 @@
 
 use dgsem::internal::Outline;
 use dgsem::sprs::CsMat;
-use dgsem::{Coupled, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits};
+use dgsem::{
+    Conservation, Coupled, Grid, SineProblem, SpaceRanks, System, TimeGrid, Transport, limits,
+};
 
 use super::entry::{Document, Entry, Value};
 use super::equation::{bounds, equation};
 use super::restart::Restart;
 use super::unknowns::Unknown;
-use super::{Notes, grid, time, walls};
+use super::{Notes, grid, law, time, walls};
 use crate::message::message;
 use crate::{Error, Result, Settings};
 
@@ -50,6 +52,7 @@ struct Stated<'a> {
 enum Equations {
     One(Box<Transport>),
     Named(Coupled),
+    Law(Box<Conservation>),
 }
 
 impl Equations {
@@ -71,6 +74,7 @@ impl Equations {
         match self {
             Self::One(problem) => problem.discretize(time),
             Self::Named(problem) => problem.discretize(time),
+            Self::Law(problem) => problem.discretize(time),
         }
     }
 
@@ -78,8 +82,42 @@ impl Equations {
         match self {
             Self::One(problem) => problem.outline(time),
             Self::Named(problem) => problem.outline(time),
+            Self::Law(problem) => problem.outline(time),
         }
     }
+}
+
+fn space_degree(document: &Document, settings: &Settings) -> Result<usize> {
+    let in_file = || document.require("discretization", "space_degree")?.count(limits::DEGREE);
+    time::degree(settings, "px").map_or_else(in_file, Ok)
+}
+
+/// A conservation law with its slabs, and the result that it goes on from. It takes the values of that only on `ranks`.
+fn conservation<'a>(
+    document: &'a Document,
+    settings: &Settings,
+    ranks: Option<&SpaceRanks>,
+) -> Result<(Equations, TimeGrid, Vec<Restart<'a>>)> {
+    let (grid, degree) = (grid::grid(document, settings)?, space_degree(document, settings)?);
+    let mut problem = law::stated(document, settings, grid.clone(), degree)?;
+    let each = problem
+        .names()
+        .0
+        .iter()
+        .map(|name| Restart::of(law::earlier_result(document), Some(name)).transpose());
+    let mut restarts: Vec<_> = each.flatten().collect::<Result<_>>()?;
+    let time = time::grid(document, settings, restarts.first().map(|restart| restart.time))?;
+    if let Some(ranks) = ranks {
+        let start = |index: usize, own| match restarts.get(index) {
+            Some(restart) => {
+                restart.start(own, &grid, degree, None, &|| part(&grid, degree, ranks))
+            }
+            None => Ok(own),
+        };
+        problem = problem.try_each(start)?.space_ranks(ranks.clone());
+    }
+    restarts.truncate(1);
+    Ok((Equations::Law(Box::new(problem)), time, restarts))
 }
 
 fn stated<'a>(document: &'a Document, settings: &Settings) -> Result<Stated<'a>> {
@@ -93,8 +131,7 @@ fn stated<'a>(document: &'a Document, settings: &Settings) -> Result<Stated<'a>>
         settings,
         restarts.iter().flatten().next().map(|restart| restart.time),
     )?;
-    let in_file = || document.require("discretization", "space_degree")?.count(limits::DEGREE);
-    let degree = time::degree(settings, "px").map_or_else(in_file, Ok)?;
+    let degree = space_degree(document, settings)?;
     let variables = format!("{}{}", &"xyz"[..grid.dim()], if time.is_steady() { "" } else { "t" });
     let state = |(unknown, restart)| {
         let problem =
@@ -135,6 +172,9 @@ pub(super) fn outline(
     settings: &Settings,
 ) -> Result<(Outline, usize)> {
     let (problem, mut time) = match document {
+        Some(document) if document.get("equation", "law").is_some() => {
+            conservation(document, settings, None).map(|(problem, time, _)| (problem, time))?
+        }
         Some(document) => {
             let Stated { unknowns, time, .. } = stated(document, settings)?;
             let each = unknowns
@@ -182,7 +222,11 @@ pub(super) fn build(
         restarts.dedup_by(|a, b| a.has_origin_of(b));
         Ok((Equations::of(each.into_iter(), ranks)?, time, restarts))
     };
-    let (problem, time, restarts) = agree(ranks, stated(document, settings).and_then(with_start))?;
+    let own = match document.get("equation", "law") {
+        Some(_) => conservation(document, settings, Some(ranks)),
+        None => stated(document, settings).and_then(with_start),
+    };
+    let (problem, time, restarts) = agree(ranks, own)?;
     let mut system = problem.discretize(time.clone())?;
     if let Some(time) = by_cfl(document, settings, &time, system.cfl().unwrap_or(0.0))? {
         drop(system);

@@ -101,7 +101,9 @@ pub(super) fn check(document: &Document) -> Result<()> {
         if !is_table(table) {
             return Err(table.error("must be a table with the keys of that unknown's equation"));
         }
-        check_keys(table.as_owner(), [schema::keys("equation"), vec!["walls"]].concat())?;
+        let keys =
+            schema::keys("equation").into_iter().filter(|key| !super::law::KEYS.contains(key));
+        check_keys(table.as_owner(), keys.chain(["walls"]).collect())?;
         match table.as_owner().member("walls") {
             Some(walls) if !is_table(walls) => {
                 return Err(walls.error("must be a table, such as { all = { flux = 0 } }"));

@@ -1,6 +1,6 @@
 //! The conditions on the walls of a box.
 
-use dgsem::{Boundary, Field, Transport, Wall};
+use dgsem::{Boundary, Field, Grid, Transport, Wall};
 
 use super::entry::{Entry, Value};
 use super::unknowns::Unknown;
@@ -8,13 +8,8 @@ use crate::Result;
 
 const EXPECTED: &str = "must be a table with either `value`, `flux` or `total_flux`, or a list of such tables with `where`";
 
-/// `variables` are the letters of the axes, and that of time if there is any.
-pub(super) fn walls(
-    unknown: Unknown,
-    variables: &str,
-    mut problem: Transport,
-) -> Result<Transport> {
-    let grid = problem.grid().clone();
+/// Each wall that has a condition, with its entry.
+pub(super) fn entries<'a>(unknown: Unknown<'a>, grid: &Grid) -> Result<Vec<(Wall, Entry<'a>)>> {
     let exists = |wall: &Wall| {
         grid.periodic_axes().get(wall.axis()) == Some(&false)
             && !(*wall == Wall::XLower && grid.has_axis())
@@ -23,12 +18,20 @@ pub(super) fn walls(
     if let Some(all) = all[0].or(all[1]).filter(|_| !Wall::ALL.iter().any(exists)) {
         return Err(all.error("is given, but must be left out, since every axis is periodic"));
     }
-    for wall in Wall::ALL {
+    let entry = |wall: Wall| {
         let mut stated = unknown.wall(wall.name()).into_iter().zip(all);
-        let Some(entry) = stated.find_map(|(one, all)| one.or(all.filter(|_| exists(&wall))))
-        else {
-            continue;
-        };
+        Some((wall, stated.find_map(|(one, all)| one.or(all.filter(|_| exists(&wall))))?))
+    };
+    Ok(Wall::ALL.into_iter().filter_map(entry).collect())
+}
+
+/// `variables` are the letters of the axes, and that of time if there is any.
+pub(super) fn walls(
+    unknown: Unknown,
+    variables: &str,
+    mut problem: Transport,
+) -> Result<Transport> {
+    for (wall, entry) in entries(unknown, problem.grid())? {
         let parts: Vec<_> = entry
             .items()
             .into_iter()

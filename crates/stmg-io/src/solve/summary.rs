@@ -104,6 +104,7 @@ impl Job {
                 "newton_iterations": report.newton_iterations,
                 "unknowns": has_names.then(|| system.unknowns()),
                 "by_unknown": has_names.then(|| report.by_unknown.iter().map(by_name).collect::<Record>()),
+                "entropy": report.entropy, "initial_entropy": report.initial_entropy,
             },
         ];
         parts.into_iter().flatten().collect()

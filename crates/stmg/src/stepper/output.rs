@@ -81,7 +81,7 @@ impl<C: Communicator> Stepper<C> {
                     weights,
                     state: values,
                     latest,
-                    set: chain.operator().instruction_set(),
+                    chain,
                     out: frame,
                 });
             }

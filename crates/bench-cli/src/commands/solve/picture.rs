@@ -1,5 +1,6 @@
 //! The plot of a solution: the times that it needs, and its frames as they come.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use dgsem::{System, TimeGrid};
@@ -7,6 +8,7 @@ use stmg::Times;
 use stmg_io::output::{Staged, Target};
 
 use crate::failure::{self, Failure, Result};
+use crate::plot::panel::Panel;
 use crate::plot::section::Cut;
 use crate::plot::solution::{Samples, View};
 use crate::plot::{self, PlotFile};
@@ -38,7 +40,8 @@ pub(super) struct Picture {
     shown: Vec<f64>,
     /// How many of the `times` are past.
     done: usize,
-    /// Those of each unknown, which has a panel of its own.
+    panels: Vec<Panel>,
+    /// Those of each panel.
     frames: Vec<Vec<Samples>>,
 }
 
@@ -54,11 +57,12 @@ impl Picture {
         if grid.is_steady() && (plot::is_animation(path) || matches!(view, View::Histories(_))) {
             return Err(Failure::BadInput("this --plot is drawn against time, which a steady state does not have; draw a line or a plane into .png or .svg".into()));
         }
+        let panels = view.panels(system);
         let shown = match plot::is_animation(path) {
             true => thinned(
                 grid,
                 chosen.unwrap_or(&Times::Frames(USUAL_FRAMES)),
-                MOST_FRAMES.min(MOST_PANELS / system.unknown_count()),
+                MOST_FRAMES.min(MOST_PANELS / panels.len()),
             ),
             false => Vec::new(),
         };
@@ -94,7 +98,8 @@ impl Picture {
             times,
             shown,
             done: 0,
-            frames: (0..system.unknown_count()).map(|_| Vec::new()).collect(),
+            frames: panels.iter().map(|_| Vec::new()).collect(),
+            panels,
         })
     }
 
@@ -132,8 +137,12 @@ impl Picture {
         let past = self.times.partition_point(|&wanted| wanted <= time);
         if past > self.done {
             self.done = past;
-            for (unknown, frames) in self.frames.iter_mut().enumerate() {
-                frames.push(self.view.sample(&self.system, unknown, time, values)?);
+            let mut values = Cow::Borrowed(values);
+            if !self.system.quantities().is_empty() {
+                self.system.to_quantities(values.to_mut());
+            }
+            for (panel, frames) in self.panels.iter().zip(&mut self.frames) {
+                frames.push(self.view.sample(&self.system, panel, time, &values)?);
             }
         }
         Ok(())

@@ -74,6 +74,7 @@ pub(super) fn for_people(record: &Record, report: &Report) -> Record {
             .extend(results.into_iter().map(|(key, value)| (format!("{} {key}", own.name), value)));
     }
     lines.extend(record! {
+        "entropy": report.entropy.zip(report.initial_entropy).map(|(end, start)| format!("{end:.9e}, from {start:.9e}")),
         "seconds": format!("{:.3} set-up, {:.3} solve; {}", seconds("setup_seconds"), seconds("solve_seconds"), list(&["ranks", "threads"])),
     });
     lines.retain(|_, value| !value.is_null());

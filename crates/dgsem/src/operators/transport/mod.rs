@@ -8,6 +8,7 @@
 //! | [`sweep`] | exact slab solves without diffusion, among them the paper's |
 //! | [`krylov`] | all other slab solves |
 //! | [`coupled`] | terms that depend on the unknowns, of which there may be several |
+//! | [`law`] | the flux of a conservation law, which is one of those |
 //! | [`explicit`] | Runge–Kutta steps instead of slabs |
 //! | [`bounds`] | what the limiter and the maximum principle need |
 //! | [`warnings`] | what the grid cannot resolve |
@@ -18,6 +19,7 @@ mod data;
 mod explicit;
 mod frozen;
 mod krylov;
+mod law;
 mod model;
 mod operator;
 mod scales;
@@ -30,6 +32,8 @@ use std::sync::Arc;
 pub(crate) use bounds::TransportPhysics;
 pub(crate) use coupled::{Beside, Member, couple};
 pub(crate) use data::{Given, Initial, TransportData};
+pub use law::{LawBoundary, VolumeFlux};
+pub(crate) use law::{LawOperator, Scheme};
 pub use model::{Boundary, Form, Wall};
 pub(crate) use model::{Coefficients, Condition, Diffusion, Velocity, WallSites, Walls};
 

@@ -1,7 +1,7 @@
 //! The equations of one slab, and their Jacobian `A = Kτ ⊗ M + Mτ ⊗ J`, in the order of the dynamics.
 
 use super::space::{Linearity, NewtonSpace};
-use super::{Dynamics, Layout};
+use super::{Dynamics, Layout, SlabLaw};
 use crate::Result;
 use crate::parallel::Team;
 use crate::slab::{Mass, SlabTime};
@@ -34,6 +34,7 @@ impl<'a, D: Dynamics> Equations<'a, D> {
             for (instant, t) in instants.iter_mut().zip(time.sample_times(slab)) {
                 space.linearise(instant, t)?;
             }
+            space.start_along(&mut instants[..time.block.mass.len()], time, slab, room)?;
         }
         Ok(Self { space, time, layout, slab, mass: dynamics.mass(), instants, room })
     }
@@ -60,7 +61,12 @@ impl<'a, D: Dynamics> Equations<'a, D> {
     }
 
     /// `out ← rhs + C previous`, from stored values. `trace` becomes the one that is given, or zero.
-    pub(super) fn pack(&mut self, given: [Option<&[f64]>; 2], trace: &mut [f64], out: &mut [f64]) {
+    pub(super) fn pack(
+        &mut self,
+        given: [Option<&[f64]>; 2],
+        trace: &mut [f64],
+        out: &mut [f64],
+    ) -> Result<()> {
         let (dynamics, team) = (&*self.space.dynamics, self.team());
         for (stored, out) in given.into_iter().zip([&mut *out, trace]) {
             match stored {
@@ -69,6 +75,22 @@ impl<'a, D: Dynamics> Equations<'a, D> {
             }
         }
         team.combine(&mut out[..trace.len()], 1.0, [(1.0, self.times_mass(trace))]);
+        let (t, length) = (self.start_time(), self.time.step());
+        self.with_law(|law, instants| law.start(instants, t, trace, length)).unwrap_or(Ok(()))
+    }
+
+    pub(super) fn start_time(&self) -> f64 {
+        self.time.sample_times(self.slab).next().unwrap_or_default()
+    }
+
+    /// Lends the law of a nonlinear problem, if it has one.
+    pub(super) fn with_law<T>(
+        &mut self,
+        work: impl FnOnce(&dyn SlabLaw<D::Instant>, &mut [D::Instant]) -> T,
+    ) -> Option<T> {
+        let (law, nodes) =
+            (self.space.dynamics.law().filter(|_| self.is_nonlinear())?, self.nodes());
+        Some(work(law, &mut self.instants[..nodes]))
     }
 
     /// `out ← sign · (Kτ ⊗ M x + Mτ out) + b`.
@@ -86,6 +108,10 @@ impl<'a, D: Dynamics> Equations<'a, D> {
                 sign * block.mass[node],
                 terms.chain(b.map(|b| (1.0, &b[node * len..]))),
             );
+        }
+        if let Some(law) = self.space.dynamics.law().filter(|_| self.space.fixed.is_none()) {
+            let direction = (b.is_none() || !self.is_nonlinear()).then_some(x);
+            law.add_in_time(self.instants, &block.stiffness, direction, sign, out);
         }
     }
 

@@ -91,7 +91,12 @@ impl<D: Dynamics> Solve<'_, D> {
     pub(super) fn update_scales(&mut self, has_stepped: bool) {
         let is_large = self.equations.layout.groups > *limits::UNKNOWNS.end();
         let share = (is_large && !self.preconditioner.is_factored).then_some(UNFACTORED_RANGE);
-        self.scales.update(self.tolerance, has_stepped, share);
+        self.scales.update(
+            self.tolerance,
+            has_stepped,
+            share,
+            self.equations.space.dynamics.units(),
+        );
     }
 
     /// Writes the step for the present defect, and returns the norms of that defect, of the step, and of what
@@ -177,6 +182,7 @@ impl<D: Dynamics> Solve<'_, D> {
             }
             self.counts[1].fetch_add(1, Relaxed);
             gain = (length / size).max(1.0);
+            self.equations.with_law(|law, instants| law.restrain(instants, self.u, self.step));
             self.scales.earlier_defects.copy_from_slice(&self.scales.defects);
             let (mut share, mut taken) = (1.0, 0.0);
             loop {
@@ -223,6 +229,16 @@ impl<D: Dynamics> Solve<'_, D> {
         Ok(Err(fault.unwrap_or_else(|| "Newton's method does not converge".into())))
     }
 
+    /// The sum of a slab's equations gives its last state as the trace less the integral of the fluxes. So with the sum of
+    /// the residuals added, that state keeps the integrals of the unknowns to round-off, whatever the tolerance.
+    fn conserve(&mut self) {
+        let (team, len) = (self.equations.team(), self.trace.len());
+        let (last, lack) = (self.u.len() - len, &mut self.step[..len]);
+        team.combine(lack, 0.0, self.residual.chunks(len).map(|residual| (1.0, residual)));
+        self.equations.with_law(|law, instants| law.restrain(instants, &self.u[last..], lack));
+        team.combine(&mut self.u[last..], 1.0, [(1.0, &*lack)]);
+    }
+
     /// Iterates from the trace, plus a change if one is suggested.
     pub(super) fn run_from(&mut self, suggested: Option<&[f64]>) -> Ending {
         let (team, len) = (self.equations.team(), self.trace.len());
@@ -230,9 +246,16 @@ impl<D: Dynamics> Solve<'_, D> {
             let change = suggested.map(|all| (1.0, &all[node * len..]));
             team.combine(u, 0.0, [(1.0, self.trace)].into_iter().chain(change));
         }
-        let ending = self.run()?;
+        let (ending, law) = (self.run()?, self.equations.space.dynamics.law());
+        if ending.is_ok() && law.is_some() && self.equations.is_nonlinear() {
+            self.conserve();
+        }
         self.find_change();
-        if ending.is_err() || !self.equations.is_nonlinear() || self.equations.time.span > 1 {
+        if ending.is_err()
+            || !self.equations.is_nonlinear()
+            || self.equations.time.span > 1
+            || law.is_some_and(|law| !law.has_sources())
+        {
             return Ok(ending);
         }
         let (change, room) = (

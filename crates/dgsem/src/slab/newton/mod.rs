@@ -11,6 +11,7 @@
 mod equations;
 mod growth;
 mod iteration;
+mod law;
 mod linear_step;
 mod preconditioner;
 mod round_off;
@@ -24,6 +25,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use sprs::CsMat;
 
+pub(crate) use law::SlabLaw;
 pub(crate) use scales::{Layout, UNFACTORED_RANGE};
 pub(crate) use space::{Linearity, NewtonSpace};
 pub use trajectory::{Iterate, Trajectory};
@@ -112,6 +114,15 @@ pub(crate) trait Dynamics: Send + Sync + 'static {
 
     /// Takes note of a state that has become part of the solution.
     fn accept(&self, _: &Self::Instant) {}
+
+    /// Sizes of the groups that count as equal, if they have such. Otherwise each is judged by itself.
+    fn units(&self) -> &[f64] {
+        &[]
+    }
+
+    fn law(&self) -> Option<&dyn SlabLaw<Self::Instant>> {
+        None
+    }
 
     /// Explicit steps, if a stable length is known.
     fn explicit(self: Arc<Self>, _: &mut Budget) -> Result<Option<Box<dyn ExplicitSteps>>> {

@@ -65,6 +65,7 @@ impl<D: Dynamics> Solve<'_, D> {
         let (groups, largest) =
             (self.equations.layout.groups, self.scales.values.iter().copied().fold(0.0, f64::max));
         if groups == 1
+            || !self.equations.space.dynamics.units().is_empty()
             || (0..groups).all(|group| self.scales.motion(group) > MERE_ROUND_OFF[0] * largest)
         {
             return;

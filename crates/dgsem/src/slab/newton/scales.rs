@@ -142,13 +142,22 @@ impl Scales {
     }
 
     /// Before the first step, the defect stands in for the change. A group that has no size at all takes the
-    /// largest of any, unless all count as at least this `share` of that.
-    pub(super) fn update(&mut self, tolerance: f64, has_stepped: bool, share: Option<f64>) {
+    /// largest of any, unless all count as at least this `share` of that. With `units`, all have the largest in those.
+    pub(super) fn update(
+        &mut self,
+        tolerance: f64,
+        has_stepped: bool,
+        share: Option<f64>,
+        units: &[f64],
+    ) {
         for (group, scale) in self.scales.iter_mut().enumerate() {
             let known = self.changes[group].max(self.round_off[group] / tolerance);
             *scale =
                 if has_stepped && known > 0.0 { known } else { known.max(self.defects[group]) };
         }
+        let common =
+            self.scales.iter().zip(units).map(|(scale, unit)| scale / unit).fold(0.0, f64::max);
+        self.scales.iter_mut().zip(units).for_each(|(scale, unit)| *scale = common * unit);
         let largest = self.scales.iter().copied().fold(0.0, f64::max);
         self.least = (share.unwrap_or(0.0) * largest).max(SMALLEST_SCALE);
         let root = (self.scales.len() as f64).sqrt();

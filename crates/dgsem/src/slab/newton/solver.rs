@@ -22,6 +22,8 @@ use crate::{Error, Result};
 const RESTART: usize = 30;
 /// Unless an earlier slab tells, a step of size `s` is expected to leave this times `s²`.
 const CURVATURE: f64 = 1e-3;
+/// So often a conservation law may lower its order in one slab.
+const MOST_LOWERINGS: usize = 4;
 /// The vectors of a slab that a solve needs besides those of GMRES.
 const VECTORS: usize = 8;
 
@@ -96,6 +98,9 @@ impl<D: Dynamics> Newton<D> {
     fn failure(&self, slab: usize, cause: String) -> Error {
         let remedy = match (self.space.is_nonlinear(), self.time.span) {
             (false, _) => "use more slabs",
+            (true, 1) if self.space.dynamics.law().is_some() => {
+                "use more slabs and keep shock_capturing on, or use the explicit method; if that does not help, a vacuum or a dry bed forms"
+            }
             (true, 1) => {
                 "use more slabs, or rtol to have them chosen; if that does not help, the solution blows up or leaves the range of its formulas, as it may after an undershoot that bounds would prevent"
             }
@@ -143,7 +148,7 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
             } = kept;
             let mut equations =
                 Equations::new((&self.space, &self.time), slab, instants, products)?;
-            equations.pack([Some(rhs.values), trace], &mut start[..layout.len], b);
+            equations.pack([Some(rhs.values), trace], &mut start[..layout.len], b)?;
             let shared_step =
                 (self.usage.marches || team.ranks.is_shared()).then(|| self.time.step());
             let preconditioner = match preconditioner {
@@ -188,7 +193,21 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
             if ending.is_err() && *trusts_suggestion {
                 ending = solve.run_from(None)?;
             }
-            let error = ending.map_err(|cause| self.failure(slab, cause))?;
+            for _ in 0..MOST_LOWERINGS {
+                if ending.is_ok()
+                    || solve.equations.with_law(|law, instants| law.lower_order(instants))
+                        != Some(true)
+                {
+                    break;
+                }
+                solve.preconditioner.wear_out();
+                ending = solve.run_from(None)?;
+            }
+            let error = ending.map_err(|cause| {
+                let t = solve.equations.start_time();
+                let trouble = solve.equations.with_law(|law, instants| law.trouble(instants, t));
+                self.failure(slab, trouble.flatten().unwrap_or(cause))
+            })?;
             self.counts[2].fetch_add(1, Relaxed);
             if self.usage.marches {
                 *next = Some(slab + 1);

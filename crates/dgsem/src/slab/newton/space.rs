@@ -1,6 +1,7 @@
 //! Dynamics as the space of a chain of slabs: as they are, or as their Jacobian.
 
 use std::ops::Range;
+use std::slice::from_mut;
 use std::sync::Arc;
 
 use sprs::{CsMat, TriMat};
@@ -52,6 +53,7 @@ impl<D: Dynamics> NewtonSpace<D> {
             (vec![0.0; layout.len], vec![0.0; layout.len], vec![0.0; layout.groups]);
         dynamics.pack(initial, &mut u);
         layout.sizes(team, &u, &mut initial_sizes);
+        dynamics.law().iter().try_for_each(|law| law.start(from_mut(&mut instant), t, &u, 0.0))?;
         dynamics.evaluate(&mut instant, t, &u, &mut out)?;
         team.ranks.agree(dynamics.fault(&instant, &u).map_or(Ok(()), Err))?;
         let mut space = Self {
@@ -111,6 +113,10 @@ impl<D: Dynamics> NewtonSpace<D> {
             let stored = &mut out[..self.size()];
             fill(stored);
             self.dynamics.pack(stored, u);
+            self.dynamics
+                .law()
+                .iter()
+                .try_for_each(|law| law.start(from_mut(instant), t, u, 0.0))?;
             self.dynamics.evaluate(instant, t, u, out).map(|()| read(out))
         })
     }
@@ -122,6 +128,28 @@ impl<D: Dynamics> NewtonSpace<D> {
             None => state.fill(0.0),
         };
         self.visit(instant, t, fill, |_| {})
+    }
+
+    /// Gives a law in a slab what it holds fixed along the trajectory. `room` holds a vector.
+    pub(super) fn start_along(
+        &self,
+        instants: &mut [D::Instant],
+        time: &SlabTime,
+        slab: usize,
+        room: &mut [f64],
+    ) -> Result<()> {
+        let Some((law, trajectory)) = self.dynamics.law().zip(self.along.as_ref()) else {
+            return Ok(());
+        };
+        let (t, trace) = (
+            time.sample_times(slab).next().unwrap_or_default(),
+            &mut room[..self.dynamics.layout().len],
+        );
+        with_room(self.size(), |stored| {
+            trajectory.state_before(slab, stored);
+            self.dynamics.pack(stored, trace);
+        });
+        law.start(instants, t, trace, time.step())
     }
 
     fn mean_of(
@@ -218,7 +246,7 @@ impl<D: Dynamics> Space for NewtonSpace<D> {
             .map(|()| scratch.split_off_mut(..time.block.mass.len() * len).unwrap_or_default());
         self.instants.with(|instants| {
             let mut equations = Equations::new((self, time), slab, instants, room)?;
-            equations.pack([tile.rhs.map(|rhs| rhs.values), tile.trace], &mut u[..len], b);
+            equations.pack([tile.rhs.map(|rhs| rhs.values), tile.trace], &mut u[..len], b)?;
             self.dynamics.pack(tile.u, u);
             equations.residual(b, u, residual).map(|()| self.dynamics.unpack(residual, tile.out))
         })

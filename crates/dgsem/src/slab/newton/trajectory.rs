@@ -64,6 +64,15 @@ impl Trajectory {
         );
     }
 
+    /// The trace before a slab, or the nearest state that this rank has.
+    pub(super) fn state_before(&self, slab: usize, out: &mut [f64]) {
+        let (iterate, nodes) = (self.read(), self.grid.element().nodes().len());
+        let earlier = slab.clamp(iterate.slabs.start, iterate.slabs.end) - iterate.slabs.start;
+        out.copy_from_slice(
+            &iterate.values[(earlier * nodes).saturating_sub(1) * out.len()..][..out.len()],
+        );
+    }
+
     pub(super) fn with_samples<T>(&self, work: impl FnOnce(&[f64], &[f64]) -> T) -> T {
         let (times, states) = &self.read().samples;
         work(times, states)

@@ -5,7 +5,7 @@
 //! of the unknowns work. The results and the derivatives of those functions are ordered likewise.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::Member;
 use super::mover::Mover;
@@ -15,10 +15,11 @@ use crate::kernels::fluxes::{KEPT, SHOWN};
 use crate::memory::{Buffer, check_memory};
 
 use crate::operators::transport::frozen::Frozen;
+use crate::operators::transport::law::{LawOperator, Scheme};
 use crate::operators::transport::operator::{Batches, Medium};
 use crate::parallel::{Lazy, Pool};
 use crate::pointwise::{Function, Functions, Term};
-use crate::slab::{Layout, Linearity, Load};
+use crate::slab::{Dynamics, Layout, Linearity, Load};
 use crate::{Coordinates, Error, Field, Result};
 
 /// The linear terms and the data of one unknown.
@@ -44,6 +45,13 @@ pub(super) struct Coupling {
     pub fields: Buffer,
     pub movers: Vec<Mover>,
     pub walls: Vec<Wall>,
+    pub law: Option<Arc<LawOperator>>,
+    /// Whether the law is all that there is.
+    pub is_bare: bool,
+    /// See [`Dynamics::units`](crate::slab::Dynamics::units).
+    pub units: Vec<f64>,
+    /// Whether a slab of the solution has had to lower its order.
+    pub has_lowered: AtomicBool,
     pub layout: Layout,
     /// Where each stored value lies.
     pub places: Arc<[u32]>,
@@ -113,6 +121,27 @@ impl Coupling {
             .agree(Self::on_this_rank(names, members, functions, typical))
     }
 
+    /// Adds the flux of a law, whose stored `initial` values must be physical. All ranks must call it.
+    pub(super) fn with_law(self, scheme: Scheme, initial: &[f64]) -> Result<Self> {
+        let (Batches { mesh, team, .. }, start) =
+            (self.batches(), self.linear[0].medium.coefficients.start);
+        let (law, mut packed) =
+            (LawOperator::new(scheme, mesh, team.clone(), start)?, vec![0.0; self.layout.len]);
+        self.pack(initial, &mut packed);
+        team.ranks.agree(law.check("initial", &packed, start))?;
+        let has_more = !self.functions.terms.is_empty()
+            || self
+                .linear
+                .iter()
+                .any(|own| !own.is_idle || own.load.rows().is_none_or(|rows| !rows.is_empty()));
+        Ok(Self {
+            is_bare: !team.ranks.any(has_more),
+            units: law.units(initial),
+            law: Some(Arc::new(law)),
+            ..self
+        })
+    }
+
     fn on_this_rank(
         names: &[String],
         members: &[Member],
@@ -171,6 +200,10 @@ impl Coupling {
             })?,
             areas: packed(mesh.grid.is_round(), &|cell| along_radius(&|node| area(cell, node)))?,
             walls: Vec::new(),
+            law: None,
+            is_bare: false,
+            units: Vec::new(),
+            has_lowered: AtomicBool::new(false),
             rooms: Pool::default(),
             most_negative: Default::default(),
             linear,
@@ -219,13 +252,12 @@ impl Coupling {
 
     /// The length of a chunk's runs.
     pub(super) fn run(&self, chunk: usize) -> usize {
-        self.layout.run.min(self.nodes() - chunk * self.layout.run)
+        self.batches().run(chunk)
     }
 
     /// A chunk's part of an array that has runs for all of them, or is empty.
     pub(super) fn chunk_of<'a>(&self, values: &'a [f64], chunk: usize) -> &'a [f64] {
-        let runs = values.len() / self.nodes();
-        &values[chunk * runs * self.layout.run..][..runs * self.run(chunk)]
+        self.batches().chunk_of(values, chunk)
     }
 
     /// The values of a cell that the faces keep of a state, and those of its traces.
@@ -254,6 +286,9 @@ impl Coupling {
         let changes =
             |own: &Function| own.function.uses_time[usize::from(!own.multiplies())] && !is_timeless;
         let linearity = match () {
+            () if self.law.as_ref().is_some_and(|law| !law.scheme.physics.is_linear()) => {
+                Linearity::Nonlinear
+            }
             () if !all.clone().all(Function::is_linear) => Linearity::Nonlinear,
             () if all.clone().any(changes) || media.clone().any(|own| own.changes_in_time()) => {
                 Linearity::Changing
@@ -261,6 +296,7 @@ impl Coupling {
             () => Linearity::Steady,
         };
         let is_steady = self.linear.iter().all(|own| own.load.is_steady())
+            && self.law.as_ref().is_none_or(|law| law.is_steady())
             && !all.clone().any(|own| own.function.uses_time[0]);
         (linearity, is_timeless || is_steady && self.walls.iter().all(Wall::is_steady))
     }

@@ -8,10 +8,14 @@ use super::passes::Instant;
 use super::rates::UNDERSHOOT;
 use crate::local::LocalCoefficients;
 use crate::mesh::Cells;
+use crate::operators::transport::LawOperator;
 use crate::pointwise::Term;
 use crate::slab::{Data, Dynamics, Load};
 use crate::unknowns::Unknowns;
 use crate::{Result, TimeGrid};
+
+const LOWERED: &str = "Newton's method has failed in a slab, and has then solved the cells near the fronts at first order in \
+    space and time, which smears them; use more slabs, or the explicit method";
 
 pub(super) struct CoupledData {
     pub coupling: Arc<Coupling>,
@@ -45,6 +49,10 @@ impl Data for CoupledData {
             [only] => only.chain.data.capacity(),
             _ => Ok(None),
         }
+    }
+
+    fn law(&self) -> Option<&LawOperator> {
+        self.coupling.law.as_deref()
     }
 
     fn unknowns(&self) -> Option<&Unknowns> {
@@ -86,6 +94,8 @@ impl Data for CoupledData {
             );
         let negative = "a diffusion has fallen well below 0, where it counts as 0; check its formula, set bounds, or refine the grid";
         let mut all = vec![(share, (share > UNDERSHOOT).then(|| negative.to_owned()))];
+        let has_lowered = self.coupling.has_lowered.load(Relaxed) && !time.is_chosen();
+        all.push((f64::from(has_lowered), has_lowered.then(|| LOWERED.to_owned())));
         for (unknown, system) in self.unknowns.systems.iter().enumerate() {
             let own = system.chain.peak_warnings(time, steps)?.into_iter();
             all.extend(own.map(|(size, warning)| {
@@ -110,6 +120,10 @@ impl Data for CoupledData {
             (coupling.count(), &coupling.batches().mesh, &coupling.functions);
         let [mut u, mut out] = [(); 2].map(|()| vec![0.0; coupling.layout.len]);
         coupling.pack(values, &mut u);
+        coupling
+            .law()
+            .iter()
+            .try_for_each(|law| law.start(std::slice::from_mut(&mut instant), t, &u, 0.0))?;
         coupling.evaluate(&mut instant, t, &u, &mut out)?;
         let linear: Vec<_> = coupling
             .linear
@@ -159,6 +173,10 @@ impl Data for CoupledData {
                 (local.speeds[at], local.diffusion[at]) =
                     (capacity * speed, local.diffusion[at] + diffusion);
             }
+            coupling
+                .law
+                .iter()
+                .for_each(|law| law.add_local(node, &values[node * n..][..n], &mut local));
             local
         };
         Ok(Some(nodes.iter().enumerate().map(at_node).collect()))

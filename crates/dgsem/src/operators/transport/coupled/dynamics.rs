@@ -1,7 +1,9 @@
 //! The coupled equations as Newton's method sees them.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
+use faer::Mat;
 use num_complex::Complex64;
 use sprs::CsMat;
 
@@ -12,7 +14,7 @@ use super::passes::Instant;
 use crate::memory::Budget;
 use crate::operators::transport::frozen::Frozen;
 use crate::parallel::Team;
-use crate::slab::{Dynamics, ExplicitSteps, Fit, Layout, Mass};
+use crate::slab::{Dynamics, ExplicitSteps, Fit, Layout, Mass, SlabLaw};
 use crate::{Error, Result};
 
 /// A factorisation that costs more iterations than these is not considered.
@@ -100,14 +102,22 @@ impl Dynamics for Coupling {
             .filter(|own| !own.is_idle)
             .map(|own| Frozen::sweep_bytes(&own.medium, true))
             .sum();
+        let [law, lines] =
+            self.law.as_ref().map_or([0.0; 2], |law| [law.instant_bytes(), law.block_bytes()]);
+        if self.is_bare {
+            return [law, lines];
+        }
         [
-            flows + 8.0 * self.array_lengths().iter().sum::<usize>() as f64,
-            sweeps + 16.0 * (self.count() * self.layout.len) as f64,
+            law + flows + 8.0 * self.array_lengths().iter().sum::<usize>() as f64,
+            lines + sweeps + 16.0 * (self.count() * self.layout.len) as f64,
         ]
     }
 
     fn fault(&self, instant: &Instant, u: &[f64]) -> Option<Error> {
         let (mesh, &(t, _)) = (&self.batches().mesh, instant.times.first()?);
+        if let Some(Err(error)) = self.law.as_ref().map(|law| law.check("the state", u, t)) {
+            return Some(error);
+        }
         let in_cells = (0..instant.negative.len()).find_map(|chunk| {
             let values = [u, &instant.results].map(|values| self.chunk_of(values, chunk));
             self.functions.fault(&self.names, t, values, |_, at| {
@@ -131,9 +141,69 @@ impl Dynamics for Coupling {
 
     fn accept(&self, instant: &Instant) {
         self.note_diffusion(instant);
+        self.has_lowered.fetch_or(instant.law.blend.is_lowered, Relaxed);
+    }
+
+    fn units(&self) -> &[f64] {
+        &self.units
+    }
+
+    fn law(&self) -> Option<&dyn SlabLaw<Instant>> {
+        self.law.as_ref().map(|_| self as _)
     }
 
     fn explicit(self: Arc<Self>, budget: &mut Budget) -> Result<Option<Box<dyn ExplicitSteps>>> {
         Ok(Some(Box::new(RungeKutta::new(self, budget)?)))
+    }
+}
+
+impl Coupling {
+    /// Gives all instants of a slab the blend of the first.
+    fn share_blend(&self, instants: &mut [Instant]) {
+        let Some((first, others)) = instants.split_first_mut() else { return };
+        others
+            .iter_mut()
+            .for_each(|other| other.law.blend.add(self.team(), 0.0, 1.0, &first.law.blend));
+    }
+}
+
+impl SlabLaw<Instant> for Coupling {
+    fn start(&self, instants: &mut [Instant], t: f64, trace: &[f64], length: f64) -> Result<()> {
+        self.law.iter().try_for_each(|law| law.survey(&mut instants[0].law, t, trace, length))?;
+        self.share_blend(instants);
+        Ok(())
+    }
+
+    fn add_in_time(
+        &self,
+        instants: &[Instant],
+        stiffness: &Mat<f64>,
+        direction: Option<&[f64]>,
+        sign: f64,
+        out: &mut [f64],
+    ) {
+        self.law.iter().for_each(|law| {
+            law.add_in_time(|node| &instants[node].law, stiffness, direction, sign, out)
+        });
+    }
+
+    fn restrain(&self, instants: &mut [Instant], u: &[f64], step: &mut [f64]) {
+        for (u, step) in u.chunks(self.layout.len).zip(step.chunks_mut(self.layout.len)) {
+            self.law.iter().for_each(|law| law.restrain(&mut instants[0].law.blend, u, step));
+        }
+    }
+
+    fn lower_order(&self, instants: &mut [Instant]) -> bool {
+        let has_changed = self.law.iter().any(|law| law.lower_order(&mut instants[0].law.blend));
+        self.share_blend(instants);
+        has_changed
+    }
+
+    fn trouble(&self, instants: &[Instant], t: f64) -> Option<String> {
+        self.law.as_ref()?.trouble(&instants[0].law.blend, t)
+    }
+
+    fn has_sources(&self) -> bool {
+        !self.functions.terms.is_empty()
     }
 }

@@ -8,6 +8,8 @@
 //! for hyperbolic systems in conservation-law form*. The first factor is a small matrix at each node, and the last has the
 //! preconditioner of a linear problem for each unknown. A factor whose terms are not stiff is left out.
 //!
+//! A conservation law has a [factor of its own](LineBlocks) before those.
+//!
 //! The number `k` stands for `K` in each unknown, but is no larger than `S`. Without it, a source that grows would make the
 //! first factor singular where diffusion keeps the whole from being so.
 
@@ -22,6 +24,7 @@ use crate::memory::Buffer;
 use crate::operators::transport::explicit::stable_rate;
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::krylov::approximate_inverse;
+use crate::operators::transport::law::{LawOperator, LineBlocks};
 use crate::operators::transport::model::TimeQuadrature;
 use crate::parallel::Team;
 use crate::pointwise::with_room;
@@ -51,6 +54,9 @@ pub(super) struct Inverse {
     /// For each unknown, the solver if it has one, and the times of its flow.
     solvers: Vec<Option<Box<dyn ShiftedSolver>>>,
     times: TimeQuadrature,
+    /// The factor for a law, if it is used.
+    lines: LineBlocks,
+    law: Option<Arc<LawOperator>>,
 }
 
 /// Inverts `n × n` matrices in place, each entry of which is a run. Pivoting would depend on the units.
@@ -93,6 +99,8 @@ impl Inverse {
             uses_blocks: false,
             solvers: coupling.linear.iter().map(|_| None).collect(),
             times: Vec::new(),
+            lines: LineBlocks::new(shift),
+            law: None,
             shift,
             step,
         }
@@ -175,16 +183,22 @@ impl Inverse {
         if self.uses_blocks {
             self.fit_blocks(coupling, instant, rates.reaction);
         }
+        self.law = coupling.law.clone().filter(|law| {
+            rates.law > STIFF_TRANSPORT * size
+                && self.team.ranks.agree(self.lines.fit(law, &instant.law)).is_ok()
+        });
         // GMRES needs iterations in proportion to a flow, to the root of a diffusion, and a third of that for the product.
         let [flow, diffusion] = [[rates.total_crossing, 0.0], [0.0, rates.diffusion]]
             .map(|[flow, diffusion]| stable_rate(mesh, [flow, diffusion, 0.0, 0.0]) / size);
-        let left =
-            flow + diffusion.sqrt() + (source.min(transport) / 9.0 + rates.transfer / size).sqrt();
+        let left = flow
+            + instant.law.blend.crossing[1] / size
+            + diffusion.sqrt()
+            + (source.min(transport) / 9.0 + rates.transfer / size).sqrt();
         match coupling.factorisation_cost() {
             Some(cost) if ITERATIONS * left > FACTORED_SHARE[usize::from(stays)] * cost as f64 => {
                 Fit::Poor
             }
-            _ if self.uses_blocks || transport > 0.0 => Fit::Good,
+            _ if self.uses_blocks || transport > 0.0 || self.law.is_some() => Fit::Good,
             _ => Fit::Unneeded,
         }
     }
@@ -195,6 +209,7 @@ impl ShiftedSolver for Inverse {
         let (Self { team, layout, places, .. }, n, inverse_shift) =
             (self, self.layout.groups, self.shift.finv());
         let piece = 2 * layout.piece();
+        self.law.iter().for_each(|law| self.lines.apply(law, b));
         team.for_each(n, [(cast_slice_mut(b), piece)], &|chunk, [b]| {
             with_room(b.len(), |given| {
                 let (b, given): (&mut [Complex64], &mut [Complex64]) =

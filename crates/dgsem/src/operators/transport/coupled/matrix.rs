@@ -54,7 +54,7 @@ impl Coupling {
         let on_lines = 3
             * mesh.dim()
             * mesh.axis_nodes()
-            * if self.movers.is_empty() { 1 } else { self.count() };
+            * if self.movers.is_empty() && self.law.is_none() { 1 } else { self.count() };
         check_memory(ENTRY_BYTES * (len * (on_lines + self.count())) as f64)?;
         let (block, mut room, mut entries) =
             (self.count() * mesh.cell_len(), Room::alone(), TriMat::new((len, len)));

@@ -31,7 +31,7 @@ mod walls;
 
 use std::sync::Arc;
 
-use super::{Medium, TransportData, warnings};
+use super::{Medium, Scheme, TransportData, warnings};
 use crate::limiter::{Limiter, Limiters};
 use crate::pointwise::{Function, Term};
 use crate::slab::{Chain, Linearity, NewtonSpace};
@@ -48,6 +48,8 @@ pub(crate) struct Beside {
     pub diffuses: bool,
     /// A source, or data on a wall that depend on the unknowns.
     pub reacts: bool,
+    /// The flux of a conservation law.
+    pub has_law: bool,
 }
 
 impl Beside {
@@ -61,6 +63,7 @@ impl Beside {
             moves: diffuses
                 || has(&|term| matches!(term, Term::Flux { unknown, .. } if unknown == index)),
             reacts: has_state_on_walls || has(&|term| term == Term::Source { unknown: index }),
+            has_law: false,
             diffuses,
         }
     }
@@ -75,12 +78,13 @@ pub(crate) struct Member {
     pub limiter: Option<Limiter>,
 }
 
-/// The system of these members, with the `functions` of the unknowns added. One member may go without a name. All
+/// The system of these members, with the `functions` of the unknowns and a `law` added. One member may go without a name. All
 /// ranks must call it.
 pub(crate) fn couple(
     names: Vec<String>,
     members: Vec<Member>,
     functions: Vec<Function>,
+    law: Option<Scheme>,
 ) -> Result<System> {
     // A steady state lasts as long as its slowest process.
     let times = members.iter().map(|member| member.system.time_grid());
@@ -96,7 +100,9 @@ pub(crate) fn couple(
         )
     };
     let typical: Vec<f64> = (0..members.len()).map(largest).collect();
-    let coupling = Arc::new(Coupling::new(&unknowns.names, &members, functions, &typical)?);
+    let coupling = Coupling::new(&unknowns.names, &members, functions, &typical)?;
+    let coupling =
+        Arc::new(law.into_iter().try_fold(coupling, |own, law| own.with_law(law, &initial))?);
     let batches = coupling.batches();
     let (linearity, is_steady_load) = coupling.linearity();
     let (space, instant) =

@@ -11,6 +11,7 @@ use crate::Result;
 use crate::kernels::combine;
 use crate::kernels::fluxes::{FACE_FACTORS, FaceState, FluxCells, FluxFaces, FluxVolume, SHOWN};
 use crate::memory::Buffer;
+use crate::operators::transport::law::LawInstant;
 use crate::operators::transport::model::TimeQuadrature;
 use crate::operators::transport::operator::{Flow, LoadInLanes, Traces};
 use crate::pointwise::{States, Term, with_room};
@@ -32,6 +33,7 @@ pub(super) struct Instant {
     /// For each chunk, the lowest diffusion, negated.
     pub negative: Buffer,
     pub walls: Vec<WallInstant>,
+    pub law: LawInstant,
 }
 
 impl Instant {
@@ -46,6 +48,7 @@ pub(super) struct Room {
     /// Those of the linear terms of each unknown, and last those of the others.
     traces: Vec<Vec<f64>>,
     at_sites: AtSites,
+    law_halos: Vec<f64>,
     /// Whether the cells of other ranks count as zero.
     is_alone: bool,
 }
@@ -128,6 +131,25 @@ impl Coupling {
         out: &mut [f64],
     ) -> Result<()> {
         let t = if self.batches().mesh.is_timeless { 0.0 } else { t };
+        if self.is_bare {
+            instant.times.clear();
+            instant.times.push((t, 1.0));
+        } else {
+            self.evaluate_terms(instant, (t, differentiates), u, out)?;
+        }
+        self.law.iter().try_for_each(|law| {
+            law.evaluate(&mut instant.law, (t, differentiates), u, !self.is_bare, out)
+        })
+    }
+
+    /// The same without the law.
+    fn evaluate_terms(
+        &self,
+        instant: &mut Instant,
+        (t, differentiates): (f64, bool),
+        u: &[f64],
+        out: &mut [f64],
+    ) -> Result<()> {
         self.sample(instant, t)?;
         let Instant { flows, loads, results, derivatives, state, faces, negative, walls, .. } =
             instant;
@@ -149,7 +171,18 @@ impl Coupling {
         x: &[f64],
         out: &mut [f64],
     ) {
-        self.pass(Task::Multiply(instant), &instant.flows, x, Default::default(), out, room);
+        if !self.is_bare {
+            self.pass(Task::Multiply(instant), &instant.flows, x, Default::default(), out, room);
+        }
+        if let Some(law) = &self.law {
+            law.multiply(
+                &instant.law,
+                x,
+                (!room.is_alone).then_some(&mut room.law_halos),
+                !self.is_bare,
+                out,
+            );
+        }
         self.walls
             .iter()
             .zip(&instant.walls)
@@ -178,6 +211,7 @@ impl Coupling {
             .iter_mut()
             .zip(&other.walls)
             .for_each(|(mean, own)| mean.add(team.set, share, own));
+        self.law.iter().try_for_each(|law| law.add_to_mean(&mut mean.law, share, &other.law))?;
         let mut flows = self.linear.iter().zip(&mut mean.flows).zip(&other.flows);
         flows.try_for_each(|((own, mean), flow)| own.medium.add_to_mean(mean, share, flow))
     }
@@ -283,25 +317,6 @@ impl Coupling {
         );
     }
 
-    /// Calls `visit` with the lanes of the last cell and after it, at each node of each run of a chunk that has such.
-    fn for_last_lanes(&self, chunk: usize, values: &mut [f64], visit: impl Fn(&mut [f64])) {
-        let (batches, run) = (self.batches(), self.run(chunk));
-        let (last, batch) =
-            ((batches.cells.len() - 1) % batches.lanes, batches.lanes * batches.mesh.cell_len());
-        for run in values.chunks_mut(run).filter(|_| self.is_padded(chunk)) {
-            run.rchunks_mut(batch)
-                .take(1)
-                .flat_map(|batch| batch.chunks_mut(batches.lanes))
-                .for_each(|node| visit(&mut node[last..]));
-        }
-    }
-
-    fn is_padded(&self, chunk: usize) -> bool {
-        let batches = self.batches();
-        chunk * batches.chunk_len(1) + self.run(chunk) / batches.mesh.cell_len()
-            > batches.cells.len()
-    }
-
     /// Evaluates the functions in a chunk. The lanes after the last cell repeat it, since they may not take zeros.
     fn call(
         &self,
@@ -315,12 +330,12 @@ impl Coupling {
             self.batches().team.set,
             States { len: self.run(chunk), t, fields: self.chunk_of(&self.fields, chunk), u },
         );
-        if !self.is_padded(chunk) {
+        if !self.batches().is_padded(chunk) {
             return self.functions.evaluate(set, states, results, derivatives);
         }
         with_room(u.len(), |padded| {
             padded.copy_from_slice(u);
-            self.for_last_lanes(chunk, padded, |lanes| lanes.fill(lanes[0]));
+            self.batches().for_last_lanes(chunk, padded, |lanes| lanes.fill(lanes[0]));
             self.functions.evaluate(set, States { u: padded, ..states }, results, derivatives)
         })
     }
@@ -437,6 +452,6 @@ impl Coupling {
                     .for_each(|load| load.add(operator, chunk * self.layout.run, -1.0, out));
             }
         }
-        self.for_last_lanes(chunk, out, |lanes| lanes[1..].fill(0.0));
+        self.batches().for_last_lanes(chunk, out, |lanes| lanes[1..].fill(0.0));
     }
 }

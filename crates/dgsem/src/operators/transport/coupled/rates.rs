@@ -9,7 +9,7 @@ use super::mover::Mover;
 use super::passes::Instant;
 use crate::internal::eigenvalues;
 use crate::mesh::{Mesh, show_number};
-use crate::operators::transport::explicit::{margins, stable_rate};
+use crate::operators::transport::explicit::{law_rate, margins, stable_rate};
 use crate::pointwise::{Term, perron_root, with_room};
 use crate::{Error, Result};
 
@@ -30,6 +30,8 @@ pub(super) struct StateRates {
     pub reaction: f64,
     pub transfer: f64,
     is_irregular: bool,
+    /// One over the longest explicit step for a law alone.
+    pub law: f64,
 }
 
 impl StateRates {
@@ -44,7 +46,7 @@ impl StateRates {
                 self.reaction,
                 self.transfer,
             ],
-        )
+        ) + self.law
     }
 }
 
@@ -113,6 +115,17 @@ impl Coupling {
 
     /// All ranks must call it.
     pub(super) fn rates(&self, instant: &Instant) -> StateRates {
+        let others =
+            if self.is_bare { StateRates::default() } else { self.rates_of_terms(instant) };
+        let [crossing, _, stiffness] = instant.law.blend.crossing;
+        StateRates {
+            crossing: others.crossing + crossing,
+            law: law_rate(&self.batches().mesh, stiffness),
+            ..others
+        }
+    }
+
+    fn rates_of_terms(&self, instant: &Instant) -> StateRates {
         let (team, n) = (&self.batches().team, self.count());
         let each = 2 * n * n + 2 * self.movers.len();
         with_room(self.nodes().div_ceil(self.layout.run) * each, |all| {
@@ -154,6 +167,7 @@ impl Coupling {
                 diffusion: by_axis[1].iter().sum(),
                 reaction: perron_root(n, sources),
                 transfer: perron_root(n, data),
+                law: 0.0,
                 is_irregular: !mesh.grid.is_regular()
                     || self.linear.iter().any(|own| own.medium.coefficients.has_mass()),
             }
@@ -163,7 +177,7 @@ impl Coupling {
     /// About the fastest that the sources let the solution grow. All ranks must call it.
     pub(super) fn growth(&self, instant: &Instant) -> f64 {
         let (n, size, mut growth) = (self.count(), self.batches().mesh.size(), 0.0_f64);
-        for node in (0..size).step_by(size.div_ceil(GROWTH_SAMPLES)) {
+        for node in (0..size).step_by(size.div_ceil(GROWTH_SAMPLES)).filter(|_| !self.is_bare) {
             let (chunk, at) = self.chunk_at(node);
             with_room(n * n * self.run(chunk), |jacobian| {
                 self.source_jacobian(instant, chunk, jacobian);

@@ -62,7 +62,13 @@ pub(crate) struct TransportData {
 }
 
 impl TransportData {
-    pub(crate) fn new(coefficients: Coefficients, given: &Given, time: TimeGrid) -> Result<Self> {
+    /// The initial values of a conservation law `may_vanish`, as the momentum of a gas at rest does.
+    pub(crate) fn new(
+        coefficients: Coefficients,
+        given: &Given,
+        time: TimeGrid,
+        may_vanish: bool,
+    ) -> Result<Self> {
         let (mesh, Given { exact, bounds, .. }) = (&coefficients.mesh, given);
         let or_exact = |role, field: Option<&Field>| {
             Datum::new(
@@ -84,7 +90,7 @@ impl TransportData {
         };
         let initial = match is_guess {
             true => Datum::new("initial", initial.cloned().unwrap_or(0.0.into()), true, None),
-            false => or_exact("initial", initial),
+            false => or_exact("initial", initial).vanishing_if(may_vanish || initial.is_none()),
         };
         // With diffusion the exact solution holds on the whole wall, so the inflow must be the same.
         let inflow =

@@ -12,7 +12,7 @@ mod stability;
 
 use std::sync::Arc;
 
-pub(super) use stability::{following_step, margins, stable_rate, stable_rate_of};
+pub(super) use stability::{following_step, law_rate, margins, stable_rate, stable_rate_of};
 
 use super::operator::{Flow, LoadInLanes, Medium, Traces};
 use crate::Result;

@@ -40,12 +40,24 @@ const UNSTEADINESS: f64 = 1.0 / 24.0;
 /// has twice the conductances.
 const IRREGULAR: [f64; 2] = [2.5, 2.0];
 
+/// The margins on the rate of a conservation law, on equal cells and on others.
+const LAW_MARGINS: [f64; 2] = [1.1, 1.5];
+
 /// What the nodes on the axis add to the rate of diffusion along the angle, as a share of it.
 const AROUND_AXIS: f64 = 1.0;
 
 /// Those on the rates of advection and diffusion that depend on the solution, which may be as rough as the grid.
 pub(crate) fn margins(is_irregular: bool) -> [f64; 2] {
     if is_irregular { IRREGULAR } else { [1.5, 1.0] }
+}
+
+/// One over the longest step for a conservation law, from its largest total crossing rate. Rusanov's flux damps even a
+/// wave that stands still, at `p (p + 1)` times that rate, which from degree 3 on asks for more than advection does.
+pub(crate) fn law_rate(mesh: &Mesh, crossing_rate: f64) -> f64 {
+    let p = mesh.element.degree();
+    LAW_MARGINS[usize::from(!mesh.grid.is_regular())]
+        * ADVECTION[p].max(DECAY * (p * (p + 1)) as f64)
+        * crossing_rate
 }
 
 fn together(degree: usize, advection: f64, diffusion: f64) -> f64 {

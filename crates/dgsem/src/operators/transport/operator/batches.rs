@@ -107,7 +107,40 @@ impl Batches {
         self.chunk * self.lanes * per_cell
     }
 
-    /// The same for an array on the faces.
+    /// The values that a chunk has of one unknown, which are one *run*.
+    pub(crate) fn run(&self, chunk: usize) -> usize {
+        self.chunk.min(self.count - chunk * self.chunk) * self.lanes * self.mesh.cell_len()
+    }
+
+    /// A chunk's part of an array that has some runs for each chunk, or is empty.
+    pub(crate) fn chunk_of<'a>(&self, values: &'a [f64], chunk: usize) -> &'a [f64] {
+        let len = self.mesh.cell_len();
+        let runs = values.len() / self.len(len);
+        &values[chunk * runs * self.chunk_len(len)..][..runs * self.run(chunk)]
+    }
+
+    /// Whether a chunk has lanes after the last cell.
+    pub(crate) fn is_padded(&self, chunk: usize) -> bool {
+        (chunk + 1) * self.chunk >= self.count && self.len(1) > self.cells.len()
+    }
+
+    /// Calls `visit` with the lanes of the last cell and after it, at each node of each run of such a chunk.
+    pub(crate) fn for_last_lanes(
+        &self,
+        chunk: usize,
+        values: &mut [f64],
+        visit: impl Fn(&mut [f64]),
+    ) {
+        let (last, batch) =
+            ((self.cells.len() - 1) % self.lanes, self.lanes * self.mesh.cell_len());
+        for run in values.chunks_mut(self.run(chunk)).filter(|_| self.is_padded(chunk)) {
+            let nodes =
+                run.rchunks_mut(batch).take(1).flat_map(|batch| batch.chunks_mut(self.lanes));
+            nodes.for_each(|node| visit(&mut node[last..]));
+        }
+    }
+
+    /// The length of an array on the faces.
     pub(crate) fn len_with_halos(&self, per_cell: usize) -> usize {
         (self.outside + self.lanes) * per_cell
     }
