@@ -12,7 +12,7 @@ SOD: tuple[Gas, Gas] = ((1.0, 0.0, 1.0), (0.125, 0.0, 0.1))
 
 def vortex(x: Array, y: Array, t: float) -> Array:
     """The density, the momenta and the energy of `problems/vortex.toml`."""
-    x, y = x + 2 - t, y + 2 - t
+    x, y = x + 1 - t, y + 1 - t
     swirl = 5 / (2 * np.pi) * np.exp((1 - x**2 - y**2) / 2)
     temperature = 1 - (GAMMA - 1) / (2 * GAMMA) * swirl**2
     density, u, v = temperature ** (1 / (GAMMA - 1)), 1 - y * swirl, 1 + x * swirl

@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use dgsem::sprs::CsMat;
-use dgsem::{Coupled, Grid, Point, SemiDiscrete, System, TimeGrid, Transport};
+use dgsem::{
+    Conservation, Coupled, Grid, Point, Quantity, SemiDiscrete, System, TimeGrid, Transport,
+};
 use numpy::ndarray::Array2;
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
@@ -115,6 +117,28 @@ fn on_equal_slabs(shape: Shape, time: TimeGrid, unknowns: &[String]) -> dgsem::R
         .discretize(time)
 }
 
+/// A system on the grids of another, whose unknowns are those of a law. Only `gamma` bears on their quantities.
+fn bare_law(like: &System, law: &str, gamma: Option<f64>) -> dgsem::Result<System> {
+    let refuse =
+        || dgsem::Error::invalid("law", format!("{law:.40?}"), "the one that has these unknowns");
+    let (grid, element) = like.grid().cloned().zip(like.space_element()).ok_or_else(refuse)?;
+    let problem = match (law, gamma) {
+        ("burgers", _) => Conservation::burgers(grid, element.degree()),
+        ("acoustics", _) => Conservation::acoustics(grid, element.degree(), 1.0, 1.0),
+        ("shallow_water", _) => Conservation::shallow_water(grid, element.degree(), 1.0, 0.0)?,
+        ("euler", Some(gamma)) => Conservation::euler(grid, element.degree(), gamma)?,
+        _ => return Err(refuse()),
+    };
+    if problem.names().0 != like.unknowns() {
+        return Err(refuse());
+    }
+    let time = like.time_grid();
+    let problem = problem.initial(vec![1.0; like.unknown_count()]);
+    Ok(problem
+        .discretize(TimeGrid::between(time.start_time(), time.end_time(), 1, 0)?)?
+        .on_slabs(time.clone()))
+}
+
 #[pymethods]
 impl Space {
     #[new]
@@ -158,6 +182,32 @@ impl Space {
     /// The names of the unknowns, if they have any.
     fn unknowns(&self) -> Vec<String> {
         self.system.unknowns().to_vec()
+    }
+
+    /// The same grids with this conservation law, which a file does not hold.
+    fn with_law(&self, py: Python<'_>, law: &str, gamma: Option<f64>) -> PyResult<Self> {
+        let bare = py.detach(|| bare_law(&self.system, law, gamma)).map_err(exception)?;
+        Ok(Self::of(bare, self.inputs.clone()))
+    }
+
+    /// The name of each quantity of its law, and whether it is a vector.
+    fn quantities(&self) -> Vec<(&'static str, bool)> {
+        self.system
+            .quantities()
+            .iter()
+            .map(|own| (own.name(), matches!(own, Quantity::Vector(_))))
+            .collect()
+    }
+
+    /// The components of those, from the unknowns of some nodes.
+    fn to_quantities<'py>(
+        &self,
+        py: Python<'py>,
+        unknowns: PyReadonlyArray1<'_, f64>,
+    ) -> Bound<'py, PyArray1<f64>> {
+        let mut values = unknowns.as_array().to_vec();
+        py.detach(|| self.system.to_quantities(&mut values));
+        values.into_pyarray(py)
     }
 
     /// The same grids with one unknown that has no name.

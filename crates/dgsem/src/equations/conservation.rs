@@ -236,14 +236,6 @@ impl Conservation {
                 ));
             }
         }
-        let mut materials = physics.material_names().iter().zip(&self.scheme.materials);
-        if let Some((material, _)) = materials.find(|(_, field)| field.changes() == Some(true)) {
-            return Err(Error::invalid(
-                material.name(),
-                "changing in time",
-                "a function of position alone",
-            ));
-        }
         for wall in Wall::ALL.into_iter().filter(|&wall| self.walls[wall as usize].is_some()) {
             let expected = match grid.periodic_axes().get(wall.axis()) {
                 None => "left out, since the box has no such axis",

@@ -66,6 +66,15 @@ pub(super) fn check(document: &Document) -> Result<()> {
     }
 }
 
+/// Its law, and `gamma` if that has one. With these, stored unknowns can be turned into quantities.
+pub(super) fn name(document: &Document) -> Result<Option<(String, Option<f64>)>> {
+    let Some(name) = document.get("equation", "law").map(Entry::text).transpose()? else {
+        return Ok(None);
+    };
+    let gamma = document.get("equation", "gamma").map_or(Ok(GAMMA), Entry::number)?;
+    Ok(Some((name.into(), (name == "euler").then_some(gamma))))
+}
+
 /// The entry `initial`, if it holds an earlier result rather than a state.
 pub(super) fn earlier_result(document: &Document) -> Option<Entry<'_>> {
     document

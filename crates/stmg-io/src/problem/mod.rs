@@ -67,6 +67,8 @@ pub struct Built {
     pub warnings: Vec<String>,
     /// Every file that was read, but for an earlier result that the problem goes on from.
     pub inputs: Vec<PathBuf>,
+    /// The name of its conservation law, and `gamma` if that has one.
+    pub(crate) law: Option<(String, Option<f64>)>,
 }
 
 /// What is gathered on the way to a [`Built`].
@@ -200,7 +202,9 @@ impl Problem {
                 "--rtol and --atol choose the slabs, and --slabs and --cfl fix them; give one kind"
             )));
         }
-        self.0.iter().try_for_each(|document| required::check(document, settings))
+        self.0.iter().try_for_each(|document| {
+            law::check(document).and_then(|()| required::check(document, settings))
+        })
     }
 
     /// Its document, with the constants and the tables that these settings give it.
@@ -257,7 +261,8 @@ impl Problem {
         notes
             .warnings
             .extend(keys.map(|key| format!("`{key}` has no effect, since the problem is steady")));
-        Ok(Built { system, warnings: notes.warnings, inputs: notes.inputs })
+        let law = document.as_deref().map_or(Ok(None), law::name)?;
+        Ok(Built { system, warnings: notes.warnings, inputs: notes.inputs, law })
     }
 
     /// Words an error of the libraries for the setting or the key that it is about.

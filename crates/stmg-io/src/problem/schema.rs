@@ -78,6 +78,6 @@ pub(super) fn check(document: &Document) -> Result<()> {
         }
     }
     definitions::check_names(document)?;
-    law::check(document)?;
+
     unknowns::check(document)
 }

@@ -105,6 +105,7 @@ impl Job {
                 "unknowns": has_names.then(|| system.unknowns()),
                 "by_unknown": has_names.then(|| report.by_unknown.iter().map(by_name).collect::<Record>()),
                 "entropy": report.entropy, "initial_entropy": report.initial_entropy,
+                "law": self.built.law.as_ref().map(|law| &law.0), "gamma": self.built.law.as_ref().and_then(|law| law.1),
             },
         ];
         parts.into_iter().flatten().collect()

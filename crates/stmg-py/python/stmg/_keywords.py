@@ -138,6 +138,10 @@ class _Definitions(TypedDict, total=False):
     tables: Mapping[str, Mapping[str, Any]] | None
 
 
+LawState = Mapping[str, PerAxis[Datum]]
+Condition = Mapping[str, Datum | LawState]
+
+
 class EquationKeys(TypedDict, total=False):
     velocity: PerAxis[Datum] | None
     stream_function: PerAxis[Datum] | None
@@ -145,18 +149,30 @@ class EquationKeys(TypedDict, total=False):
     diffusion: PerAxis[PerAxis[Datum]] | None
     reaction: Datum | None
     capacity: Datum | None
-    initial: Datum | ArrayLike | Earlier | None
+    initial: Datum | ArrayLike | Earlier | LawState | None
     inflow: Datum | None
-    source: Datum | None
+    source: Datum | LawState | None
     point_sources: Sequence[Mapping[str, Any]] | None
-    exact: Datum | None
+    exact: Datum | LawState | None
     bounds: Sequence[Number | str] | NDArray[Any] | None
-    walls: Mapping[str, Mapping[str, Datum] | Sequence[Mapping[str, Datum]]] | None
+    walls: Mapping[str, Condition | Sequence[Condition] | Literal["slip", "outflow"]] | None
     flux: PerAxis[Datum] | None
     wave_speed: Datum | None
 
 
-class TransportKeys(EquationKeys, _TimeKeys, _Definitions, total=False):
+class _LawKeys(TypedDict, total=False):
+    law: Literal["burgers", "acoustics", "shallow_water", "euler"] | None
+    gamma: Number | str | None
+    gravity: Number | str | None
+    bottom: Datum | None
+    density: Datum | None
+    sound_speed: Datum | None
+    surface_flux: Literal["rusanov", "hll", "conserving"] | None
+    volume_flux: Literal["conserving", "plain"] | None
+    shock_capturing: bool | None
+
+
+class TransportKeys(EquationKeys, _LawKeys, _TimeKeys, _Definitions, total=False):
     lower: PerAxis[Number | str] | None
     upper: PerAxis[Number | str] | None
     periodic: PerAxis[bool] | None

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _CURVE_POINTS = 4001
 # The pixels on each side of an image, and the most samples of a curve.
 _STILL, _ANIMATED = (600, 200_001), (300, 20_001)
+# The arrows along the longer side of an image.
+_ARROWS = 18
 # So many unknowns of matrices are drawn against time.
 _FEW_UNKNOWNS = 8
 # The most even samples of such a curve. Where they are too few, it has the time nodes too.
@@ -76,7 +78,21 @@ class View:
         return not self.free and len(self.positions) <= _FEW_UNKNOWNS
 
     def sample(self, time: float | Array) -> Array:
+        if parts := self.solution._components:
+            return np.sqrt(sum(part(*self.coordinates, t=time) ** 2 for part in parts))
         return np.where(self.inside, self.solution(*self.coordinates, t=time), np.nan)
+
+    def arrows(self, time: float) -> list[Array]:
+        """Evenly spaced points of a plane, and the part of a vector that lies within it there."""
+        spacing = max(high - low for low, high in self.free.values()) / _ARROWS
+        lines = []
+        for low, high in self.free.values():
+            count = max(round((high - low) / spacing), _ARROWS // 6)
+            lines.append(low + (high - low) * (np.arange(count) + 0.5) / count)
+        points = np.meshgrid(*lines)
+        places = self.cuts | dict(zip(self.free, points, strict=True))
+        parts = [self.solution._components["xyz".index(name)] for name in self.free]
+        return [*points, *(part(*(places[name] for name in self.box), t=time) for part in parts)]
 
     def size(self, time: float) -> float:
         """The largest value anywhere, beside which those of a section may be round-off."""
@@ -200,7 +216,21 @@ def _frames(
         if not view.free:
             axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set(xlabel=names[0], ylabel=[*names, view.solution._name][1], title=view.title(times[0]))
-    return axes, lambda index: (show(frames[index]), axes.set_title(view.title(times[index])))
+    arrows = None
+    if view.solution._components:
+        scale = 1.1 * _ARROWS * high
+        unit: Any = "width" if shape <= 1 else "height"
+        arrows = axes.quiver(
+            *view.arrows(times[0]), color="w", pivot="mid", scale=scale, scale_units=unit
+        )
+
+    def update(index: int) -> None:
+        show(frames[index])
+        axes.set_title(view.title(times[index]))
+        if arrows is not None:
+            arrows.set_UVC(*view.arrows(times[index])[2:])
+
+    return axes, update
 
 
 def _cover(axes: "Axes", positions: Array, low: float, high: float) -> None:

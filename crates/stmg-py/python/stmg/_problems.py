@@ -88,6 +88,16 @@ class Transport(_Stated):
         bounds: The lower and the upper bound to keep the solution in.
         unknowns: Several equations, such as {"prey": {"source": "-prey * hunter"}, "hunter": ...}.
             Each may have the keys from `velocity` to `bounds`. Those of the problem hold for all.
+        law: Instead of the terms above, "burgers", "acoustics", "shallow_water" or "euler". Then
+            `initial`, `exact` and a wall's "value" are states, such as {"density": 1, "velocity":
+            [0, 0], "pressure": 1}. A wall may also be "slip" or "outflow". The `source` is a dict
+            by the conserved quantities, such as {"momentum": [0, "-density"]}.
+        gamma: For "euler", the ratio of the specific heats, 1.4 by default.
+        gravity, bottom: For "shallow_water", a number and a datum, 9.81 and 0 by default.
+        density, sound_speed: For "acoustics", data above 0, both 1 by default.
+        surface_flux: "rusanov", the default, "hll", or "conserving", which adds no dissipation.
+        volume_flux: "conserving", the default, or "plain", under which the entropy may rise.
+        shock_capturing: Whether cells at shocks are blended with finite volumes, as by default.
         cells, slabs, space_degree, time_degree: The discretisation, unless `solve` sets it. The
             explicit method and the setting `rtol` need no slabs and no time_degree.
         edges: For each axis, a map of [0, 1] onto itself such as "s^2", or a list of the faces.

@@ -84,6 +84,10 @@ class Results:
     maximum: float | None
     unknowns: list[str] | None
     by_unknown: dict[str, UnknownResults] | None
+    law: str | None
+    gamma: float | None
+    entropy: float | None
+    initial_entropy: float | None
 
     ranks: int
     space_ranks: int

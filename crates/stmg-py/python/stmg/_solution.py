@@ -1,9 +1,11 @@
 """The result of a solve."""
 
+import copy
 import json
 import math
 import os
 import warnings
+from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -14,7 +16,7 @@ from numpy.typing import ArrayLike
 from . import _native, _plot, _xarray
 from ._arrays import Array, real_array
 from ._errors import SolverWarning
-from ._results import Results
+from ._results import Results, UnknownResults
 
 if TYPE_CHECKING:
     import xarray
@@ -40,6 +42,8 @@ class Solution(Results):
         newton_iterations: The mean steps of Newton's method in a slab or a window, or None.
         unknowns, by_unknown: The names of the unknowns and the results of each, or None.
             `solution["name"]` is the `Solution` of one of them.
+        entropy, initial_entropy: For a conservation law, the integral of its entropy at both ends.
+            Its other quantities are there too, as in `solution["pressure"]` and `["velocity_x"]`.
         hint: Advice on what would have been faster, or None.
 
     Example:
@@ -51,6 +55,8 @@ class Solution(Results):
 
     # What pictures and datasets call the values.
     _name = "u"
+    # If pictures show the length of a vector in its place, the components of that.
+    _components: tuple["Solution", ...] = ()
     # Whether the user's own step made it, which knows no values between its ends.
     _is_stepped = False
     # Python would otherwise iterate by `__getitem__`.
@@ -94,20 +100,67 @@ class Solution(Results):
         names = self._space.unknowns()
         if not names and name == self._name:
             return self
-        if name not in names:
-            raise KeyError(f"{name!r} is no unknown; use {', '.join(names or [self._name])}")
-        index, results = names.index(name), (self.record.get("by_unknown") or {}).get(name, {})
+        if name in names:
+            index, results = names.index(name), (self.record.get("by_unknown") or {}).get(name, {})
+            return self._scalar(name, lambda values: values[..., index], results)
+        components = [each for own in self._quantities().values() for each in own]
+        if name not in components:
+            valid = dict.fromkeys([*(names or [self._name]), *components])
+            raise KeyError(f"{name!r} is no unknown; use {', '.join(valid)}")
+        return self._derived(name, lambda values: values[..., components.index(name)])
+
+    def _scalar(
+        self, name: str, part: Callable[[Array], Array], results: dict[str, Any]
+    ) -> "Solution":
         own = Solution(
             self._space.scalar(),
             self.times,
-            self.values[..., index],
-            self.record | results | {"unknowns": None, "by_unknown": None},
+            part(self.values),
+            self.record | results | {"unknowns": None, "by_unknown": None, "law": None},
             self.hint,
-            None if self._initial is None else self._initial[:, index],
+            None if self._initial is None else part(self._initial),
             self._has_all_times,
         )
         own._name = name
         return own
+
+    def _with_law(self) -> _native.Space:
+        """Its space, which a file or a pickle has restored without the conservation law."""
+        if self.record.get("law") and not self._space.quantities():
+            self._space = self._space.with_law(self.record["law"], self.record.get("gamma"))
+        return self._space
+
+    def _quantities(self) -> dict[str, list[str]]:
+        """Those of a conservation law, each with the names of its components."""
+        axes = "xyz"[: len(self._space.extent())]
+        return {
+            name: [f"{name}_{axis}" for axis in axes] if is_vector else [name]
+            for name, is_vector in self._with_law().quantities()
+        }
+
+    def _derived(self, name: str, part: Callable[[Array], Array]) -> "Solution":
+        """The solution with a part of the quantities as its values at the nodes."""
+
+        def convert(values: Array) -> Array:
+            unknowns = np.ascontiguousarray(values, dtype=np.float64).ravel()
+            return part(self._with_law().to_quantities(unknowns).reshape(values.shape)).copy()
+
+        own = self._scalar(name, convert, dict.fromkeys(UnknownResults.__annotations__))
+        if len(own.times):
+            last = own.values[-1]
+            own.record.update(minimum=float(last.min()), maximum=float(last.max()))
+        return own
+
+    def _panels(self, cuts: _plot.Cuts) -> list["Solution"]:
+        """What pictures show. On a plane, a vector is its length with arrows."""
+        dim, count = len(self._space.extent()), sum(at is not None for at in cuts.values())
+        is_plane, panels = dim - count >= 2, []
+        for name, components in self._quantities().items():
+            parts = [self[each] for each in components]
+            if is_plane and len(parts) > 1:
+                parts = [_length(name, parts)]
+            panels += parts
+        return panels or self._parts()
 
     def _parts(self) -> list["Solution"]:
         """That of each unknown."""
@@ -233,7 +286,7 @@ class Solution(Results):
         initial = (
             self._initial.ravel() if self._has_all_times and self._initial is not None else None
         )
-        self._space.save(name, self.times.tolist(), values, json.dumps(self.record), initial)
+        self._with_law().save(name, self.times.tolist(), values, json.dumps(self.record), initial)
 
     def to_xarray(self) -> "xarray.Dataset":
         """A dataset with `u[time, z, y, x]`, or `u[time, unknown]`, and the results as attributes.
@@ -280,14 +333,16 @@ class Solution(Results):
         values. A point, where all axes are cut, is drawn against time. So are up to 8 unknowns of
         matrices if no `t` is given, and `label` may then be a list of their names.
 
-        Named unknowns get a panel each in a new figure, and the first is returned.
+        Named unknowns, or the quantities of a conservation law, get a panel each in a new figure,
+        and the first is returned.
 
         Example:
             >>> s = stmg.solve(dim=3, nx=2)
             >>> s.plot(y=0.25).get_title()
             't = 4, y = 0.25'
         """
-        return _plot.draw_each(self._parts(), t, ax, {"x": x, "y": y, "z": z}, initial, style)
+        cuts = {"x": x, "y": y, "z": z}
+        return _plot.draw_each(self._panels(cuts), t, ax, cuts, initial, style)
 
     def animate(
         self,
@@ -322,7 +377,8 @@ class Solution(Results):
             times = self._known_times()
             count = min(frames or _MOST_FRAMES, len(times))
             times = times[np.linspace(0, len(times) - 1, count).round().astype(int)]
-        movie, axes = _plot.animation(self._parts(), times, fps, {"x": x, "y": y, "z": z}, style)
+        cuts = {"x": x, "y": y, "z": z}
+        movie, axes = _plot.animation(self._panels(cuts), times, fps, cuts, style)
         if name is not None:
             self._space.write(name, _plot.gif(movie, axes))
         return movie
@@ -335,6 +391,12 @@ class Solution(Results):
             >>> ax = stmg.solve(method="multigrid", omega=0.7).plot_residuals(ax, label="0.7")
         """
         return _plot.residuals(self.residuals, ax, style)
+
+
+def _length(name: str, components: list[Solution]) -> Solution:
+    length = copy.copy(components[0])
+    length._name, length._components = name, tuple(components)
+    return length
 
 
 def path_name(path: Any) -> str:

@@ -11,6 +11,13 @@ from ._walls import LinearInU
 _KEYS = ("source", "reaction", "velocity", "diffusion", "flux", "wave_speed", "walls")
 
 
+_LAW_UNKNOWNS = {
+    "acoustics": ["pressure", "velocity_x", "velocity_y", "velocity_z"],
+    "shallow_water": ["depth", "discharge_x", "discharge_y"],
+    "euler": ["density", "momentum_x", "momentum_y", "momentum_z", "energy"],
+}
+
+
 def recognised(keys: dict[str, Any]) -> dict[str, Any]:
     """The keys of a `Transport`, in which those callables have become `OfUnknowns`."""
     tables = keys.get("unknowns")
@@ -29,6 +36,9 @@ def recognised(keys: dict[str, Any]) -> dict[str, Any]:
         return _of_unknowns(value, names, may_take) if isinstance(value, Function) else value
 
     found: dict[str, Any] = walk(keys, False)
+    if "source" in keys and (own := _LAW_UNKNOWNS.get(str(keys.get("law")))):
+        names = own
+        found["source"] = walk(keys["source"], True)
     return found
 
 

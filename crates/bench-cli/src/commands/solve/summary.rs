@@ -38,7 +38,7 @@ pub(super) fn for_people(record: &Record, report: &Report) -> Record {
     let (is_implicit, is_steady) = (record["steps"].is_null(), record["method"] == "steady");
     let seconds = |key: &str| record[key].as_f64().unwrap_or(0.0);
     let mut lines = record! {
-        "problem": list(&["dim", "cells", "px", "slabs", "rejected_slabs", "rtol", "atol", "pt", "cfl", "diffusion", "end_time"]),
+        "problem": list(&["law", "dim", "cells", "px", "slabs", "rejected_slabs", "rtol", "atol", "pt", "cfl", "diffusion", "end_time"]),
         "dofs": record["dofs"],
         "method": if is_implicit && !is_steady { format!("{}, {}", show(&record["method"]), list(&["window", "alpha", "start", "krylov", "restart"])) } else { show(&record["method"]) },
         "chosen": record["method_reason"],

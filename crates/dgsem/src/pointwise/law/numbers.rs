@@ -109,6 +109,16 @@ impl<T: Real> Real for Tangent<T> {
     fn ln(self) -> Self {
         Self(self.0.ln(), self.1 / self.0)
     }
+
+    #[inline(always)]
+    fn polynomial<const TERMS: usize>(self, coefficients: [f64; TERMS]) -> Self {
+        let mut slope =
+            self.0.constant((TERMS.max(1) - 1) as f64 * coefficients.last().unwrap_or(&0.0));
+        for power in (1..TERMS.max(1) - 1).rev() {
+            slope = slope.mul_add(self.0, self.0.constant(power as f64 * coefficients[power]));
+        }
+        Self(self.0.polynomial(coefficients), slope * self.1)
+    }
 }
 
 impl<T: Real> Neg for Tangent<T> {

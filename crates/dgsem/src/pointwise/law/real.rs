@@ -5,9 +5,20 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// Below this square of `(a − b) / (a + b)`, [`SERIES`] gives a logarithmic mean to round-off.
 const CLOSE: f64 = 0.01;
-/// The coefficients of `artanh(f) / f` in `f²`, from the highest.
-const SERIES: [f64; 8] =
-    [1.0 / 15.0, 1.0 / 13.0, 1.0 / 11.0, 1.0 / 9.0, 1.0 / 7.0, 0.2, 1.0 / 3.0, 1.0];
+/// The coefficients in `f²` of `artanh(f) / f`, and of one over that.
+const SERIES: [[f64; 8]; 2] = [
+    [1.0, 1.0 / 3.0, 0.2, 1.0 / 7.0, 1.0 / 9.0, 1.0 / 11.0, 1.0 / 13.0, 1.0 / 15.0],
+    [
+        1.0,
+        -1.0 / 3.0,
+        -4.0 / 45.0,
+        -44.0 / 945.0,
+        -428.0 / 14175.0,
+        -10196.0 / 467775.0,
+        -10719068.0 / 638512875.0,
+        -25865068.0 / 1915538625.0,
+    ],
+];
 
 pub(crate) mod sealed {
 
@@ -84,27 +95,41 @@ pub trait Real:
         Real::max(self, -self)
     }
 
-    /// The logarithmic mean `(a − b) / (ln a − ln b)` of two positive numbers, which may be equal.
+    /// The polynomial with these coefficients, from the constant one on.
     #[inline(always)]
-    fn log_mean(self, other: Self) -> Self {
-        self.constant(1.0) / self.inverse_log_mean(other)
+    fn polynomial<const TERMS: usize>(self, coefficients: [f64; TERMS]) -> Self {
+        // The even and the odd terms are summed side by side, which halves the wait.
+        let (square, mut sums) = (self * self, [self.constant(0.0); 2]);
+        for (power, &coefficient) in coefficients.iter().enumerate().rev() {
+            let (sum, term) = (&mut sums[power % 2], self.constant(coefficient));
+            *sum = if power + 2 < TERMS { sum.mul_add(square, term) } else { term };
+        }
+        sums[1].mul_add(self, sums[0])
     }
 
-    /// One over that, which costs less. Close numbers take a series, as in Ismail and Roe (2009), *Affordable,
-    /// entropy-consistent Euler flux functions II*.
+    /// The logarithmic mean `(a − b) / (ln a − ln b)` of two positive numbers. Close ones take a series in
+    /// `f = (a − b) / (a + b)`, as in Ismail and Roe (2009), *Affordable, entropy-consistent Euler flux functions II*.
+    #[inline(always)]
+    fn log_mean(self, other: Self) -> Self {
+        let (ratio, close) = ((self - other) / (self + other), self.constant(CLOSE));
+        let (square, mean) = (ratio * ratio, (self + other) * 0.5);
+        let series = mean * square.polynomial(SERIES[1]);
+        match close.is_ever_below(square) {
+            true => close.if_below(square, (self - other) / (self / other).ln(), series),
+            false => series,
+        }
+    }
+
+    /// One over that, at the same cost.
     #[inline(always)]
     fn inverse_log_mean(self, other: Self) -> Self {
-        let (inverse_sum, close) = (self.constant(1.0) / (self + other), self.constant(CLOSE));
-        let ratio = (self - other) * inverse_sum;
-        let (square, mut series) = (ratio * ratio, self.constant(2.0 * SERIES[0]));
-        for coefficient in &SERIES[1..] {
-            series = series.mul_add(square, self.constant(2.0 * coefficient));
-        }
+        let (inverse_mean, close) = (self.constant(2.0) / (self + other), self.constant(CLOSE));
+        let ratio = (self - other) * 0.5 * inverse_mean;
+        let (square, series) =
+            (ratio * ratio, (ratio * ratio).polynomial(SERIES[0]) * inverse_mean);
         match close.is_ever_below(square) {
-            true => {
-                close.if_below(square, (self / other).ln() / (self - other), series * inverse_sum)
-            }
-            false => series * inverse_sum,
+            true => close.if_below(square, (self / other).ln() / (self - other), series),
+            false => series,
         }
     }
 }
@@ -153,6 +178,7 @@ mod tests {
             let (upper, lower) = (4.0 * (1.0 + gap), 4.0_f64);
             let exact = (upper - lower) / ((upper - lower) / lower).ln_1p();
             assert!((upper.log_mean(lower) / exact - 1.0).abs() < 1e-15, "{gap}");
+            assert!((upper.inverse_log_mean(lower) * exact - 1.0).abs() < 1e-15, "{gap}");
         }
         assert_eq!(4.0.log_mean(4.0), 4.0);
     }

@@ -75,12 +75,9 @@ impl<'a, D: Dynamics> Equations<'a, D> {
             }
         }
         team.combine(&mut out[..trace.len()], 1.0, [(1.0, self.times_mass(trace))]);
-        let (t, length) = (self.start_time(), self.time.step());
+        let (t, length) =
+            (self.time.sample_times(self.slab).next().unwrap_or_default(), self.time.step());
         self.with_law(|law, instants| law.start(instants, t, trace, length)).unwrap_or(Ok(()))
-    }
-
-    pub(super) fn start_time(&self) -> f64 {
-        self.time.sample_times(self.slab).next().unwrap_or_default()
     }
 
     /// Lends the law of a nonlinear problem, if it has one.

@@ -162,6 +162,21 @@ impl<D: Dynamics> Solve<'_, D> {
         self.equations.fault(self.u).unwrap_or_else(|| otherwise.into())
     }
 
+    /// Moves to a `share` of the step, from the one that was `taken` before.
+    fn take_step(&mut self, share: f64, taken: f64) {
+        let team = self.equations.team();
+        if !self.equations.is_nonlinear() || self.equations.space.dynamics.law().is_none() {
+            return team.combine(self.u, 1.0, [(share - taken, &*self.step)]);
+        }
+        // A law may bend the step, so its start is kept, after the room for the measures of round-off.
+        let start = &mut self.storage[2 * self.u.len()..][..self.u.len()];
+        if taken == 0.0 {
+            team.copy(self.u, start);
+        }
+        team.combine(self.u, 0.0, [(1.0, &*start), (share, &*self.step)]);
+        self.equations.with_law(|law, instants| law.restrain(instants, start, self.u));
+    }
+
     /// Iterates from `u`.
     fn run(&mut self) -> Ending {
         if !self.evaluate()? {
@@ -182,11 +197,11 @@ impl<D: Dynamics> Solve<'_, D> {
             }
             self.counts[1].fetch_add(1, Relaxed);
             gain = (length / size).max(1.0);
-            self.equations.with_law(|law, instants| law.restrain(instants, self.u, self.step));
+
             self.scales.earlier_defects.copy_from_slice(&self.scales.defects);
             let (mut share, mut taken) = (1.0, 0.0);
             loop {
-                self.equations.team().combine(self.u, 1.0, [(share - taken, &*self.step)]);
+                self.take_step(share, taken);
                 taken = share;
                 if self.evaluate()? {
                     self.find_defect();
@@ -233,20 +248,30 @@ impl<D: Dynamics> Solve<'_, D> {
     /// the residuals added, that state keeps the integrals of the unknowns to round-off, whatever the tolerance.
     fn conserve(&mut self) {
         let (team, len) = (self.equations.team(), self.trace.len());
-        let (last, lack) = (self.u.len() - len, &mut self.step[..len]);
-        team.combine(lack, 0.0, self.residual.chunks(len).map(|residual| (1.0, residual)));
-        self.equations.with_law(|law, instants| law.restrain(instants, &self.u[last..], lack));
-        team.combine(&mut self.u[last..], 1.0, [(1.0, &*lack)]);
+        let (last, before) = (&mut self.u[self.residual.len() - len..], &mut self.step[..len]);
+        team.copy(last, before);
+        team.combine(last, 1.0, self.residual.chunks(len).map(|residual| (1.0, residual)));
+        self.equations.with_law(|law, instants| law.restrain(instants, before, last));
     }
 
     /// Iterates from the trace, plus a change if one is suggested.
     pub(super) fn run_from(&mut self, suggested: Option<&[f64]>) -> Ending {
+        self.start_from(suggested);
+        self.run_on()
+    }
+
+    pub(super) fn start_from(&mut self, suggested: Option<&[f64]>) {
         let (team, len) = (self.equations.team(), self.trace.len());
         for (node, u) in self.u.chunks_mut(len).enumerate() {
             let change = suggested.map(|all| (1.0, &all[node * len..]));
             team.combine(u, 0.0, [(1.0, self.trace)].into_iter().chain(change));
         }
-        let (ending, law) = (self.run()?, self.equations.space.dynamics.law());
+    }
+
+    /// Iterates from `u`, and checks the root that it finds.
+    pub(super) fn run_on(&mut self) -> Ending {
+        let (ending, law, len) =
+            (self.run()?, self.equations.space.dynamics.law(), self.trace.len());
         if ending.is_ok() && law.is_some() && self.equations.is_nonlinear() {
             self.conserve();
         }

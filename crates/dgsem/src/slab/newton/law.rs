@@ -19,8 +19,8 @@ pub(crate) trait SlabLaw<I> {
         out: &mut [f64],
     );
 
-    /// Shortens a `step` from `u` wherever it would come close to a state that is not physical.
-    fn restrain(&self, instants: &mut [I], u: &[f64], step: &mut [f64]);
+    /// `moved` is `u` after a step. This pulls it back wherever it comes close to a state that is not physical.
+    fn restrain(&self, instants: &mut [I], u: &[f64], moved: &mut [f64]);
 
     /// After a failure, makes the slab easier to solve, and returns whether it could.
     fn lower_order(&self, instants: &mut [I]) -> bool;

@@ -14,6 +14,8 @@ mod iteration;
 mod law;
 mod linear_step;
 mod preconditioner;
+mod predictor;
+mod rescue;
 mod round_off;
 mod scales;
 mod solver;

@@ -1,7 +1,7 @@
 //! The solver of slabs by [Newton's method](super::iteration), and what it keeps from one slab to the next.
 //!
 //! When marching, the start is the polynomial of the slab before, if that would have been a better start than
-//! a constant last time.
+//! a constant last time. A conservation law starts from a [prediction](super::predictor) instead.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -10,6 +10,7 @@ use super::Dynamics;
 use super::equations::Equations;
 use super::iteration::Solve;
 use super::preconditioner::Preconditioner;
+use super::predictor::Predictor;
 use super::scales::Scales;
 use super::space::NewtonSpace;
 use crate::kernels::{Blend, Rhs};
@@ -22,8 +23,7 @@ use crate::{Error, Result};
 const RESTART: usize = 30;
 /// Unless an earlier slab tells, a step of size `s` is expected to leave this times `s²`.
 const CURVATURE: f64 = 1e-3;
-/// So often a conservation law may lower its order in one slab.
-const MOST_LOWERINGS: usize = 4;
+
 /// The vectors of a slab that a solve needs besides those of GMRES.
 const VECTORS: usize = 8;
 
@@ -42,6 +42,7 @@ pub(super) struct Newton<D: Dynamics> {
 struct Kept<D: Dynamics> {
     instants: Vec<D::Instant>,
     preconditioner: Option<Preconditioner<D>>,
+    predictor: Option<Predictor>,
     scales: Scales,
     /// The slab that would follow the latest, and what that suggests for its change.
     next: Option<usize>,
@@ -59,6 +60,7 @@ impl<D: Dynamics> Default for Kept<D> {
             scales,
             next,
             suggested,
+            predictor: None,
             trusts_suggestion: false,
             curvature: 0.0,
         }
@@ -140,6 +142,7 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
             let Kept {
                 instants,
                 preconditioner,
+                predictor,
                 scales,
                 next,
                 suggested,
@@ -168,6 +171,23 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
             if self.space.fixed.is_none() {
                 preconditioner.age();
             }
+            let (has_law, mut explicit_step) = (is_nonlinear && dynamics.law().is_some(), None);
+            if let Some(stored) = trace.filter(|_| has_law) {
+                if predictor.is_none() {
+                    *predictor = Predictor::new(&self.space.dynamics)?;
+                }
+                let (span, states) =
+                    ((self.time.grid.at(slab as f64), self.time.step()), &mut step[..out.len()]);
+                explicit_step = predictor
+                    .as_mut()
+                    .and_then(|own| own.run(stored, span, self.time.sample_times(slab), states));
+                *trusts_suggestion = explicit_step.is_some();
+                suggested.resize(self.arnoldi.len, 0.0);
+                dynamics.pack(states, suggested);
+                suggested
+                    .chunks_mut(layout.len)
+                    .for_each(|node| team.combine(node, 1.0, [(-1.0, &start[..layout.len])]));
+            }
             let (trace, tolerance) =
                 (&start[..layout.len], self.usage.tolerance.max(self.space.tolerance()));
             let storage = &mut *scratch;
@@ -189,22 +209,14 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
                 room,
                 storage,
             };
-            let mut ending = solve.run_from(trusts_suggestion.then_some(suggested))?;
-            if ending.is_err() && *trusts_suggestion {
-                ending = solve.run_from(None)?;
-            }
-            for _ in 0..MOST_LOWERINGS {
-                if ending.is_ok()
-                    || solve.equations.with_law(|law, instants| law.lower_order(instants))
-                        != Some(true)
-                {
-                    break;
-                }
-                solve.preconditioner.wear_out();
-                ending = solve.run_from(None)?;
-            }
+            let guess = trusts_suggestion.then_some(&**suggested);
+            let ending = match solve.run_from(guess)? {
+                Err(failure) if has_law => solve.rescue(failure, guess.zip(explicit_step))?,
+                Err(_) if guess.is_some() => solve.run_from(None)?,
+                ending => ending,
+            };
             let error = ending.map_err(|cause| {
-                let t = solve.equations.start_time();
+                let t = self.time.grid.at(slab as f64);
                 let trouble = solve.equations.with_law(|law, instants| law.trouble(instants, t));
                 self.failure(slab, trouble.flatten().unwrap_or(cause))
             })?;
@@ -214,7 +226,7 @@ impl<D: Dynamics> SlabSolver for Newton<D> {
                 let Scales { largest, values, .. } = &mut *solve.scales;
                 largest.iter_mut().zip(values).for_each(|(most, size)| *most = most.max(*size));
             }
-            if self.usage.marches && is_nonlinear {
+            if self.usage.marches && is_nonlinear && !has_law {
                 *trusts_suggestion = follows && solve.was_close(suggested);
                 suggested.resize(self.arnoldi.len, 0.0);
                 self.suggest(solve.room, suggested);

@@ -258,8 +258,10 @@ impl<D: Dynamics> Space for NewtonSpace<D> {
 
     fn factor_bytes(&self, time_nodes: usize) -> f64 {
         let ([instant, inverse], len) = (self.dynamics.bytes(), self.dynamics.layout().len);
-        let own =
-            Decoupled::shifts(time_nodes) * inverse + 8.0 * ((2 * time_nodes + 5) * len) as f64;
+        let predictor = f64::from(self.dynamics.law().is_some()) * (instant + 32.0 * len as f64);
+        let own = Decoupled::shifts(time_nodes) * inverse
+            + predictor
+            + 8.0 * ((2 * time_nodes + 5) * len) as f64;
         match self.fixed {
             Some(_) => own,
             // Every thread may be at a slab of its own.

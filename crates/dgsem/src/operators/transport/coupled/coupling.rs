@@ -16,11 +16,12 @@ use crate::memory::{Buffer, check_memory};
 
 use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::law::{LawOperator, Scheme};
+use crate::operators::transport::model::Coefficients;
 use crate::operators::transport::operator::{Batches, Medium};
 use crate::parallel::{Lazy, Pool};
 use crate::pointwise::{Function, Functions, Term};
 use crate::slab::{Dynamics, Layout, Linearity, Load};
-use crate::{Coordinates, Error, Field, Result};
+use crate::{Coordinates, Error, Field, Result, TimeGrid};
 
 /// The linear terms and the data of one unknown.
 pub(super) struct Linear {
@@ -122,9 +123,22 @@ impl Coupling {
     }
 
     /// Adds the flux of a law, whose stored `initial` values must be physical. All ranks must call it.
-    pub(super) fn with_law(self, scheme: Scheme, initial: &[f64]) -> Result<Self> {
-        let (Batches { mesh, team, .. }, start) =
-            (self.batches(), self.linear[0].medium.coefficients.start);
+    pub(super) fn with_law(self, scheme: Scheme, initial: &[f64], time: &TimeGrid) -> Result<Self> {
+        let (Batches { mesh, team, .. }, start) = (self.batches(), time.start_time());
+        for (material, field) in scheme.physics.material_names().iter().zip(&scheme.materials) {
+            if team.ranks.any(team.ranks.agree(Coefficients::changes(
+                mesh,
+                material.name(),
+                field,
+                time,
+            ))?) {
+                return Err(Error::invalid(
+                    material.name(),
+                    "changing in time",
+                    "a function of position alone",
+                ));
+            }
+        }
         let (law, mut packed) =
             (LawOperator::new(scheme, mesh, team.clone(), start)?, vec![0.0; self.layout.len]);
         self.pack(initial, &mut packed);

@@ -20,6 +20,9 @@ use crate::{Error, Result};
 /// A factorisation that costs more iterations than these is not considered.
 const DEAREST: f64 = 2000.0;
 
+/// The iterations of a nonlinear law are so many times cheaper than those with factors, which its waves soon outdate.
+const BESIDE_A_LAW: f64 = 3.0;
+
 impl Dynamics for Coupling {
     type Instant = Instant;
     type Inverse = Inverse;
@@ -83,7 +86,9 @@ impl Dynamics for Coupling {
         let cost = 20.0
             + colours * n * mesh.cell_len() as f64 / 3.0
             + 20.0 * blocks * widest.powi(3) / (500.0 * values);
-        (cost <= DEAREST || mesh.dim() == 1).then_some(cost.min(DEAREST) as usize)
+        let is_moving = self.law.as_ref().is_some_and(|law| !law.scheme.physics.is_linear());
+        let in_products = if is_moving && self.is_bare { BESIDE_A_LAW * cost } else { cost };
+        (cost <= DEAREST || mesh.dim() == 1).then_some(in_products.min(DEAREST) as usize)
     }
 
     fn matrix(&self, instant: &Instant) -> Result<CsMat<f64>> {
@@ -187,9 +192,9 @@ impl SlabLaw<Instant> for Coupling {
         });
     }
 
-    fn restrain(&self, instants: &mut [Instant], u: &[f64], step: &mut [f64]) {
-        for (u, step) in u.chunks(self.layout.len).zip(step.chunks_mut(self.layout.len)) {
-            self.law.iter().for_each(|law| law.restrain(&mut instants[0].law.blend, u, step));
+    fn restrain(&self, instants: &mut [Instant], u: &[f64], moved: &mut [f64]) {
+        for (u, moved) in u.chunks(self.layout.len).zip(moved.chunks_mut(self.layout.len)) {
+            self.law.iter().for_each(|law| law.restrain(&mut instants[0].law.blend, u, moved));
         }
     }
 

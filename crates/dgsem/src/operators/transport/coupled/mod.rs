@@ -101,8 +101,9 @@ pub(crate) fn couple(
     };
     let typical: Vec<f64> = (0..members.len()).map(largest).collect();
     let coupling = Coupling::new(&unknowns.names, &members, functions, &typical)?;
-    let coupling =
-        Arc::new(law.into_iter().try_fold(coupling, |own, law| own.with_law(law, &initial))?);
+    let coupling = Arc::new(
+        law.into_iter().try_fold(coupling, |own, law| own.with_law(law, &initial, &time))?,
+    );
     let batches = coupling.batches();
     let (linearity, is_steady_load) = coupling.linearity();
     let (space, instant) =

@@ -7,9 +7,11 @@
 //! ```
 //!
 //! where `F` is the flux through a face, `G` the central and `H` the dissipative part of the element. The stand-in is
-//! the product of the small inverses `(1 + Lₐ / σ)⁻¹`. That is the alternating-direction preconditioner of Diosady and
-//! Murman (2017), *Tensor-product preconditioners for higher-order space–time discontinuous Galerkin methods*, without
-//! their need for eigenvectors.
+//! the product of the small inverses `(1 + Lₐ / (|σ| √d))⁻¹` over the `d` axes, much as in Diosady and Murman (2017),
+//! *Tensor-product preconditioners for higher-order space–time discontinuous Galerkin methods*.
+//!
+//! With `σ` itself in each factor, the product would turn a stiff mode by `d` times the phase of `σ`, and damp it `d`
+//! times over. These real factors take fewer iterations than that, at half the cost.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
@@ -25,7 +27,7 @@ use crate::{Result, SurfaceFlux};
 /// A pivot whose square is below this counts as 1. A singular block is as good as any other for a preconditioner.
 const SINGULAR: f64 = 1e-16;
 
-/// By batch, axis, row and column, the real part of each entry, and then the imaginary one unless the shift is real.
+/// By batch, axis, row and column.
 pub(crate) struct LineBlocks {
     shift: Complex64,
     values: Buffer,
@@ -39,7 +41,7 @@ impl LawOperator {
 
     /// The most bytes of the blocks for one shift.
     pub(in super::super) fn block_bytes(&self) -> f64 {
-        16.0 * self.batches.len(self.mesh().dim() * self.block_rows().pow(2)) as f64
+        8.0 * self.batches.len(self.mesh().dim() * self.block_rows().pow(2)) as f64
     }
 
     /// Lends the derivatives of a `flux` between two equal states, each of which is a run of the `nodes`. They are by
@@ -85,17 +87,11 @@ impl LineBlocks {
         Self { shift, values: Buffer::default() }
     }
 
-    /// The values of an entry.
-    fn parts(&self) -> usize {
-        1 + usize::from(self.shift.im != 0.0)
-    }
-
     /// Inverts the blocks of an instant.
     pub(in super::super) fn fit(&mut self, law: &LawOperator, instant: &LawInstant) -> Result<()> {
-        let (batches, each) =
-            (&law.batches, law.mesh().dim() * law.block_rows().pow(2) * self.parts());
+        let (batches, each) = (&law.batches, law.mesh().dim() * law.block_rows().pow(2));
         self.values.grow(batches.len(each))?;
-        let (inverse_shift, is_complex) = (self.shift.finv(), self.parts() == 2);
+        let step = (self.shift.norm() * (law.mesh().dim() as f64).sqrt()).recip();
         batches.team.for_each(
             2,
             [(&mut *self.values, batches.chunk_len(each))],
@@ -133,8 +129,7 @@ impl LineBlocks {
                                             jacobians,
                                             inverse_capacities,
                                             blend,
-                                            inverse_shift,
-                                            is_complex,
+                                            step,
                                             out,
                                         };
                                         batches.team.set.run(fit);
@@ -152,13 +147,13 @@ impl LineBlocks {
     /// Multiplies a vector by the inverses.
     pub(in super::super) fn apply(&self, law: &LawOperator, b: &mut [Complex64]) {
         let (batches, rows) = (&law.batches, law.block_rows());
-        let each = batches.chunk_len(law.mesh().dim() * rows * rows * self.parts());
+        let each = batches.chunk_len(law.mesh().dim() * rows * rows);
         batches.team.for_each(rows / 8, [(cast_slice_mut(b), 2 * law.piece())], &|chunk, [b]| {
             with_room(2 * batches.lanes * (law.count * law.mesh().cell_len() + rows), |room| {
                 batches.team.set.run(Apply {
                     law,
                     blocks: &self.values[chunk * each..],
-                    is_complex: self.parts() == 2,
+                    is_complex: self.shift.im != 0.0,
                     room,
                     b,
                 });
@@ -187,8 +182,8 @@ struct Fit<'a> {
     jacobians: &'a [f64],
     inverse_capacities: &'a [f64],
     blend: &'a [f64],
-    inverse_shift: Complex64,
-    is_complex: bool,
+    /// The factor on the Jacobian.
+    step: f64,
     out: &'a mut [f64],
 }
 
@@ -197,26 +192,15 @@ impl WithSimd for Fit<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self {
-            law,
-            chunk,
-            axis,
-            jacobians,
-            inverse_capacities,
-            blend,
-            inverse_shift,
-            is_complex,
-            out,
-        } = self;
-        let (mesh, n, rows, parts) =
-            (law.mesh(), law.count, law.block_rows(), 1 + usize::from(is_complex));
+        let Self { law, chunk, axis, jacobians, inverse_capacities, blend, step, out } = self;
+        let (mesh, n, rows) = (law.mesh(), law.count, law.block_rows());
         let (nodes, dim, weights) = (mesh.axis_nodes(), mesh.dim(), mesh.element.weights());
         let (jacobians, inverses) =
             (cast_slice::<f64, S::f64s>(jacobians), cast_slice::<f64, S::f64s>(inverse_capacities));
         let (count, one) = (jacobians.len() / (2 * n * n), Lanes::splat(simd, 1.0));
         let scales =
             cast_slice::<f64, S::f64s>(&law.batches.scales[chunk * law.batches.chunk_len(dim)..]);
-        let blocks = cast_slice_mut::<f64, S::f64s>(out).chunks_exact_mut(rows * rows * parts);
+        let blocks = cast_slice_mut::<f64, S::f64s>(out).chunks_exact_mut(rows * rows);
         for (batch, block) in blocks.skip(axis).step_by(dim).enumerate() {
             let blend = Lanes(simd, load::<S>(&blend[batch * S::F64_LANES..]));
             for (i, j) in (0..nodes).flat_map(|i| (0..nodes).map(move |j| (i, j))) {
@@ -235,69 +219,32 @@ impl WithSimd for Fit<'_> {
                         let right = Lanes(simd, jacobians[((2 * k + 1) * n + l) * count + batch]);
                         let entry =
                             scale * (central * (left + right) + dissipative * (left - right));
-                        let at = ((k * nodes + i) * rows + l * nodes + j) * parts;
-                        block[at + parts - 1] = (entry * inverse_shift.im).1;
-                        block[at] = (entry * inverse_shift.re + f64::from(i == j && k == l)).1;
+                        block[(k * nodes + i) * rows + l * nodes + j] =
+                            (entry * step + f64::from(i == j && k == l)).1;
                     }
                 }
             }
-            if is_complex {
-                invert::<S, 2>(simd, rows, block.as_chunks_mut().0);
-            } else {
-                invert::<S, 1>(simd, rows, block.as_chunks_mut().0);
-            }
+            invert(simd, rows, block);
         }
     }
-}
-
-/// `a · b + c` for numbers with so many parts.
-#[inline(always)]
-fn mul_add<S: Simd, const PARTS: usize>(
-    simd: S,
-    a: [S::f64s; PARTS],
-    b: [S::f64s; PARTS],
-    mut c: [S::f64s; PARTS],
-) -> [S::f64s; PARTS] {
-    c[0] = simd.mul_add_e_f64s(a[0], b[0], c[0]);
-    if PARTS == 2 {
-        let im = PARTS - 1;
-        c[0] = simd.mul_add_e_f64s(simd.neg_f64s(a[im]), b[im], c[0]);
-        c[im] = simd.mul_add_e_f64s(a[0], b[im], simd.mul_add_e_f64s(a[im], b[0], c[im]));
-    }
-    c
 }
 
 /// Gauss–Jordan elimination in place. Pivoting would depend on the units.
 #[inline(always)]
-fn invert<S: Simd, const PARTS: usize>(simd: S, rows: usize, matrix: &mut [[S::f64s; PARTS]]) {
+fn invert<S: Simd>(simd: S, rows: usize, matrix: &mut [S::f64s]) {
     let (zero, one) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 1.0));
     for k in 0..rows {
         let (above, rest) = matrix.split_at_mut(k * rows);
         let (pivots, below) = rest.split_at_mut(rows);
-        let (mut inverse, mut square) = (std::mem::replace(&mut pivots[k], [zero.1; PARTS]), zero);
-        for part in inverse {
-            square = Lanes(simd, part).mul_add(Lanes(simd, part), square);
-        }
-        for (part, value) in inverse.iter_mut().enumerate() {
-            *value = (zero + SINGULAR)
-                .if_below(
-                    square,
-                    Lanes(simd, *value) / square * [1.0, -1.0][part],
-                    [one, zero][part],
-                )
-                .1;
-        }
-        pivots[k][0] = one.1;
+        let pivot = Lanes(simd, std::mem::replace(&mut pivots[k], one.1));
+        let inverse = (zero + SINGULAR).if_below(pivot * pivot, one / pivot, one);
         for entry in &mut *pivots {
-            *entry = mul_add(simd, *entry, inverse, [zero.1; PARTS]);
+            *entry = (Lanes(simd, *entry) * inverse).1;
         }
         for row in above.chunks_exact_mut(rows).chain(below.chunks_exact_mut(rows)) {
-            let mut factor = std::mem::replace(&mut row[k], [zero.1; PARTS]);
-            for part in &mut factor {
-                *part = simd.neg_f64s(*part);
-            }
+            let factor = -Lanes(simd, std::mem::replace(&mut row[k], zero.1));
             for (entry, &pivot) in row.iter_mut().zip(&*pivots) {
-                *entry = mul_add(simd, factor, pivot, *entry);
+                *entry = factor.mul_add(Lanes(simd, pivot), Lanes(simd, *entry)).1;
             }
         }
     }
@@ -331,8 +278,7 @@ impl Apply<'_> {
             .as_chunks_mut::<PARTS>()
             .0
             .split_at_mut(law.count * len);
-        let mut blocks =
-            cast_slice::<f64, S::f64s>(blocks).as_chunks::<PARTS>().0.chunks_exact(rows * rows);
+        let mut blocks = cast_slice::<f64, S::f64s>(blocks).chunks_exact(rows * rows);
         let (run, line, zero) = (b.len() / law.count, &mut line[..rows], simd.splat_f64s(0.0));
         for first in (0..run).step_by(2 * lanes * len) {
             for (k, cell) in cell.chunks_exact_mut(len).enumerate() {
@@ -357,20 +303,11 @@ impl Apply<'_> {
                     }
                     for (k, block) in block.chunks_exact(nodes * rows).enumerate() {
                         for (i, row) in block.chunks_exact(rows).enumerate() {
-                            // A sum for each part of the entries keeps the products independent.
-                            let mut sums = [[zero; PARTS]; PARTS];
-                            for (entry, x) in row.iter().zip(&*line) {
-                                for part in 0..PARTS * PARTS {
-                                    let (a, b) = (part / PARTS, part % PARTS);
-                                    sums[a][b] = simd.mul_add_e_f64s(entry[a], x[b], sums[a][b]);
+                            let mut out = [zero; PARTS];
+                            for (&entry, x) in row.iter().zip(&*line) {
+                                for part in 0..PARTS {
+                                    out[part] = simd.mul_add_e_f64s(entry, x[part], out[part]);
                                 }
-                            }
-                            let (mut out, im) = (sums[0], PARTS - 1);
-                            if PARTS == 2 {
-                                (out[0], out[im]) = (
-                                    simd.sub_f64s(out[0], sums[im][im]),
-                                    simd.add_f64s(out[im], sums[im][0]),
-                                );
                             }
                             cell[k * len + start + i * lines.stride] = out;
                         }

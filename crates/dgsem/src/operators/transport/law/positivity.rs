@@ -13,7 +13,7 @@ use crate::{Error, Quantity, Result};
 /// The share of each positive quantity that a step of Newton's method leaves at least.
 const LEAST_SHARE: f64 = 0.1;
 /// After so many halvings, a step is below the round-off of its state.
-const MOST_HALVINGS: usize = 64;
+const MOST_HALVINGS: i32 = 64;
 
 impl LawOperator {
     /// The quantity that has this component.
@@ -99,42 +99,44 @@ impl LawOperator {
         self.mesh().ranks.any(has_any)
     }
 
-    /// Shortens a `step` from the state `u` at the nodes where it would leave too little of a positive quantity.
-    pub(in super::super) fn restrain(&self, blend: &mut Blend, u: &[f64], step: &mut [f64]) {
-        if !self.physics().positives().contains(&true) {
-            return;
-        }
-        let (batches, set) = (&self.batches, self.batches.team.set);
-        let vectors = [(step, self.piece()), (&mut *blend.troubled, batches.chunk_len(1))];
-        batches.team.for_each(2, vectors, &|chunk, [step, troubled]| {
-            self.with_nodes(chunk, [u, &[]], |nodes| {
-                with_room((2 * self.count + 1) * nodes.run, |room| {
-                    let (moved, before) = room.split_at_mut(step.len());
+    /// `moved` is the state `u` after a step. This shortens that step at the nodes where it leaves too little of the first
+    /// positive quantity, by which the others are divided. Where it leaves too little of another, it raises that.
+    pub(in super::super) fn restrain(&self, blend: &mut Blend, u: &[f64], moved: &mut [f64]) {
+        let (batches, set, positives) =
+            (&self.batches, self.batches.team.set, self.physics().positives());
+
+        let Some(first) = positives.iter().position(|&is_positive| is_positive) else { return };
+        let vectors = [(moved, self.piece()), (&mut *blend.troubled, batches.chunk_len(1))];
+        batches.team.for_each(2, vectors, &|chunk, [moved, troubled]| {
+            self.with_nodes(chunk, [u, &[]], |nodes @ Nodes { unknowns, run, .. }| {
+                with_room((2 * self.count + 1) * run + self.count, |room| {
+                    let (state, room) = room.split_at_mut(self.count);
+                    let (tried, before) = room.split_at_mut(moved.len());
                     self.physics().describe(set, nodes, 0, before);
-                    for _ in 0..MOST_HALVINGS {
-                        crate::kernels::combine(
-                            set,
-                            moved,
-                            0.0,
-                            [(1.0, nodes.unknowns), (1.0, &*step)],
-                        );
-                        let mut is_short_enough = true;
-                        self.find_troubled(
-                            Nodes { unknowns: moved, ..nodes },
-                            |at| LEAST_SHARE * before[at],
-                            troubled,
-                            |at| {
-                                step[at..]
-                                    .iter_mut()
-                                    .step_by(nodes.run)
-                                    .for_each(|value| *value /= 2.0);
-                                is_short_enough = false;
-                            },
-                        );
-                        if is_short_enough {
-                            break;
+                    tried.copy_from_slice(moved);
+                    batches.for_last_lanes(chunk, tried, |lanes| lanes.fill(lanes[0]));
+                    let floor = |at: usize| LEAST_SHARE * before[at];
+                    self.find_troubled(Nodes { unknowns: tried, ..nodes }, floor, troubled, |at| {
+                        for share in (0..MOST_HALVINGS).map(|halvings| 0.5_f64.powi(halvings)) {
+                            for (k, value) in state.iter_mut().enumerate() {
+                                *value = unknowns[k * run + at]
+                                    + share * (tried[k * run + at] - unknowns[k * run + at]);
+                            }
+                            self.physics().to_quantities(state);
+                            if state[first] > floor(first * run + at) {
+                                break;
+                            }
                         }
-                    }
+                        for k in (0..self.count).filter(|&k| positives[k]) {
+                            state[k] = state[k].max(floor(k * run + at));
+                        }
+                        self.physics().to_unknowns(state);
+                        state
+                            .iter()
+                            .enumerate()
+                            .for_each(|(k, value)| moved[k * run + at] = *value);
+                    });
+                    batches.for_last_lanes(chunk, moved, |lanes| lanes[1..].fill(0.0));
                 });
             });
         });

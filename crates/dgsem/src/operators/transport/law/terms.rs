@@ -7,7 +7,7 @@
 //! over its capacity. The first term is flux differencing, `2 Σⱼ Dᵢⱼ F#(uᵢ, uⱼ)` in weak form: Gassner, Winters and
 //! Kopriva (2016), *Split form nodal discontinuous Galerkin schemes with summation-by-parts property for the
 //! compressible Euler equations*. The second is that of finite volumes of the widths `wᵢ / r`, without the faces of
-//! the cell. Both share the flux `F*` there, so any blend keeps the unknowns' integrals, and cannot raise the entropy.
+//! the cell. Their `F` is HLL, which smears a rarefaction less than Rusanov's flux. Both share the flux `F*` there, so any blend keeps the unknowns' integrals, and cannot raise the entropy.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
@@ -233,7 +233,7 @@ impl Terms<'_> {
         left.take::<S>(nodes, (0..degree).map(first), &lines.starts);
         right.take::<S>(nodes, (1..degree + 1).map(first), &lines.starts);
         let (kinds, fluxes) = room.split_at_mut(run);
-        kinds.fill(f64::from(law.dissipative_flux() as u8));
+        kinds.fill(f64::from(SurfaceFlux::Hll as u8));
         let (sides, fluxes) = ([left.nodes(), right.nodes()], &mut fluxes[..2 * law.count * run]);
         law.physics()
             .pairs(law.batches.team.set, Pairs { sides, faces: Some((axis, kinds)), out: fluxes });
@@ -251,16 +251,6 @@ impl Terms<'_> {
                     }
                 }
             }
-        }
-    }
-}
-
-impl LawOperator {
-    /// The flux between finite volumes.
-    fn dissipative_flux(&self) -> SurfaceFlux {
-        match self.scheme.surface_flux {
-            SurfaceFlux::Conserving => SurfaceFlux::Rusanov,
-            flux => flux,
         }
     }
 }
