@@ -15,6 +15,8 @@ use super::{Law, Real, State, positives};
 /// States whose speeds and positive quantities differ by less than this share need no `δ`, since the dissipation is of
 /// second order in their difference, and what the bounds miss is of third.
 const WEAK: f64 = 0.02;
+/// Ahead of a front, values fall through all orders of magnitude. Nothing is divided by less than this.
+const TINY: f64 = 1e-140;
 /// The share of the terms of `[w] · F` that may be round-off.
 const ROUND_OFF: f64 = 64.0 * f64::EPSILON;
 
@@ -63,9 +65,9 @@ impl<T: Real> RiemannSolver<T> {
         let (mut upwinding, mut damping) = (zero, speed * 0.5);
         if hll.is_ever_below(self.kinds) {
             let (slowest, fastest) = (slowest.min(zero), fastest.max(zero));
-            let inverse = slowest.if_below(fastest, zero.constant(1.0) / (fastest - slowest), zero);
-            upwinding = hll.if_below(self.kinds, (fastest + slowest) * inverse * 0.5, zero);
-            damping = hll.if_below(self.kinds, -fastest * slowest * inverse, damping);
+            let share = (zero + TINY).if_below(fastest - slowest, fastest / (fastest - slowest), zero + 0.5);
+            upwinding = hll.if_below(self.kinds, share - 0.5, zero);
+            damping = hll.if_below(self.kinds, -slowest * share, damping);
         }
         let (mut flux, other) = (law.physical_flux(axis, left), law.physical_flux(axis, right));
         let (mut jump, before) = (law.unknowns(right.values), law.unknowns(left.values));
@@ -94,7 +96,7 @@ impl<T: Real> RiemannSolver<T> {
             made = made + change * (flux[k] - conserving[k]) - (change * flux[k]).abs() * ROUND_OFF;
             removed = change.mul_add(jump[k], removed);
         }
-        let extra = zero.if_below(made.min(removed).min(strength), made / removed, zero);
+        let extra = zero.if_below(made.min(removed - TINY).min(strength), made / removed, zero);
         for k in 0..N {
             flux[k] = (-extra).mul_add(jump[k], flux[k]);
         }
