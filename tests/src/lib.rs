@@ -1,9 +1,11 @@
 //! What the cross-crate tests share.
 
 pub mod assembled;
+pub mod laws;
 pub mod manufactured;
 mod mixture;
 mod ranks;
+pub mod riemann;
 
 use std::collections::HashMap;
 use std::fmt::Debug;

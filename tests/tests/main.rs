@@ -15,6 +15,8 @@ mod fallback;
 mod flux_walls;
 mod frozen;
 mod in_space;
+mod law_properties;
+mod law_solutions;
 mod methods;
 mod mgrit;
 mod mgrit_predictions;

@@ -65,7 +65,11 @@ impl<T: Real> RiemannSolver<T> {
         let (mut upwinding, mut damping) = (zero, speed * 0.5);
         if hll.is_ever_below(self.kinds) {
             let (slowest, fastest) = (slowest.min(zero), fastest.max(zero));
-            let share = (zero + TINY).if_below(fastest - slowest, fastest / (fastest - slowest), zero + 0.5);
+            let share = (zero + TINY).if_below(
+                fastest - slowest,
+                fastest / (fastest - slowest),
+                zero + 0.5,
+            );
             upwinding = hll.if_below(self.kinds, share - 0.5, zero);
             damping = hll.if_below(self.kinds, -slowest * share, damping);
         }
