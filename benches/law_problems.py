@@ -36,7 +36,9 @@ def _left_density(gas: Gas, pressure: float, speeds: Array) -> Array:
         mass_flux = (pressure - ahead) / _slowdown(gas, pressure)
         behind = 1 / (1 / density - (pressure - ahead) / mass_flux**2)
         return np.where(speeds < velocity - mass_flux / density, density, behind)
-    in_fan = (2 + (GAMMA - 1) * (velocity - speeds) / np.sqrt(GAMMA * ahead / density)) / (GAMMA + 1)
+    in_fan = (2 + (GAMMA - 1) * (velocity - speeds) / np.sqrt(GAMMA * ahead / density)) / (
+        GAMMA + 1
+    )
     sound = np.clip(in_fan, (pressure / ahead) ** (0.5 - 0.5 / GAMMA), 1)
     return np.asarray(density * sound ** (2 / (GAMMA - 1)))
 

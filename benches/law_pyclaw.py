@@ -4,13 +4,12 @@ import contextlib
 import logging
 import tempfile
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from law_problems import GAMMA, SOD, riemann_density, vortex
-from model_problems import Array, Run, gauss
+from model_problems import Array, Run
 
 # Importing it opens a log in the working directory.
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -19,25 +18,25 @@ logging.disable(logging.INFO)
 
 
 def _solver(dim: int, kernel: Any, scheme: str, cfl: float) -> Any:
-    """`scheme` is "weno" with its order, or "classic" with its limiter, or "split" by axes."""
-    kind, *options = scheme.split()
+    """`scheme` is "weno" with its order, or "classic" with its limiter."""
+    kind, option = scheme.split()
     if kind == "weno":
         solver = getattr(pyclaw, f"SharpClawSolver{dim}D")(kernel)
-        solver.weno_order = int(options[0])
+        solver.weno_order = int(option)
     else:
         solver = getattr(pyclaw, f"ClawSolver{dim}D")(kernel)
-        solver.limiters = getattr(pyclaw.limiters.tvd, options[0], 0) if options else 0
+        solver.limiters = getattr(pyclaw.limiters.tvd, option)
         if dim > 1:
-            solver.dimensional_split, solver.transverse_waves = "split" in options, 2
+            solver.dimensional_split, solver.transverse_waves = False, 2
     solver.kernel_language, solver.max_steps = "Fortran", 10**9
     solver.cfl_desired, solver.cfl_max = cfl, 1.05 * cfl
     return solver
 
 
-def _solve(solver: Any, domain: Any, initial: Callable[[], Array], end_time: float) -> Array:
+def _solve(solver: Any, domain: Any, initial: Array, end_time: float) -> Array:
     state = pyclaw.State(domain, domain.num_dim + 2)
     state.problem_data.update(gamma=GAMMA, gamma1=GAMMA - 1, efix=True)
-    state.q[...] = initial()
+    state.q[...] = initial
     solution = pyclaw.Solution(state, domain)
     solver.setup(solution)
     solver.dt = solver.dt_initial = 0.3 * solver.cfl_desired * domain.grid.delta[0]
@@ -45,37 +44,27 @@ def _solve(solver: Any, domain: Any, initial: Callable[[], Array], end_time: flo
     return np.array(solution.state.q[0])
 
 
-def solve_vortex(scheme: str, cells: int, cfl: float, values: str) -> Run:
-    """Its `values` are "means" of the cells, or "points" at their centres."""
-    faces = np.linspace(-8, 8, cells + 1)
-    points, weights = gauss(faces) if values == "means" else (faces[1:, None] - 8 / cells, None)
-    shares = np.ones(1) if weights is None else weights[0] / weights[0].sum()
-
-    def sampled(t: float) -> Array:
-        pairs = [(i, j) for i in range(len(shares)) for j in range(len(shares))]
-        each = (
-            shares[i] * shares[j] * vortex(*np.ix_(points[:, i], points[:, j]), t) for i, j in pairs
-        )
-        return sum(each, np.zeros((4, cells, cells)))
-
-    # Its means are found before the clock starts, since NumPy is slow at them.
-    initial, start = sampled(0), time.perf_counter()
+def solve_vortex(scheme: str, cells: int, cfl: float) -> Run:
+    centres, start = (np.arange(cells) + 0.5) * 16 / cells - 8, time.perf_counter()
     solver = _solver(2, riemann.euler_4wave_2D, scheme, cfl)
     solver.all_bcs = pyclaw.BC.periodic
-    density = _solve(solver, pyclaw.Domain([-8, -8], [8, 8], [cells] * 2), lambda: initial, 2.0)
+    domain = pyclaw.Domain([-8, -8], [8, 8], [cells] * 2)
+    density = _solve(solver, domain, vortex(centres[:, None], centres, 0.0), 2.0)
     seconds = time.perf_counter() - start
-    error = float(np.sqrt(np.mean((density - sampled(2)[0]) ** 2)))
-    return Run(f"{scheme}, {cells}², CFL {cfl}, {values}", [error], seconds)
+    error = float(np.sqrt(np.mean((density - vortex(centres[:, None], centres, 2.0)[0]) ** 2)))
+    return Run(f"{scheme}, {cells}² cells, CFL {cfl}", [error], seconds)
 
 
 def solve_sod(scheme: str, cells: int, cfl: float) -> Run:
     centres, start = (np.arange(cells) + 0.5) / cells, time.perf_counter()
-    left, right = ([[density], [0], [pressure / (GAMMA - 1)]] for density, _, pressure in SOD)
+    left, right = (np.array(gas)[:, None] / [[1], [1], [GAMMA - 1]] for gas in SOD)
     solver = _solver(1, riemann.euler_with_efix_1D, scheme, cfl)
     solver.all_bcs = pyclaw.BC.extrap
     domain = pyclaw.Domain([0], [1], [cells])
-    density = _solve(solver, domain, lambda: np.where(centres < 0.5, left, right), 0.2)
+    density = _solve(solver, domain, np.where(centres < 0.5, left, right), 0.2)
     seconds = time.perf_counter() - start
     within = (np.arange(64) - 31.5) / 64 / cells
     means = riemann_density(*SOD, (centres[:, None] + within - 0.5) / 0.2).mean(axis=1)
-    return Run(f"{scheme}, {cells}, CFL {cfl}", [float(np.abs(density - means).mean())], seconds)
+    return Run(
+        f"{scheme}, {cells} cells, CFL {cfl}", [float(np.abs(density - means).mean())], seconds
+    )

@@ -8,7 +8,7 @@ use stmg::internal::Probe;
 use stmg::{Circulant, Explicit, Method, Mgrit, Multigrid, Solver};
 
 use crate::nonlinear::Case;
-use crate::problems::{Flow, Resolution, diffusing_pulse, swirl};
+use crate::problems::{Flow, Resolution, blast, diffusing_pulse, swirl};
 
 #[derive(clap::ValueEnum, Clone, Copy)]
 pub(crate) enum Kernel {
@@ -26,7 +26,8 @@ pub(crate) enum Kernel {
     SwirlMarch,
     Stiff,
     Nonlinear,
-
+    EulerExplicit,
+    EulerMarch,
     LfaSweep,
 }
 
@@ -77,6 +78,11 @@ pub(crate) fn run(kernel: Kernel) -> Result<()> {
         Kernel::Nonlinear => {
             whole(Method::March, &Case::Brusselator.in_formulas(Resolution::new(4, 2, 80))?)?
         }
+        Kernel::EulerExplicit => whole(Explicit::new().into(), &blast(Resolution::new(12, 3, 4))?)?,
+        Kernel::EulerMarch => whole(
+            Method::March,
+            &blast(Resolution { time_degree: 2, ..Resolution::new(4, 3, 2) })?,
+        )?,
         Kernel::LfaSweep => {
             let analysis = lfa::SpaceTime::new(1, 128, 8, 100.0).coarsening(Coarsening::Full);
             analysis.convergence_factor()?;

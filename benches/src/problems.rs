@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use anyhow::Result;
-use dgsem::{Field, Grid, Point, System, TimeGrid, Transport};
+use dgsem::{Conservation, Field, Grid, Point, System, TimeGrid, Transport};
 
 /// How finely a problem is discretised.
 #[derive(Clone, Copy)]
@@ -86,4 +86,16 @@ pub(crate) fn diffusing_pulse(resolution: Resolution, diffusion: f64) -> Result<
         .diffusion(diffusion)
         .exact(exact.uses_time(true));
     resolution.discretize(problem, 1.0)
+}
+
+/// A gas at rest in a closed box, with three times the pressure in one corner. Most cells stay smooth.
+pub(crate) fn blast(size: Resolution) -> Result<System> {
+    let pressure = Field::new(|[x, y, _], _| if x.hypot(y) < 0.3 { 3.0 } else { 1.0 });
+    let gas = Conservation::euler(
+        Grid::new(&[0.0; 2], &[1.0; 2], &[size.cells; 2])?,
+        size.space_degree,
+        1.4,
+    )?;
+    let gas = gas.initial([1.0.into(), 0.0.into(), 0.0.into(), pressure]);
+    Ok(gas.discretize(TimeGrid::new(0.1, size.slabs, size.time_degree)?)?)
 }

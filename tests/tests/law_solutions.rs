@@ -365,3 +365,15 @@ fn states_between_the_time_nodes_are_physical() {
         assert!(values.chunks(3).all(|state| state[0] > 0.0 && state[2] > 0.0), "frame {frame}");
     }
 }
+
+/// What makes a loose solve conserve must not amplify its error by the stiffness.
+#[test]
+fn a_loose_tolerance_does_no_harm_in_a_stiff_slab() {
+    let wave = Field::new(|[x, ..], _| 1.0 + (TAU * x).sin());
+    let stiff = Conservation::burgers(unit_box(&[200], true), 4).diffusion(1.0).initial([wave]);
+    let system = stiff.discretize(TimeGrid::new(0.05, 2, 2).unwrap()).unwrap();
+    let loose = Solver::new(Method::March).tolerance(1e-2).solve(&system).unwrap();
+    let tight = stmg_tests::march(&system).final_values().unwrap();
+    assert!(stmg_tests::distance(&loose.final_values().unwrap(), &tight) < 1e-2);
+    assert!((loose.report().last.unwrap().integral.unwrap() - 1.0).abs() < 1e-10);
+}

@@ -1,6 +1,7 @@
 //! Project chores: `cargo xtask --help`.
 
 mod figures;
+mod laws;
 mod peers;
 mod ranks;
 mod regress;
@@ -24,10 +25,16 @@ enum Task {
     },
     /// Redraw the figures in docs/figures
     Figures,
-    /// Compare with PETSc, SuperLU, PyAMG, NGSolve, SciPy, FiPy, py-pde and CVODE
+    /// Compare with PETSc, SuperLU, PyAMG, NGSolve, SciPy, FiPy, py-pde, CVODE and PyClaw
     Peers {
         /// Run this comparison alone
         only: Option<peers::Comparison>,
+    },
+    /// Measure conservation laws: each method beside its prediction, 2 threads, 2 ranks, and the memory in 3D
+    Laws {
+        /// Runs on each side
+        #[arg(long, default_value = "5")]
+        repeats: NonZeroUsize,
     },
     /// Compare 2 MPI ranks with 1, in time and memory
     Ranks {
@@ -59,6 +66,7 @@ fn main() -> Result<()> {
             run::show(Binaries::build(Build::Release)?.benches().args(arguments))
         }
         Task::Figures => figures::run(),
+        Task::Laws { repeats } => laws::run(repeats.get()),
         Task::Peers { only } => peers::run(only),
         Task::Ranks { only, repeats } => ranks::run(only, repeats.map(NonZeroUsize::get)),
         Task::Threads { repeats } => threads::run(repeats.get()),

@@ -7,6 +7,9 @@ use clap::ValueEnum;
 
 use crate::run::{Binaries, Build, show};
 
+const NEEDED: &str =
+    "on Debian, the peers need gfortran, python3-petsc4py, python3-scipy, python3-venv and time";
+
 #[derive(ValueEnum, Clone, Copy, PartialEq)]
 pub(crate) enum Comparison {
     /// PETSc, SuperLU and PyAMG on the exported system
@@ -19,6 +22,8 @@ pub(crate) enum Comparison {
     Models,
     /// py-pde, SciPy's BDF and CVODE on nonlinear equations, at equal error
     Nonlinear,
+    /// PyClaw on Euler's equations, at equal error
+    Laws,
 }
 
 impl Comparison {
@@ -38,6 +43,9 @@ impl Comparison {
                     "scipy==1.17.1",
                 ],
             ),
+            Self::Laws => {
+                ("benches/law_peers.py", &["clawpack==5.14.0", "numpy==2.4.6", "scipy==1.17.1"])
+            }
             Self::Nonlinear => (
                 "benches/nonlinear_peers.py",
                 &[
@@ -65,13 +73,12 @@ pub(crate) fn run(only: Option<Comparison>) -> Result<()> {
         let mut venv = Command::new(&system_python);
         venv.args(["-m", "venv"]).args(shares_system.then_some("--system-site-packages"));
         show(venv.arg(&environment))?;
-        show(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))?;
+        show(Command::new(&python).args(["-m", "pip", "install", "--quiet"]).args(packages))
+            .context(NEEDED)?;
         let mut peers = Command::new(python);
         peers.arg(script).arg(binaries.stmg().get_program());
         peers.env("OMP_NUM_THREADS", "1").env("OPENBLAS_NUM_THREADS", "1");
-        show(&mut peers).context(
-            "on Debian, the peers need python3-petsc4py, python3-scipy, python3-venv and time",
-        )?;
+        show(&mut peers).context(NEEDED)?;
         println!();
     }
     Ok(())

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use crate::run::{Binaries, Build, capture, number, solve};
 
 const BASELINE: &str = "benches/baseline.json";
-const KERNELS: [&str; 15] = [
+const KERNELS: [&str; 17] = [
     "operator",
     "smoother",
     "smoother-degree3",
@@ -24,6 +24,8 @@ const KERNELS: [&str; 15] = [
     "swirl-march",
     "stiff",
     "nonlinear",
+    "euler-explicit",
+    "euler-march",
     "lfa-sweep",
 ];
 const LARGE: &str = "--dim 2 --p 1 --cfl 100 --threads 2";

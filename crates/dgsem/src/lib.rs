@@ -5,7 +5,7 @@
 //! ```
 //!
 //! for `M u' + K u = f`. A [`System`] comes from an [`Advection`] problem, from the paper's
-//! [`SineProblem`], or from your own matrices or operator through [`SemiDiscrete`].
+//! [`SineProblem`], from a [`Conservation`] law, or from your own matrices or operator through [`SemiDiscrete`].
 //! The `stmg` crate solves it without ever storing its matrix.
 //!
 //! Time is cut into *slabs* of length `Δt`, and `uⁿ` holds the values at the nodes of slab `n`.

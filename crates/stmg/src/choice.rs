@@ -37,6 +37,8 @@ const SLAB_BYTES: [f64; 2] = [24.0, 400.0];
 /// The work on a value of a slab, in stages of the explicit method on a node: for the paper's sweeps,
 /// for other exact sweeps, and for each iteration of GMRES.
 const SLAB_WORK: [f64; 3] = [2.0, 15.0, 8.0];
+/// The same for an iteration on a conservation law, whose stages cost more.
+const LAW_WORK: f64 = 3.0;
 /// About the iterations of GMRES in a slab, where none have been counted yet.
 const SLAB_ITERATIONS: f64 = 20.0;
 /// The stages of an explicit step.
@@ -248,6 +250,7 @@ pub fn plan(
 pub fn explicit_speed_up(system: &System, iterations: Option<f64>) -> f64 {
     let (operator, slabs) = (system.chain().operator(), system.time_grid().slabs() as f64);
     let work = match iterations {
+        Some(iterations) if !system.quantities().is_empty() => LAW_WORK * iterations,
         Some(iterations) if iterations > 0.0 => SLAB_WORK[2] * iterations,
         _ if operator.is_dissipative() => SLAB_WORK[0],
         Some(_) => SLAB_WORK[1],

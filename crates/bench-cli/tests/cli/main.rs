@@ -4,6 +4,7 @@ mod arrays;
 mod bad_input;
 mod cases;
 mod hard_cases;
+mod laws;
 mod methods;
 mod models;
 mod nonlinear;

@@ -32,7 +32,7 @@ pub trait ExplicitSteps: Send {
     /// Takes the step that was prepared last.
     fn step(&mut self) -> Result<()>;
 
-    /// Where a step that was tried has last left the physical states, if one has.
+    /// Where a try for the next step has left the physical states, if one has.
     fn fault(&self) -> Option<String> {
         None
     }

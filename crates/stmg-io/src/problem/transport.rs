@@ -51,7 +51,7 @@ struct Stated<'a> {
 /// The equations of all unknowns.
 enum Equations {
     One(Box<Transport>),
-    Named(Coupled),
+    Named(Box<Coupled>),
     Law(Box<Conservation>),
 }
 
@@ -67,7 +67,7 @@ impl Equations {
                 None => return Ok(Self::One(Box::new(problem.space_ranks(ranks.clone())))),
             }
         }
-        Ok(Self::Named(Coupled::of(named)?.space_ranks(ranks.clone())))
+        Ok(Self::Named(Box::new(Coupled::of(named)?.space_ranks(ranks.clone()))))
     }
 
     fn discretize(&self, time: TimeGrid) -> dgsem::Result<System> {

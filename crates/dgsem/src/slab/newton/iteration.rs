@@ -178,7 +178,7 @@ impl<D: Dynamics> Solve<'_, D> {
     }
 
     /// Iterates from `u`.
-    fn run(&mut self) -> Ending {
+    pub(super) fn run(&mut self) -> Ending {
         if !self.evaluate()? {
             return Ok(Err(self.not_finite("its residual is not finite")));
         }
@@ -244,16 +244,6 @@ impl<D: Dynamics> Solve<'_, D> {
         Ok(Err(fault.unwrap_or_else(|| "Newton's method does not converge".into())))
     }
 
-    /// The sum of a slab's equations gives its last state as the trace less the integral of the fluxes. So with the sum of
-    /// the residuals added, that state keeps the integrals of the unknowns to round-off, whatever the tolerance.
-    fn conserve(&mut self) {
-        let (team, len) = (self.equations.team(), self.trace.len());
-        let (last, before) = (&mut self.u[self.residual.len() - len..], &mut self.step[..len]);
-        team.copy(last, before);
-        team.combine(last, 1.0, self.residual.chunks(len).map(|residual| (1.0, residual)));
-        self.equations.with_law(|law, instants| law.restrain(instants, before, last));
-    }
-
     /// Iterates from the trace, plus a change if one is suggested.
     pub(super) fn run_from(&mut self, suggested: Option<&[f64]>) -> Ending {
         self.start_from(suggested);
@@ -270,10 +260,10 @@ impl<D: Dynamics> Solve<'_, D> {
 
     /// Iterates from `u`, and checks the root that it finds.
     pub(super) fn run_on(&mut self) -> Ending {
-        let (ending, law, len) =
+        let (mut ending, law, len) =
             (self.run()?, self.equations.space.dynamics.law(), self.trace.len());
         if ending.is_ok() && law.is_some() && self.equations.is_nonlinear() {
-            self.conserve();
+            ending = self.conserve(ending)?;
         }
         self.find_change();
         if ending.is_err()

@@ -8,6 +8,7 @@
 //! also its Jacobian along a [`Trajectory`]. [`solver`] takes Newton's [`iteration`] in each slab. Its steps are found
 //! by GMRES with a [`preconditioner`], and are judged by the [`scales`] of the unknowns and by their [`round_off`].
 
+mod conserve;
 mod equations;
 mod growth;
 mod iteration;

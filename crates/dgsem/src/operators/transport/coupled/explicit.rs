@@ -193,7 +193,7 @@ impl ExplicitSteps for RungeKutta {
         }
         self.coupling.note_diffusion(&self.instant);
         self.vectors.swap(0, 1);
-        self.other_blend.1 = 1 - self.other_blend.1;
+        (self.other_blend.1, self.fault) = (1 - self.other_blend.1, None);
         (self.rates, self.evaluated) = ([self.rates[1], None], self.evaluated.map(|_| 0));
         Ok(())
     }

@@ -12,8 +12,6 @@
 //!
 //! Vectors are in the order of the [coupled equations](super::coupled), which add this to their other terms.
 
-#![expect(clippy::needless_range_loop, reason = "one index serves several arrays")]
-
 mod blend;
 mod blocks;
 mod in_time;
