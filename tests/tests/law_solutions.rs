@@ -377,3 +377,101 @@ fn a_loose_tolerance_does_no_harm_in_a_stiff_slab() {
     assert!(stmg_tests::distance(&loose.final_values().unwrap(), &tight) < 1e-2);
     assert!((loose.report().last.unwrap().integral.unwrap() - 1.0).abs() < 1e-10);
 }
+
+/// Friction balances the slope in the river, and the pressure balances gravity in the air.
+#[test]
+fn an_outflow_keeps_a_balance() {
+    let friction = Field::of_unknowns(|_, _, [h, q]| -0.981 * q * q.abs() / h.powf(7.0 / 3.0));
+    let river = Conservation::shallow_water(
+        unit_box(&[10], false),
+        3,
+        9.81,
+        Field::new(|[x, ..], _| -0.1 * x),
+    )
+    .unwrap();
+    let river = open(river)
+        .initial([1.0, 1.0])
+        .source([0.0.into(), friction])
+        .wall(Wall::XLower, LawBoundary::value([1.0, 1.0]));
+    let thinning = Field::new(|[x, ..], _| (-x).exp());
+    let gravity = [
+        0.0.into(),
+        Field::of_unknowns(|_, _, [density]| -density),
+        Field::of_unknowns(|_, _, [_, momentum]| -momentum),
+    ];
+    let air = Conservation::euler(unit_box(&[8], false), 4, 1.4).unwrap().initial([
+        thinning.clone(),
+        0.0.into(),
+        thinning,
+    ]);
+    let air = air.source(gravity).wall(Wall::XUpper, LawBoundary::Outflow);
+    let lake = |degree| {
+        let bottom = |[x, ..]: [f64; 3], _| 0.5 * (9.0 * x).sin();
+        let lake =
+            Conservation::shallow_water(unit_box(&[32], false), degree, 9.81, Field::new(bottom))
+                .unwrap();
+        open(lake).initial([Field::new(move |point, t| 1.0 - bottom(point, t)), 0.0.into()])
+    };
+    for (problem, flow, tolerance) in
+        [(river, 1.0, 1e-11), (air, 0.0, 1e-7), (lake(0), 0.0, 1e-11), (lake(3), 0.0, 1e-11)]
+    {
+        let last = solve(&problem, TimeGrid::new(30.0, 1, 0).unwrap(), Explicit::new().into())
+            .2
+            .by_unknown[1]
+            .last
+            .unwrap();
+        assert!(
+            (last.minimum - flow).abs().max((last.maximum - flow).abs()) < tolerance,
+            "{last:?}"
+        );
+    }
+}
+
+#[test]
+fn sound_stays_bounded_at_any_jump_of_its_materials() {
+    let pulse = Field::new(|[x, ..], _| (-200.0 * (x - 0.25_f64).powi(2)).exp());
+    for (place, ratio, flux) in [
+        (0.5, 2.0, SurfaceFlux::Conserving),
+        (0.5, 1e3, SurfaceFlux::Conserving),
+        (0.93, 1e3, SurfaceFlux::Rusanov),
+    ] {
+        let density = Field::new(move |[x, ..], _| if x < place { 1.0 } else { ratio });
+        let sound = open(Conservation::acoustics(unit_box(&[8], false), 3, density, 1.0))
+            .surface_flux(flux);
+        let report = solve(
+            &sound.initial([pulse.clone(), 0.0.into()]),
+            TimeGrid::new(10.0, 1, 0).unwrap(),
+            Explicit::new().into(),
+        )
+        .2;
+        assert!(report.entropy < report.initial_entropy, "{report:?}");
+        assert_eq!(
+            report.warnings.iter().any(|warning| warning.contains("put the jump on a face")),
+            place != 0.5
+        );
+    }
+}
+
+/// Its discharge is nothing but round-off, which no shorter slab and no iteration removes.
+#[test]
+fn every_method_leaves_a_lake_at_rest_quickly() {
+    let lake = Conservation::shallow_water(
+        unit_box(&[8], false),
+        3,
+        9.81,
+        Field::new(|[x, ..], _| 0.3 * x),
+    )
+    .unwrap();
+    let lake = lake.initial([Field::new(|[x, ..], _| 1.0 - 0.3 * x), 0.0.into()]);
+    let chosen = TimeGrid::adaptive(0.0, 1.0, 2, dgsem::Accuracy::new(1e-6).unwrap()).unwrap();
+    assert!(solve(&lake, chosen, Method::March).2.slabs < 100);
+    for method in
+        [stmg::Mgrit::new().into(), stmg::Circulant::new().into(), stmg::Multigrid::new().into()]
+    {
+        let report = solve(&lake, TimeGrid::new(0.5, 32, 1).unwrap(), method).2;
+        assert!(
+            report.warnings.is_empty() && report.by_unknown[1].last.unwrap().maximum < 1e-12,
+            "{report:?}"
+        );
+    }
+}

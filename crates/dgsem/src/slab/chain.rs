@@ -13,6 +13,9 @@ use crate::operators::transport::LawOperator;
 use crate::unknowns::Unknowns;
 use crate::{InstructionSet, Result, TimeGrid};
 
+/// The share of a state that rounding its fluxes may change in a slab.
+const FLUX_ROUNDING: f64 = 1e-13;
+
 /// The load `f(t)` on all of a space, or on a strip of it.
 pub(crate) trait Load: Send + Sync {
     /// The only rows that it can reach, ascending, unless it may reach any.
@@ -43,6 +46,11 @@ pub(crate) trait Data: Send + Sync {
     /// Those of a problem whose terms depend on them.
     fn unknowns(&self) -> Option<&Unknowns> {
         None
+    }
+
+    /// See [`Chain::rounding`].
+    fn units(&self) -> &[f64] {
+        &[]
     }
 
     /// Its conservation law.
@@ -239,6 +247,14 @@ impl Chain {
     /// A warning that applies only because the data vary by this small `share` of their size.
     pub fn offset_warning(&self, share: f64) -> Result<Option<String>> {
         self.data.offset_warning(share)
+    }
+
+    /// The round-off that the fluxes of a conservation law leave in one `unknown`, from the `size` of each. So a momentum that
+    /// should be 0 has that of the pressure. Without a law, it is 0.
+    pub fn rounding(&self, unknown: usize, size: impl Fn(usize) -> f64) -> f64 {
+        let units = self.data.units();
+        let largest = units.iter().enumerate().map(|(k, unit)| size(k) / unit).fold(0.0, f64::max);
+        units.get(unknown).map_or(0.0, |unit| FLUX_ROUNDING * unit * largest)
     }
 
     /// Writes the sum of a slab's time nodes with these `weights`. The states of a conservation law stay physical.

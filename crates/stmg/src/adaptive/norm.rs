@@ -4,7 +4,7 @@
 //! An unknown that is made by others from zero grows like a power of the time, which may be a high one. Its early
 //! errors are soon outgrown, so it is judged by the size that this power would give it at the end of the run.
 
-use dgsem::internal::{Budget, Buffer, EMPTY_RANGE, UNDERFLOW, range_of};
+use dgsem::internal::{Budget, Buffer, Chain, EMPTY_RANGE, UNDERFLOW, range_of};
 use dgsem::{Accuracy, SpaceRanks, System};
 
 /// Without an `atol`, a size counts as at least this share of its largest so far.
@@ -17,6 +17,7 @@ const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
 pub(super) struct ErrorNorm {
     accuracy: Accuracy,
+    chain: Chain,
     ranks: SpaceRanks,
     /// The share of each node in the volume. Matrices have none.
     shares: Option<Vec<f64>>,
@@ -48,6 +49,7 @@ impl ErrorNorm {
         let ranges = vec![EMPTY_RANGE; system.unknown_count()];
         Self {
             accuracy,
+            chain: system.chain().clone(),
             ranks: system.space_ranks().clone(),
             shares,
             ranges,
@@ -154,8 +156,12 @@ impl ErrorNorm {
             least = least.max((SMALLEST_SIZE * expected).min(SMALLEST_UNKNOWN * largest));
         }
         let tolerance = self.tolerance(fine.min(range), least);
+        let rounding = self
+            .chain
+            .rounding(unknown, |k| self.ranges[k][1].max(-self.ranges[k][0]))
+            .max(ROUNDING * fine);
         Measured {
-            difference: over(difference - ROUNDING * fine, tolerance),
+            difference: over(difference - rounding, tolerance),
             change: over(change, tolerance),
         }
     }

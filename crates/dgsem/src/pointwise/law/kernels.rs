@@ -47,7 +47,7 @@ pub(crate) struct Volume<'a> {
 /// Overwrites `out` with a function of two states.
 pub(crate) struct Pairs<'a> {
     pub sides: [Nodes<'a>; 2],
-    /// The axis, and the [`SurfaceFlux`](super::SurfaceFlux) of each pair, for the fluxes that the left and then the
+    /// The axis, and the [`FaceFlux`](super::FaceFlux) of each pair, for the fluxes that the left and then the
     /// right side sees. Without them, it is the two-point state less the mean.
     pub faces: Option<(usize, &'a [f64])>,
     pub out: &'a mut [f64],

@@ -12,6 +12,7 @@ mod riemann;
 pub(crate) use kernels::{Lines, Nodes, Pairs, Volume};
 pub(crate) use physics::{Physics, physics_of};
 pub use real::Real;
+pub(crate) use riemann::FaceFlux;
 pub use riemann::{RiemannSolver, SurfaceFlux};
 
 use crate::Equation;

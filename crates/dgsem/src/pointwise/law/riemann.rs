@@ -41,10 +41,37 @@ pub enum SurfaceFlux {
     Hll,
 }
 
+/// What a face takes. The kernels have it as a number for each node.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum FaceFlux {
+    Conserving,
+    Rusanov,
+    Hll,
+    /// HLL on an outflow wall, where the state inside alone says whether any wave enters. It is the left one, or the right.
+    LeavingRight,
+    LeavingLeft,
+}
+
+impl FaceFlux {
+    pub(crate) fn number(self) -> f64 {
+        f64::from(self as u8)
+    }
+}
+
+impl From<SurfaceFlux> for FaceFlux {
+    fn from(flux: SurfaceFlux) -> Self {
+        match flux {
+            SurfaceFlux::Conserving => Self::Conserving,
+            SurfaceFlux::Rusanov => Self::Rusanov,
+            SurfaceFlux::Hll => Self::Hll,
+        }
+    }
+}
+
 /// Rusanov's flux or HLL, whichever a face takes. [`Law::face_fluxes`] gets it.
 #[derive(Debug, Clone, Copy)]
 pub struct RiemannSolver<T> {
-    /// The [`SurfaceFlux`] of each node, as a number.
+    /// The [`FaceFlux`] of each node, as a number.
     pub(super) kinds: T,
 }
 
@@ -58,13 +85,21 @@ impl<T: Real> RiemannSolver<T> {
         left: &State<T, N>,
         right: &State<T, N>,
     ) -> [T; N] {
-        let (zero, hll) = (self.kinds.constant(0.0), self.kinds.constant(1.5));
+        let zero = self.kinds.constant(0.0);
+        // Each is just below the number of its kind.
+        let hll = zero.constant(FaceFlux::Hll.number() - 0.5);
+        let (leaving_right, leaving_left) = (
+            zero.constant(FaceFlux::LeavingRight.number() - 0.5),
+            zero.constant(FaceFlux::LeavingLeft.number() - 0.5),
+        );
         let (on_left, on_right) = (law.speeds(axis, left), law.speeds(axis, right));
         let (slowest, fastest) = (on_left[0].min(on_right[0]), on_left[1].max(on_right[1]));
         let speed = fastest.max(-slowest);
         let (mut upwinding, mut damping) = (zero, speed * 0.5);
         if hll.is_ever_below(self.kinds) {
-            let (slowest, fastest) = (slowest.min(zero), fastest.max(zero));
+            let inner = leaving_right.if_below(self.kinds, on_left[0], slowest);
+            let slowest = leaving_left.if_below(self.kinds, slowest, inner).min(zero);
+            let fastest = leaving_left.if_below(self.kinds, on_right[1], fastest).max(zero);
             let share = (zero + TINY).if_below(
                 fastest - slowest,
                 fastest / (fastest - slowest),
@@ -89,6 +124,8 @@ impl<T: Real> RiemannSolver<T> {
                 strength = strength.max((a - b).abs() - a.max(b) * WEAK);
             }
         }
+        // Entropy may leave through an open wall at any rate.
+        strength = leaving_right.if_below(self.kinds, zero, strength);
         if L::IS_LINEAR || !zero.is_ever_below(strength) {
             return flux;
         }

@@ -139,7 +139,7 @@ impl Coupling {
                 ));
             }
         }
-        let (law, mut packed) =
+        let (mut law, mut packed) =
             (LawOperator::new(scheme, mesh, team.clone(), start)?, vec![0.0; self.layout.len]);
         self.pack(initial, &mut packed);
         team.ranks.agree(law.check("initial", &packed, start))?;
@@ -148,12 +148,9 @@ impl Coupling {
                 .linear
                 .iter()
                 .any(|own| !own.is_idle || own.load.rows().is_none_or(|rows| !rows.is_empty()));
-        Ok(Self {
-            is_bare: !team.ranks.any(has_more),
-            units: law.units(initial),
-            law: Some(Arc::new(law)),
-            ..self
-        })
+        let is_bare = !team.ranks.any(has_more);
+        law.hold_outflows(initial, !is_bare);
+        Ok(Self { is_bare, units: law.units(initial), law: Some(Arc::new(law)), ..self })
     }
 
     fn on_this_rank(

@@ -51,6 +51,10 @@ impl Data for CoupledData {
         }
     }
 
+    fn units(&self) -> &[f64] {
+        &self.coupling.units
+    }
+
     fn law(&self) -> Option<&LawOperator> {
         self.coupling.law.as_deref()
     }

@@ -120,7 +120,7 @@ impl Dynamics for Coupling {
 
     fn fault(&self, instant: &Instant, u: &[f64]) -> Option<Error> {
         let (mesh, &(t, _)) = (&self.batches().mesh, instant.times.first()?);
-        if let Some(Err(error)) = self.law.as_ref().map(|law| law.check("the state", u, t)) {
+        if let Some(Err(error)) = self.law.as_ref().map(|law| law.check("the solution", u, t)) {
             return Some(error);
         }
         let in_cells = (0..instant.negative.len()).find_map(|chunk| {

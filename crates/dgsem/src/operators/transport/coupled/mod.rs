@@ -127,6 +127,7 @@ pub(crate) fn couple(
         })
         .map(|(index, warning)| coupling.about(index, warning))
         .collect();
+    warnings.extend(coupling.law.as_ref().and_then(|law| law.material_warning()));
     // Newton's method tests the growth in each slab.
     warnings
         .extend(warnings::of_growth(growth, &time).filter(|_| linearity != Linearity::Nonlinear));

@@ -195,7 +195,7 @@ impl LawOperator {
     }
 
     /// So many `times`, raises each cell's value to a `share` of those of its neighbours. All ranks must call it.
-    fn spread(&self, values: &mut [f64], times: usize, share: f64) {
+    pub(super) fn spread(&self, values: &mut [f64], times: usize, share: f64) {
         let (batches, mesh) = (&self.batches, self.mesh());
         let (count, layer, faces) = (mesh.cell_count(), mesh.layer_cells(), 2 * mesh.dim());
         with_room(values.len(), |before| {

@@ -20,7 +20,7 @@ use pulp::{Simd, WithSimd};
 use super::{LawInstant, LawOperator};
 use crate::kernels::{Lanes, MOST_LANES, load};
 use crate::memory::Buffer;
-use crate::pointwise::law::{Nodes, Pairs};
+use crate::pointwise::law::{FaceFlux, Nodes, Pairs};
 use crate::pointwise::with_room;
 use crate::{Result, SurfaceFlux};
 
@@ -58,7 +58,7 @@ impl LawOperator {
             let (fluxes, room) = room.split_at_mut(2 * n * run);
             let (directions, room) = room.split_at_mut(2 * n * run);
             let (kinds, repeated) = room.split_at_mut(run);
-            kinds.fill(f64::from(flux as u8));
+            kinds.fill(FaceFlux::from(flux).number());
             let all = nodes.unknowns.chunks(nodes.run).chain(nodes.materials.chunks(nodes.run));
             for (values, out) in all.zip(repeated.chunks_mut(run)) {
                 out.chunks_mut(nodes.run).for_each(|out| out.copy_from_slice(values));

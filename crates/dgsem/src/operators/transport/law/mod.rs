@@ -5,6 +5,7 @@
 //! | [`terms`] | the terms in space, and their derivative |
 //! | [`in_time`] | what the time derivative needs besides |
 //! | [`neighbours`], [`walls`] | the states behind the faces of a cell |
+//! | [`materials`] | the functions of position that a law reads |
 //! | [`blend`] | how far each cell is solved by finite volumes, and how fast its waves are |
 //! | [`positivity`] | what keeps the states physical |
 //! | [`blocks`] | the preconditioner |
@@ -15,6 +16,7 @@
 mod blend;
 mod blocks;
 mod in_time;
+mod materials;
 mod measures;
 mod neighbours;
 mod positivity;
@@ -29,12 +31,12 @@ use neighbours::Link;
 pub use walls::LawBoundary;
 
 use super::operator::Batches;
-use crate::memory::{Buffer, check_memory};
-use crate::mesh::{Mesh, show_number};
+use crate::memory::Buffer;
+use crate::mesh::Mesh;
 use crate::parallel::Team;
-use crate::pointwise::law::{Lines, MOST_MATERIALS, Nodes, Physics};
+use crate::pointwise::law::{Lines, Nodes, Physics};
 use crate::pointwise::with_room;
-use crate::{Error, Field, Quantity, Result, SurfaceFlux};
+use crate::{Field, Result, SurfaceFlux};
 
 /// The two-point flux of a conservation law within its cells.
 ///
@@ -92,6 +94,8 @@ pub(crate) struct LawOperator {
     inverse_capacities: Buffer,
     /// For each cell, by how much its capacities can speed up its modes.
     contrasts: Vec<f64>,
+    /// By wall, the unknowns beyond an outflow, if they are held fixed.
+    held: [Option<Vec<f64>>; 6],
 }
 
 /// What is kept of one time and state, or the mean of several.
@@ -124,74 +128,16 @@ impl LawOperator {
             material_halos: Vec::new(),
             inverse_capacities: Buffer::default(),
             contrasts: vec![1.0; mesh.cell_count()],
+            held: Default::default(),
             scheme,
             batches,
             count,
         };
         mesh.ranks.agree(law.sample_materials(start))?;
+        law.find_contrasts();
         let mut halos = Vec::new();
         law.swap_halos(&law.materials, &mut halos);
         Ok(Self { material_halos: halos, ..law })
-    }
-
-    fn sample_materials(&mut self, start: f64) -> Result<()> {
-        let (physics, mesh) = (self.scheme.physics.clone(), &self.mesh().timeless());
-        check_memory(16.0 * ((self.scheme.materials.len() + self.count) * mesh.size()) as f64)?;
-        let sample = |(&material, field): (&Quantity, &Field)| {
-            let values = mesh.sample_cells(
-                material.name(),
-                field,
-                &mesh.all_cells(),
-                mesh.at_nodes(),
-                start,
-            )?;
-            match values
-                .iter()
-                .position(|&value| value <= 0.0 && matches!(material, Quantity::Positive(_)))
-            {
-                Some(bad) => {
-                    let found = format!(
-                        "{} at {}",
-                        show_number(values[bad]),
-                        mesh.place_in(&mesh.all_cells(), bad, start)
-                    );
-                    Err(Error::invalid(material.name(), found, "above 0"))
-                }
-                None => Ok(values),
-            }
-        };
-        let materials = physics.material_names().iter().zip(&self.scheme.materials).map(sample);
-        self.materials = self.in_runs(&materials.collect::<Result<Vec<_>>>()?)?;
-        let of_unknown = |k| {
-            (0..mesh.size())
-                .map(|node| physics.capacity(k, self.materials_at(node)).recip())
-                .collect()
-        };
-        let inverses: Vec<Vec<f64>> = (0..self.count).map(of_unknown).collect();
-        if inverses.iter().flatten().any(|&inverse| inverse != 1.0) {
-            self.inverse_capacities = self.in_runs(&inverses)?;
-        }
-        for all in inverses.iter().filter(|_| !self.inverse_capacities.is_empty()) {
-            for (contrast, cell) in self.contrasts.iter_mut().zip(all.chunks(mesh.cell_len())) {
-                let [low, high] = crate::operators::peak::range_of(cell);
-                *contrast = contrast.max((high / low).sqrt());
-            }
-        }
-        Ok(())
-    }
-
-    /// Arrays with a value for each node, as one with a run for each. The lanes after the last cell repeat it.
-    fn in_runs(&self, arrays: &[Vec<f64>]) -> Result<Buffer> {
-        let (batches, len) = (&self.batches, self.mesh().cell_len());
-        let mut all = Buffer::zeros(arrays.len() * batches.len(len))?;
-        for (chunk, out) in all.chunks_mut(arrays.len().max(1) * batches.chunk_len(len)).enumerate()
-        {
-            for (values, out) in arrays.iter().zip(out.chunks_mut(batches.run(chunk))) {
-                batches.transpose(len, &values[chunk * batches.chunk_len(len)..], out, true);
-            }
-            batches.for_last_lanes(chunk, out, |lanes| lanes.fill(lanes[0]));
-        }
-        Ok(all)
     }
 
     fn mesh(&self) -> &Mesh {
@@ -205,22 +151,6 @@ impl LawOperator {
     /// The values of a chunk, in a vector of the unknowns.
     fn piece(&self) -> usize {
         self.count * self.batches.chunk_len(self.mesh().cell_len())
-    }
-
-    /// The entry in one `run` of an array, at a node of the mesh.
-    fn at_node(&self, array: &[f64], run: usize, node: usize) -> f64 {
-        let (batches, len) = (&self.batches, self.mesh().cell_len());
-        let (place, chunk_len) =
-            (batches.index(node / len, len, node % len), batches.chunk_len(len));
-        batches.chunk_of(array, place / chunk_len)
-            [run * batches.run(place / chunk_len) + place % chunk_len]
-    }
-
-    fn materials_at(&self, node: usize) -> [f64; MOST_MATERIALS] {
-        let count = self.scheme.materials.len();
-        std::array::from_fn(
-            |k| if k < count { self.at_node(&self.materials, k, node) } else { 0.0 },
-        )
     }
 
     /// Lends the nodes of a chunk of a vector. The lanes after the last cell repeat it, since zeros are not physical.

@@ -16,9 +16,9 @@ use super::neighbours::{Copied, Surroundings};
 use super::{LawInstant, LawOperator};
 use crate::kernels::{Lanes, load};
 use crate::mesh::Side;
-use crate::pointwise::law::{Nodes, Pairs, Volume};
+use crate::pointwise::law::{FaceFlux, Nodes, Pairs, Volume};
 use crate::pointwise::with_room;
-use crate::{Real, Result, SurfaceFlux, VolumeFlux};
+use crate::{Real, Result, VolumeFlux};
 
 /// About the nanoseconds that the terms take for each value.
 const COST: usize = 4;
@@ -180,8 +180,9 @@ impl Terms<'_> {
         law.behind::<S>((chunk, nodes), all, face, &mut other);
 
         let (kinds, fluxes) = room.split_at_mut(run);
-        kinds.fill(f64::from(law.scheme.surface_flux as u8));
-        if mesh.has_wall(axis, side) && law.wall_flux(face) != law.scheme.surface_flux {
+        let inside = FaceFlux::from(law.scheme.surface_flux);
+        kinds.fill(inside.number());
+        if mesh.has_wall(axis, side) && law.wall_flux(face) != inside {
             let cells = (0..run / starts.len()).filter(|local| {
                 batches
                     .neighbour(chunk * batches.chunk_len(1) + local, 2 * axis + side as usize)
@@ -190,8 +191,7 @@ impl Terms<'_> {
             for (local, line) in
                 cells.flat_map(|local| (0..starts.len()).map(move |line| (local, line)))
             {
-                kinds[batches.index(local, starts.len(), line)] =
-                    f64::from(law.wall_flux(face) as u8);
+                kinds[batches.index(local, starts.len(), line)] = law.wall_flux(face).number();
             }
         }
         let sides = if side == Side::Upper {
@@ -233,7 +233,7 @@ impl Terms<'_> {
         left.take::<S>(nodes, (0..degree).map(first), &lines.starts);
         right.take::<S>(nodes, (1..degree + 1).map(first), &lines.starts);
         let (kinds, fluxes) = room.split_at_mut(run);
-        kinds.fill(f64::from(SurfaceFlux::Hll as u8));
+        kinds.fill(FaceFlux::Hll.number());
         let (sides, fluxes) = ([left.nodes(), right.nodes()], &mut fluxes[..2 * law.count * run]);
         law.physics()
             .pairs(law.batches.team.set, Pairs { sides, faces: Some((axis, kinds)), out: fluxes });

@@ -4,9 +4,14 @@ use std::sync::Arc;
 
 use super::{LawInstant, LawOperator};
 use crate::mesh::{Side, with_batch};
+use crate::operators::peak::range_of;
 use crate::operators::transport::Wall;
+use crate::pointwise::law::FaceFlux;
 use crate::pointwise::with_room;
 use crate::{Field, Quantity, Result, SurfaceFlux};
+
+/// A material that varies by less than this share of its range counts as uniform.
+const UNIFORM: f64 = 1e-6;
 
 /// What holds on a wall of a [`Conservation`](crate::Conservation) law.
 ///
@@ -27,8 +32,9 @@ pub enum LawBoundary {
     /// A mirror: the state behind it has the opposite normal velocity. In a law without a vector, the first unknown
     /// counts as that.
     Slip,
-    /// Waves leave. Those that would enter come from the mean of the cell along the normal, which unlike its value on
-    /// the wall cannot grow by itself. The flux is HLL, so a supersonic flow takes nothing from there.
+    /// Waves leave, and a supersonic flow takes nothing from outside. Waves that would enter come from the mean of the
+    /// cell along the normal. With a source, or a material that varies toward the wall, that would drift, and they come
+    /// from the initial state on the wall.
     Outflow,
     /// The state behind it, by the components of the law's quantities. Only the waves that enter take it.
     Value(Arc<[Field]>),
@@ -55,12 +61,47 @@ impl LawOperator {
     }
 
     /// The flux through the faces of one wall. An open one needs dissipation to know which waves enter.
-    pub(super) fn wall_flux(&self, face: (usize, Side)) -> SurfaceFlux {
+    pub(super) fn wall_flux(&self, face: (usize, Side)) -> FaceFlux {
         match (self.boundary(face), self.scheme.surface_flux) {
-            (LawBoundary::Outflow, _) | (LawBoundary::Value(_), SurfaceFlux::Conserving) => {
-                SurfaceFlux::Hll
+            (LawBoundary::Outflow, _) if face.1 == Side::Upper => FaceFlux::LeavingRight,
+            (LawBoundary::Outflow, _) => FaceFlux::LeavingLeft,
+            (LawBoundary::Value(_), SurfaceFlux::Conserving) => FaceFlux::Hll,
+            (_, flux) => flux.into(),
+        }
+    }
+
+    /// Finds the outflows beyond which the stored `initial` state stays: all if there `is_forcing`, and otherwise those toward
+    /// which a material varies. All ranks must call it.
+    pub(in super::super) fn hold_outflows(&mut self, initial: &[f64], is_forcing: bool) {
+        let (mesh, len) = (self.mesh().clone(), self.mesh().cell_len());
+        let ranges = (0..self.scheme.materials.len()).map(|k| {
+            let values: Vec<_> = (0..mesh.size()).map(|node| self.materials_at(node)[k]).collect();
+            let [low, high] = range_of(&values);
+            mesh.ranks.max(high) - mesh.ranks.min(low)
+        });
+        let ranges: Vec<_> = ranges.collect();
+        for face @ (axis, side) in mesh.faces().filter(|face| !mesh.grid.periodic[face.0]) {
+            let (lines, end) = (&self.lines[axis], self.end(axis, side));
+            let cells = || mesh.end_cells(axis, side).filter(|_| mesh.has_wall(axis, side));
+            let varies = |(cell, line): (usize, usize)| {
+                let first = cell * len + lines.starts[line];
+                let on_wall = self.materials_at(first + end);
+                let own =
+                    (0..mesh.axis_nodes()).map(|i| self.materials_at(first + i * lines.stride));
+                own.chain(self.materials_behind(cell, (axis, side.opposite()), line)).any(|near| {
+                    (0..ranges.len()).any(|k| (near[k] - on_wall[k]).abs() > UNIFORM * ranges[k])
+                })
+            };
+            let all =
+                || cells().flat_map(|cell| (0..lines.starts.len()).map(move |line| (cell, line)));
+            if matches!(self.boundary(face), LawBoundary::Outflow)
+                && mesh.ranks.any(is_forcing || all().any(varies))
+            {
+                let states = all().flat_map(|(cell, line)| {
+                    &initial[(cell * len + lines.starts[line] + end) * self.count..][..self.count]
+                });
+                self.held[Wall::of(axis, side) as usize] = Some(states.copied().collect());
             }
-            (_, flux) => flux,
         }
     }
 
@@ -85,12 +126,13 @@ impl LawOperator {
             (mesh.cell_stride(axis), (cell < mesh.cell_count()).then(|| self.boundary(face)));
         let first =
             (cell / (stride * mesh.cells[axis]) * stride + cell % stride) * lines.starts.len();
+        let is_held = self.held[Wall::of(axis, side) as usize].is_some();
         for k in 0..runs {
             for (line, start) in lines.starts.iter().enumerate() {
                 let at = |node: usize| own[k * run + (start + node) * lanes];
                 let on_wall = at(self.end(axis, side));
                 let value = match (boundary, role) {
-                    (Some(LawBoundary::Outflow), _) => {
+                    (Some(LawBoundary::Outflow), Role::Unknowns(_)) if !is_held => {
                         let weights = mesh.element.weights().iter().enumerate();
                         weights.fold(on_wall, |mean, (i, weight)| {
                             mean + weight / 2.0 * (at(i * lines.stride) - on_wall)
@@ -101,7 +143,7 @@ impl LawOperator {
                     {
                         -on_wall
                     }
-                    (Some(LawBoundary::Value(_)), Role::Unknowns(given)) => {
+                    (Some(LawBoundary::Value(_) | LawBoundary::Outflow), Role::Unknowns(given)) => {
                         given.get((first + line) * runs + k).copied().unwrap_or(0.0)
                     }
                     _ => on_wall,
@@ -133,7 +175,13 @@ impl LawOperator {
         if instant.time.is_some_and(|known| known == t || self.is_steady()) {
             return Ok(());
         }
-        instant.time = None;
+        if instant.time.take().is_none() {
+            instant
+                .given
+                .iter_mut()
+                .zip(&self.held)
+                .for_each(|(given, held)| given.clone_from(held.as_ref().unwrap_or(&Vec::new())));
+        }
         let mut walls =
             self.given_states().filter(|((axis, side), _)| self.mesh().has_wall(*axis, *side));
         let sampled = walls.try_for_each(|(face, fields)| {
