@@ -27,7 +27,11 @@ TARGETS = {"vortex": [1e-4, 1e-6], "Sod": [1e-2, 1e-3]}
 
 STMG_SETTINGS = {
     "vortex": {
-        "explicit": ["--px 5 --nx 12 --slabs 1", "--px 9 --nx 10 --slabs 1"],
+        "explicit": [
+            "--px 5 --nx 11 --slabs 1",
+            "--px 5 --nx 12 --slabs 1",
+            "--px 9 --nx 10 --slabs 1",
+        ],
         "march": [
             "--px 5 --nx 12 --pt 3 --slabs 6 --tol 1e-2",
             "--px 8 --nx 12 --pt 3 --slabs 16 --tol 1e-2",
@@ -49,12 +53,12 @@ STMG_SETTINGS = {
 # their time grows like the error to the power -3/2. An error of 1e-6 is extrapolated by that.
 PYCLAW_SETTINGS = {
     "vortex": {
-        "classic": [("classic MC", 216, 0.95)],
+        "classic": [("classic MC", 217, 0.95)],
         "WENO": [("weno 7", 94, 2.0), ("weno 7", 188, 1.8)],
     },
     "Sod": {
-        "classic": [("classic superbee", 30, 0.95), ("classic superbee", 256, 0.95)],
-        "WENO": [("weno 5", 44, 2.4), ("weno 5", 540, 2.4)],
+        "classic": [("classic superbee", 28, 0.95), ("classic superbee", 244, 0.95)],
+        "WENO": [("weno 5", 42, 2.4), ("weno 5", 510, 2.4)],
     },
 }
 
@@ -118,6 +122,8 @@ def main() -> None:
             runs[f"PyClaw, {solver}"] = [measure(partial(peer, *each)) for each in choices]
         for target in TARGETS[problem]:
             print_rows(problem, target, runs)
+    coarse = stmg_sod(arguments.program, "--nx 32 --slabs 6")
+    print(f"\nMarching Sod's tube with `{coarse.settings}` has the error {coarse.errors[0]:.4f}.")
 
 
 if __name__ == "__main__":

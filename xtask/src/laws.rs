@@ -7,51 +7,60 @@ use serde_json::Value;
 
 use crate::run::{Binaries, Build, capture, median, median_ratio, number, seconds, solve};
 
-/// Each is solved in one window.
-const BY_METHOD: [(&str, &str); 3] = [
-    ("sound", "benches/problems/sound.toml"),
-    ("smooth gas", "benches/problems/smooth_gas.toml"),
-    ("Sod", "examples/sod.toml --nx 16 --slabs 128 --pt 1"),
+/// Each is solved in one window, by the first so many of the [`METHODS`]. The others would take too long.
+const BY_METHOD: [(&str, &str, usize); 5] = [
+    ("sound", "benches/problems/sound.toml", 4),
+    ("smooth gas", "benches/problems/smooth_gas.toml", 4),
+    ("smooth gas", "benches/problems/smooth_gas.toml --slabs 2048", 2),
+    ("Sod", "examples/sod.toml --nx 16 --pt 1 --slabs 128", 4),
+    ("Sod", "examples/sod.toml --nx 16 --pt 1 --slabs 2048", 2),
 ];
-const METHODS: [&str; 5] = ["march", "explicit", "circulant", "mgrit", "multigrid"];
+const METHODS: [&str; 4] = ["explicit", "mgrit", "circulant", "multigrid"];
 const ON_TWO_CORES: [&str; 2] = [
     "benches/problems/vortex.toml --method explicit --nx 96 --slabs 1 --end-time 1",
     "benches/problems/vortex.toml --method march --nx 64 --slabs 4 --pt 2 --end-time 0.2",
 ];
 const IN_3D: &str = "benches/problems/taylor_green.toml --cfl 1 --slabs 2";
 
+/// A result and its time. A short run is repeated, since its time is mostly noise.
+fn timed(binaries: &Binaries, problem: &str, method: &str) -> Result<(Value, f64)> {
+    let once = || solve(binaries.stmg(), &format!("{problem} --method {method} --threads 1"));
+    let result = once()?;
+    let mut best = seconds(&result)?;
+    for _ in 0..if best < 1.0 { 4 } else { 0 } {
+        best = best.min(seconds(&once()?)?);
+    }
+    Ok((result, best))
+}
+
 fn print_methods(binaries: &Binaries) -> Result<()> {
-    println!(
-        "| Problem | Method | Iterations | Predicted | Time over marching's |\n|---|---|---|---|---|"
-    );
-    for (name, problem) in BY_METHOD {
-        let mut lfa = binaries.stmg();
-        let predicted: Value = serde_json::from_str(&capture(
-            lfa.args(format!("lfa {problem} --format json").split(' ')),
-        )?)?;
-        let mut marching = None;
-        for method in METHODS {
-            let once =
-                || solve(binaries.stmg(), &format!("{problem} --method {method} --threads 1"));
-            let result = once()?;
-            // A short run is repeated, since its time is mostly noise.
-            let repeats = if seconds(&result)? < 1.0 { 4 } else { 0 };
-            let time = (0..repeats)
-                .try_fold(seconds(&result)?, |best, _| anyhow::Ok(best.min(seconds(&once()?)?)))?;
-            let ratio: f64 = format!("{:.1e}", time / *marching.get_or_insert(time)).parse()?;
-            let [iterations, predicted] =
-                [&result["iterations"], &predicted[format!("{method}_iterations")]].map(|count| {
-                    count
-                        .as_u64()
-                        .filter(|_| !METHODS[..2].contains(&method))
-                        .map_or("–".into(), |count| count.to_string())
-                });
+    println!("| Problem | Slabs | {} |\n|---|---|---|---|---|---|", METHODS.join(" | "));
+    for (name, problem, count) in BY_METHOD {
+        let flags = format!("lfa {problem} --format json");
+        let predicted: Value =
+            serde_json::from_str(&capture(binaries.stmg().args(flags.split(' ')))?)?;
+        let (marched, marching) = timed(binaries, problem, "march")?;
+        print!("| {name} | {} |", marched["slabs"]);
+        for method in &METHODS[..count] {
+            let (result, time) = timed(binaries, problem, method)?;
+            let ratio: f64 = format!("{:.1e}", time / marching).parse()?;
+            if *method == "explicit" {
+                print!(" {ratio}× |");
+                continue;
+            }
             let is_halved = result["warnings"].to_string().contains("halved");
-            println!(
-                "| {name} | {method} | {iterations}{} | {predicted} | {ratio} |",
-                if is_halved { ", in halved windows" } else { "" }
-            );
+            let mark = if is_halved {
+                "†"
+            } else if result["exhausted"] == true {
+                "*"
+            } else {
+                ""
+            };
+            let expected = predicted[format!("{method}_iterations")].as_u64();
+            let expected = expected.map_or(String::new(), |count| format!(" [{count}]"));
+            print!(" {}{mark}{expected}, {ratio}× |", result["iterations"]);
         }
+        println!("{}", " |".repeat(METHODS.len() - count));
     }
     Ok(())
 }

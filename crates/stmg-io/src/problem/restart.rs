@@ -224,7 +224,7 @@ fn index_of(entry: Entry, name: Option<&str>, names: &[String]) -> Result<Option
     let name = name.unwrap_or("u");
     match names.iter().position(|known| known == name) {
         None if !names.is_empty() => Err(entry.error(format!(
-            "has no values of `{name}`, only of {:.200}; rename the unknown, or give it an `initial` of its own", names.join(", ")
+            "has no values of `{name}`, only of {:.200}; take a result that has it, rename the unknown, or give it an `initial` of its own", names.join(", ")
         ))),
         None if name != "u" && !entry.has_owner() => Err(entry.error(format!(
             "has one unknown without a name, and so no values of `{name}`; give it as the `initial` of one unknown"
