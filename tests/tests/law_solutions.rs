@@ -16,7 +16,11 @@ fn both_methods() -> [Method; 2] {
     [Method::March, Explicit::new().into()]
 }
 
-fn solve(problem: &Conservation, time: TimeGrid, method: Method) -> (System, Vec<f64>, Report) {
+pub(crate) fn solve(
+    problem: &Conservation,
+    time: TimeGrid,
+    method: Method,
+) -> (System, Vec<f64>, Report) {
     let system = problem.discretize(time).unwrap();
     let solution = Solver::new(method).solve(&system).unwrap();
     assert!(solution.converged(), "{:?}", solution.report());
@@ -31,11 +35,11 @@ fn l1_error(system: &System, values: &[f64], exact: impl Fn(f64) -> f64) -> f64 
         / 4000.0
 }
 
-fn step(left: f64, right: f64) -> Field {
+pub(crate) fn step(left: f64, right: f64) -> Field {
     Field::new(move |[x, ..], _| if x < 0.5 { left } else { right })
 }
 
-fn open(problem: Conservation) -> Conservation {
+pub(crate) fn open(problem: Conservation) -> Conservation {
     problem.wall(Wall::XLower, LawBoundary::Outflow).wall(Wall::XUpper, LawBoundary::Outflow)
 }
 
@@ -284,16 +288,6 @@ fn sound_is_reflected_and_passed_on_by_the_impedances() {
     }
 }
 
-/// With its own value on the wall as the state behind it, noise would grow like a power of the time.
-#[test]
-fn sound_leaves_through_an_outflow_and_stays_away() {
-    let pulse = Field::new(|[x, ..], _| (-300.0 * (x - 0.5_f64).powi(2)).exp());
-    let sound = open(Conservation::acoustics(unit_box(&[16], false), 5, 1.0, 1.0))
-        .initial([pulse, 0.0.into()]);
-    let report = solve(&sound, TimeGrid::new(100.0, 1, 0).unwrap(), Explicit::new().into()).2;
-    assert!(report.entropy.unwrap() < 1e-9 * report.initial_entropy.unwrap(), "{report:?}");
-}
-
 #[test]
 fn a_viscous_shock_keeps_its_profile() {
     let profile = Field::new(|[x, ..], t| 0.5 - 0.5 * ((x - 0.3 - 0.5 * t) / 0.08).tanh());
@@ -376,55 +370,6 @@ fn a_loose_tolerance_does_no_harm_in_a_stiff_slab() {
     let tight = stmg_tests::march(&system).final_values().unwrap();
     assert!(stmg_tests::distance(&loose.final_values().unwrap(), &tight) < 1e-2);
     assert!((loose.report().last.unwrap().integral.unwrap() - 1.0).abs() < 1e-10);
-}
-
-/// Friction balances the slope in the river, and the pressure balances gravity in the air.
-#[test]
-fn an_outflow_keeps_a_balance() {
-    let friction = Field::of_unknowns(|_, _, [h, q]| -0.981 * q * q.abs() / h.powf(7.0 / 3.0));
-    let river = Conservation::shallow_water(
-        unit_box(&[10], false),
-        3,
-        9.81,
-        Field::new(|[x, ..], _| -0.1 * x),
-    )
-    .unwrap();
-    let river = open(river)
-        .initial([1.0, 1.0])
-        .source([0.0.into(), friction])
-        .wall(Wall::XLower, LawBoundary::value([1.0, 1.0]));
-    let thinning = Field::new(|[x, ..], _| (-x).exp());
-    let gravity = [
-        0.0.into(),
-        Field::of_unknowns(|_, _, [density]| -density),
-        Field::of_unknowns(|_, _, [_, momentum]| -momentum),
-    ];
-    let air = Conservation::euler(unit_box(&[8], false), 4, 1.4).unwrap().initial([
-        thinning.clone(),
-        0.0.into(),
-        thinning,
-    ]);
-    let air = air.source(gravity).wall(Wall::XUpper, LawBoundary::Outflow);
-    let lake = |degree| {
-        let bottom = |[x, ..]: [f64; 3], _| 0.5 * (9.0 * x).sin();
-        let lake =
-            Conservation::shallow_water(unit_box(&[32], false), degree, 9.81, Field::new(bottom))
-                .unwrap();
-        open(lake).initial([Field::new(move |point, t| 1.0 - bottom(point, t)), 0.0.into()])
-    };
-    for (problem, flow, tolerance) in
-        [(river, 1.0, 1e-11), (air, 0.0, 1e-7), (lake(0), 0.0, 1e-11), (lake(3), 0.0, 1e-11)]
-    {
-        let last = solve(&problem, TimeGrid::new(30.0, 1, 0).unwrap(), Explicit::new().into())
-            .2
-            .by_unknown[1]
-            .last
-            .unwrap();
-        assert!(
-            (last.minimum - flow).abs().max((last.maximum - flow).abs()) < tolerance,
-            "{last:?}"
-        );
-    }
 }
 
 #[test]

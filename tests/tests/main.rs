@@ -15,6 +15,7 @@ mod fallback;
 mod flux_walls;
 mod frozen;
 mod in_space;
+mod law_outflows;
 mod law_properties;
 mod law_solutions;
 mod methods;

@@ -28,6 +28,7 @@ pub(crate) trait Physics: Send + Sync {
     /// The reverse.
     fn to_unknowns(&self, values: &mut [f64]);
     fn entropy(&self, unknowns: &[f64], materials: Materials) -> f64;
+    fn speeds(&self, axis: usize, unknowns: &[f64], materials: Materials) -> [f64; 2];
     fn capacity(&self, unknown: usize, materials: Materials) -> f64;
     /// The second derivative of the entropy by one unknown.
     fn curvature(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> f64;
@@ -85,6 +86,11 @@ impl<L: Law<N>, const N: usize> Physics for Typed<Arc<L>, N> {
 
     fn entropy(&self, unknowns: &[f64], materials: Materials) -> f64 {
         self.0.entropy(&State { values: self.0.quantities(from_fn(|k| unknowns[k])), materials })
+    }
+
+    fn speeds(&self, axis: usize, unknowns: &[f64], materials: Materials) -> [f64; 2] {
+        self.0
+            .speeds(axis, &State { values: self.0.quantities(from_fn(|k| unknowns[k])), materials })
     }
 
     fn capacity(&self, unknown: usize, materials: Materials) -> f64 {

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::Member;
 use super::mover::Mover;
-use super::passes::Room;
+use super::passes::{Instant, Room};
 use super::walls::Wall;
 use crate::kernels::fluxes::{KEPT, SHOWN};
 use crate::memory::{Buffer, check_memory};
@@ -151,6 +151,27 @@ impl Coupling {
         let is_bare = !team.ranks.any(has_more);
         law.hold_outflows(initial, !is_bare);
         Ok(Self { is_bare, units: law.units(initial), law: Some(Arc::new(law)), ..self })
+    }
+
+    /// What is doubtful about a law with the stored `initial` values, which the `instant` has seen. All ranks must call it.
+    pub(super) fn law_warnings(
+        &self,
+        instant: &mut Instant,
+        initial: &[f64],
+        time: &TimeGrid,
+    ) -> Result<Vec<String>> {
+        let Some(law) = &self.law else { return Ok(Vec::new()) };
+        let mut rates = Vec::new();
+        if law.holds_outflows() {
+            let [mut u, mut out] = [(); 2].map(|()| vec![0.0; self.layout.len]);
+            self.pack(initial, &mut u);
+            self.evaluate(instant, time.start_time(), &u, &mut out)?;
+            rates.resize(initial.len(), 0.0);
+            self.unpack(&out, &mut rates);
+        }
+        let duration = time.end_time() - time.start_time();
+        let all = [law.material_warning(), law.outflow_warning([initial, &rates], duration)];
+        Ok(all.into_iter().flatten().collect())
     }
 
     fn on_this_rank(

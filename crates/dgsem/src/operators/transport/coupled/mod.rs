@@ -106,7 +106,7 @@ pub(crate) fn couple(
     );
     let batches = coupling.batches();
     let (linearity, is_steady_load) = coupling.linearity();
-    let (space, instant) =
+    let (space, mut instant) =
         NewtonSpace::new(coupling.clone(), linearity, time.start_time(), &initial)?;
     coupling.check_diffusion(&instant)?;
     let (own, growth) = (coupling.rates(&instant), coupling.growth(&instant));
@@ -127,7 +127,7 @@ pub(crate) fn couple(
         })
         .map(|(index, warning)| coupling.about(index, warning))
         .collect();
-    warnings.extend(coupling.law.as_ref().and_then(|law| law.material_warning()));
+    warnings.extend(coupling.law_warnings(&mut instant, &initial, &time)?);
     // Newton's method tests the growth in each slab.
     warnings
         .extend(warnings::of_growth(growth, &time).filter(|_| linearity != Linearity::Nonlinear));

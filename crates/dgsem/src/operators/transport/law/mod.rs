@@ -5,6 +5,7 @@
 //! | [`terms`] | the terms in space, and their derivative |
 //! | [`in_time`] | what the time derivative needs besides |
 //! | [`neighbours`], [`walls`] | the states behind the faces of a cell |
+//! | [`outflows`] | what lies beyond an outflow |
 //! | [`materials`] | the functions of position that a law reads |
 //! | [`blend`] | how far each cell is solved by finite volumes, and how fast its waves are |
 //! | [`positivity`] | what keeps the states physical |
@@ -19,6 +20,7 @@ mod in_time;
 mod materials;
 mod measures;
 mod neighbours;
+mod outflows;
 mod positivity;
 mod terms;
 mod walls;

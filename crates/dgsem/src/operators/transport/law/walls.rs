@@ -4,14 +4,10 @@ use std::sync::Arc;
 
 use super::{LawInstant, LawOperator};
 use crate::mesh::{Side, with_batch};
-use crate::operators::peak::range_of;
 use crate::operators::transport::Wall;
 use crate::pointwise::law::FaceFlux;
 use crate::pointwise::with_room;
 use crate::{Field, Quantity, Result, SurfaceFlux};
-
-/// A material that varies by less than this share of its range counts as uniform.
-const UNIFORM: f64 = 1e-6;
 
 /// What holds on a wall of a [`Conservation`](crate::Conservation) law.
 ///
@@ -33,8 +29,8 @@ pub enum LawBoundary {
     /// counts as that.
     Slip,
     /// Waves leave, and a supersonic flow takes nothing from outside. Waves that would enter come from the mean of the
-    /// cell along the normal. With a source, or a material that varies toward the wall, that would drift, and they come
-    /// from the initial state on the wall.
+    /// cell along the normal. With a source, a diffusion, or a material that varies along the normal anywhere in the box,
+    /// that would drift, and they come from the initial state on the wall.
     Outflow,
     /// The state behind it, by the components of the law's quantities. Only the waves that enter take it.
     Value(Arc<[Field]>),
@@ -56,7 +52,7 @@ pub(super) enum Role<'a> {
 }
 
 impl LawOperator {
-    fn boundary(&self, (axis, side): (usize, Side)) -> &LawBoundary {
+    pub(super) fn boundary(&self, (axis, side): (usize, Side)) -> &LawBoundary {
         &self.scheme.walls[Wall::of(axis, side) as usize]
     }
 
@@ -67,41 +63,6 @@ impl LawOperator {
             (LawBoundary::Outflow, _) => FaceFlux::LeavingLeft,
             (LawBoundary::Value(_), SurfaceFlux::Conserving) => FaceFlux::Hll,
             (_, flux) => flux.into(),
-        }
-    }
-
-    /// Finds the outflows beyond which the stored `initial` state stays: all if there `is_forcing`, and otherwise those toward
-    /// which a material varies. All ranks must call it.
-    pub(in super::super) fn hold_outflows(&mut self, initial: &[f64], is_forcing: bool) {
-        let (mesh, len) = (self.mesh().clone(), self.mesh().cell_len());
-        let ranges = (0..self.scheme.materials.len()).map(|k| {
-            let values: Vec<_> = (0..mesh.size()).map(|node| self.materials_at(node)[k]).collect();
-            let [low, high] = range_of(&values);
-            mesh.ranks.max(high) - mesh.ranks.min(low)
-        });
-        let ranges: Vec<_> = ranges.collect();
-        for face @ (axis, side) in mesh.faces().filter(|face| !mesh.grid.periodic[face.0]) {
-            let (lines, end) = (&self.lines[axis], self.end(axis, side));
-            let cells = || mesh.end_cells(axis, side).filter(|_| mesh.has_wall(axis, side));
-            let varies = |(cell, line): (usize, usize)| {
-                let first = cell * len + lines.starts[line];
-                let on_wall = self.materials_at(first + end);
-                let own =
-                    (0..mesh.axis_nodes()).map(|i| self.materials_at(first + i * lines.stride));
-                own.chain(self.materials_behind(cell, (axis, side.opposite()), line)).any(|near| {
-                    (0..ranges.len()).any(|k| (near[k] - on_wall[k]).abs() > UNIFORM * ranges[k])
-                })
-            };
-            let all =
-                || cells().flat_map(|cell| (0..lines.starts.len()).map(move |line| (cell, line)));
-            if matches!(self.boundary(face), LawBoundary::Outflow)
-                && mesh.ranks.any(is_forcing || all().any(varies))
-            {
-                let states = all().flat_map(|(cell, line)| {
-                    &initial[(cell * len + lines.starts[line] + end) * self.count..][..self.count]
-                });
-                self.held[Wall::of(axis, side) as usize] = Some(states.copied().collect());
-            }
         }
     }
 
@@ -126,17 +87,14 @@ impl LawOperator {
             (mesh.cell_stride(axis), (cell < mesh.cell_count()).then(|| self.boundary(face)));
         let first =
             (cell / (stride * mesh.cells[axis]) * stride + cell % stride) * lines.starts.len();
-        let is_held = self.held[Wall::of(axis, side) as usize].is_some();
+        let is_held = self.is_held(face);
         for k in 0..runs {
             for (line, start) in lines.starts.iter().enumerate() {
                 let at = |node: usize| own[k * run + (start + node) * lanes];
                 let on_wall = at(self.end(axis, side));
                 let value = match (boundary, role) {
                     (Some(LawBoundary::Outflow), Role::Unknowns(_)) if !is_held => {
-                        let weights = mesh.element.weights().iter().enumerate();
-                        weights.fold(on_wall, |mean, (i, weight)| {
-                            mean + weight / 2.0 * (at(i * lines.stride) - on_wall)
-                        })
+                        self.line_mean(axis, on_wall, at)
                     }
                     (Some(LawBoundary::Slip), Role::Unknowns(_))
                         if k == vector.map_or(0, |first| first + axis) =>
@@ -154,7 +112,7 @@ impl LawOperator {
     }
 
     /// The states that the walls of the box are given.
-    fn given_states(&self) -> impl Iterator<Item = ((usize, Side), &[Field])> {
+    pub(super) fn given_states(&self) -> impl Iterator<Item = ((usize, Side), &[Field])> {
         self.mesh().faces().filter_map(|face| match self.boundary(face) {
             LawBoundary::Value(fields) if !self.mesh().grid.periodic[face.0] => {
                 Some((face, &**fields))
