@@ -319,6 +319,25 @@ fn units_do_not_matter() {
     }
 }
 
+/// The first slab has no data but a pressure, which may be a far smaller number than the velocity that it makes.
+#[test]
+fn a_loose_tolerance_holds_for_sound_in_any_units() {
+    let entropy = |impedance: f64| {
+        let pulse =
+            Field::new(move |[x, ..], _| impedance * (-100.0 * (x - 0.5_f64).powi(2)).exp());
+        let sound = Conservation::acoustics(unit_box(&[16], false), 3, impedance, 1.0);
+        let system =
+            sound.initial([pulse, 0.0.into()]).discretize(TimeGrid::new(1.0, 40, 2).unwrap());
+        let solution = Solver::new(Method::March).tolerance(1e-2).solve(&system.unwrap()).unwrap();
+        assert!(solution.converged(), "{impedance}: {:?}", solution.report());
+        solution.report().entropy.unwrap() / impedance
+    };
+    for impedance in [1e-9, 1e-3, 1.0, 1e6] {
+        // The integral of the square of the pulse, halved.
+        assert!((entropy(impedance) / (PI / 800.0).sqrt() - 1.0).abs() < 1e-2, "{impedance}");
+    }
+}
+
 #[test]
 fn a_state_that_is_not_physical_is_an_error_with_its_place_and_time() {
     let time = || TimeGrid::new(0.012, 20, 2).unwrap();

@@ -224,6 +224,11 @@ pub(crate) trait Space: Send + Sync {
         false
     }
 
+    /// Whether its solver weighs the unknowns by their units, so that a small one may drive a large one.
+    fn has_units(&self) -> bool {
+        false
+    }
+
     /// The Jacobian of such a function, if it is known.
     fn linearised(&self, _along: Arc<Trajectory>) -> Option<Arc<dyn Space>> {
         None

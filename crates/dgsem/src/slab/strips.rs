@@ -335,10 +335,10 @@ impl Strips {
         let given = Rhs { values: rhs, walls_only: load_rows.is_some() };
         let known = solver.solve_and_check(slab, given, previous, Blend::REPLACE, u, scratch)?;
         if let Some(((norms, tolerance), (data, inflow))) = check.zip(sizes) {
-            // A nonlinear equation has its data within, so what they have made stands in.
+            // A nonlinear equation has its data within, and a law may have them in other units. So what they have made stands in.
             let made = |u: &[f64], room| team.norm(operator.times_mass(&u[u.len() - size..], room));
-            let data =
-                if operator.space.is_nonlinear() { data.max(made(u, &mut *scratch)) } else { data };
+            let is_hidden = operator.space.is_nonlinear() || operator.space.has_units();
+            let data = if is_hidden { data.max(made(u, &mut *scratch)) } else { data };
             let residual = known.map_or_else(
                 || operator.residual_norm(slab, Some(given), previous, u, scratch),
                 Ok,

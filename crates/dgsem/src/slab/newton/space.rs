@@ -320,6 +320,10 @@ impl<D: Dynamics> Space for NewtonSpace<D> {
         self.linearity == Linearity::Nonlinear
     }
 
+    fn has_units(&self) -> bool {
+        !self.dynamics.units().is_empty()
+    }
+
     fn linearised(&self, along: Arc<Trajectory>) -> Option<Arc<dyn Space>> {
         Some(self.like(Linearity::Changing, None, Some(along)))
     }
