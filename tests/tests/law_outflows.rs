@@ -1,8 +1,8 @@
-//! The outflow walls of conservation laws, over long runs.
+//! The open walls of conservation laws, over long runs.
 
-use dgsem::{Conservation, Field, LawBoundary, TimeGrid, Wall};
-use stmg::{Explicit, Method, Report};
-use stmg_tests::unit_box;
+use dgsem::{Conservation, Field, LawBoundary, SpaceRanks, TimeGrid, Wall};
+use stmg::{Explicit, Method, Report, Solver};
+use stmg_tests::{on_owned_ranks, unit_box};
 
 use crate::law_solutions::{open, solve, step};
 
@@ -122,46 +122,106 @@ fn a_plane_wave_runs_along_an_outflow() {
     assert!(plane.warnings.is_empty(), "{plane:?}");
 }
 
+/// A round hump of some height in the middle of the unit square, on a level of 1.
+fn hump(height: f64) -> Field {
+    Field::new(move |[x, y, _], _| {
+        1.0 + height * (1.0 - 16.0 * ((x - 0.5).powi(2) + (y - 0.45).powi(2))).max(0.0).powi(2)
+    })
+}
+
+fn water(cells: &[usize], bottom: impl Into<Field>) -> Conservation {
+    Conservation::shallow_water(unit_box(cells, false), 3, 9.81, bottom).unwrap()
+}
+
+/// The largest distance of one unknown from a level, at the end.
+fn distance_from(level: f64, report: &Report, unknown: usize) -> f64 {
+    let last = report.by_unknown[unknown].last.unwrap();
+    (last.maximum - level).max(level - last.minimum)
+}
+
+#[test]
+fn a_lake_returns_to_its_level_after_a_round_wave() {
+    let lake = open_all(water(&[8, 8], 0.0)).initial([hump(2.0), 0.0.into(), 0.0.into()]);
+    assert!(distance_from(1.0, &explicitly(&lake, 5.0), 0) < 1e-3);
+}
+
+#[test]
+fn a_stream_that_enters_through_an_outflow_is_stable() {
+    let channel = water(&[6, 6], 0.0)
+        .initial([hump(1e-3), 1.5.into(), 0.0.into()])
+        .wall(Wall::XLower, LawBoundary::Outflow)
+        .wall(Wall::XUpper, LawBoundary::value([1.0, 1.5, 0.0]));
+    assert!(distance_from(1.0, &explicitly(&channel, 20.0), 0) < 1e-4);
+}
+
+#[test]
+fn what_has_left_does_not_leak_back() {
+    let gas = |cells| Conservation::euler(unit_box(cells, false), 3, 1.4).unwrap();
+    // A contact beyond the wall, and in a supersonic flow any other wave too.
+    for (speed, pressure) in [(0.3, 1.0), (3.0, 0.1)] {
+        let duct = gas(&[8])
+            .initial([1.0, speed, 1.0])
+            .wall(Wall::XLower, LawBoundary::value([1.0, speed, 1.0]))
+            .wall(Wall::XUpper, LawBoundary::value([0.1, speed, pressure]));
+        assert!(distance_from(1.0, &explicitly(&duct, 2.0), 0) < 1e-12, "{speed}");
+    }
+    let shear = [1.0.into(), Field::new(|[_, y, _], _| 0.5 * y), 0.0.into(), 1.0.into()];
+    assert!(
+        distance_from(1.0, &explicitly(&open_all(gas(&[4, 4])).initial(shear), 10.0), 0) < 1e-11
+    );
+}
+
+/// Two rarefactions leave a gas at rest, whose speed of sound has fallen by `(γ − 1) / 2` times their velocity.
+#[test]
+fn a_strong_plane_rarefaction_leaves_on_any_number_of_ranks() {
+    let velocity = Field::new(|[_, y, _], _| if y < 0.5 { -1.0 } else { 1.0 });
+    let gas = Conservation::euler(unit_box(&[2, 32], false), 3, 1.4).unwrap();
+    let gas = open_all(gas).initial([1.0.into(), 0.0.into(), velocity, 1.0.into()]);
+    let energy = 2.5 * (1.0 - 0.2 / 1.4_f64.sqrt()).powi(7);
+    for size in [1, 2] {
+        let reports = on_owned_ranks(size, |ranks| {
+            let gas = gas.clone().space_ranks(SpaceRanks::new(ranks.clone(), size).unwrap());
+            let system = gas.discretize(TimeGrid::new(1.0, 1, 0).unwrap()).unwrap();
+            Solver::new(Explicit::new())
+                .communicator(&ranks)
+                .solve(&system)
+                .unwrap()
+                .report()
+                .clone()
+        });
+        assert!(distance_from(energy, &reports[0], 3) < 2e-3 * energy, "{:?}", reports[0]);
+    }
+}
+
 #[test]
 fn an_outflow_that_does_not_fit_gets_a_warning() {
-    let water = |cells: &[usize], bottom: Field| {
-        Conservation::shallow_water(unit_box(cells, false), 3, 9.81, bottom).unwrap()
+    let rain = |speed, rate: Field| {
+        open(water(&[8], 0.0)).initial([1.0, speed]).source([rate, 0.0.into()])
     };
-    let rain = |speed| open(water(&[8], 0.0.into())).initial([1.0, speed]).source([0.1, 0.0]);
-    let shelf = |ripple: f64| {
-        let depth = move |[x, y, _]: [f64; 3], _| 2.0 - y + ripple * (7.0 * x).sin();
-        let still = || Field::from(0.0);
+    let shelf = |ripple: fn(f64, f64) -> f64| {
+        let depth = Field::new(move |[x, y, _], _| 2.0 - y + ripple(x, y));
         open_all(water(&[4, 4], Field::new(|[_, y, _], _| y))).initial([
-            Field::new(depth),
-            still(),
-            still(),
-        ])
-    };
-    let shear = |rate: f64| {
-        let gas = Conservation::euler(unit_box(&[4, 4], false), 3, 1.4).unwrap();
-        open_all(gas).initial([
-            1.0.into(),
-            Field::new(move |[_, y, _], _| rate * y),
+            depth,
             0.0.into(),
-            1.0.into(),
+            0.0.into(),
         ])
     };
-    let tide = [
-        Field::new(|[_, y, _], t| 2.0 - y + 0.1 * t.sin()).uses_time(true),
-        0.0.into(),
-        0.0.into(),
-    ];
+    let oblique =
+        [Field::new(|[x, y, _], _| 1.0 + 0.1 * (3.0 * (x + y)).sin()), 0.0.into(), 0.0.into()];
+    let tide = [Field::new(|[_, y, _], t| 2.0 - y + 0.1 * t.sin()), 0.0.into(), 0.0.into()];
+    let [on_x, on_y] =
+        ["not steady on the outflow x_lower", "not steady on the outflow y_lower"].map(Some);
     for (problem, expected) in [
-        (rain(0.0), Some("not steady on the outflow x_lower")),
-        (rain(5.0).wall(Wall::XLower, LawBoundary::value([1.0, 5.0])), None),
-        (shelf(0.0), None),
-        (shelf(1e-4), Some("not steady on the outflow y_lower")),
+        (rain(0.0, 1e-3.into()), on_x),
+        (rain(0.0, Field::new(|_, t| f64::from(t > 50.0))), on_x),
+        (rain(5.0, 0.1.into()).wall(Wall::XLower, LawBoundary::value([1.0, 5.0])), None),
+        (shelf(|_, _| 0.0), None),
+        (shelf(|x, y| 1e-4 * (7.0 * x + 3.0 * y).sin()), on_y),
+        (shelf(|_, _| 0.0).wall(Wall::XLower, LawBoundary::value(tide)), on_y),
         (
-            shelf(0.0).wall(Wall::XLower, LawBoundary::value(tide)),
-            Some("not steady on the outflow y_lower"),
+            open_all(water(&[64, 2], 0.0)).initial(oblique),
+            Some("a slope toward the outflow x_lower"),
         ),
-        (shear(0.0), None),
-        (shear(0.5), Some("a slope toward the outflow y_lower")),
     ] {
         let system = problem.discretize(TimeGrid::new(100.0, 10, 1).unwrap()).unwrap();
         match (expected, system.warnings()) {

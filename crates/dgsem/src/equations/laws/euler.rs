@@ -13,7 +13,7 @@
 //! The flux is that of Ranocha (2018), *Generalised Summation-by-Parts Operators and Entropy Stability of Numerical
 //! Methods for Hyperbolic Balance Laws*.
 
-use super::{add_along, along, dot, names};
+use super::{add_along, along, dot, names, roe_mean};
 use crate::{Conservation, Equation, Error, Grid, Law, Quantity, Real, Result, State};
 
 pub(super) struct Euler {
@@ -110,6 +110,31 @@ impl<const N: usize> Law<N> for Euler {
         let (flow, sound) =
             (along(values, axis, N - 2), (values[N - 1] * self.gamma * inverse).sqrt());
         [flow - sound, flow + sound]
+    }
+
+    #[inline(always)]
+    fn roe_waves<T: Real>(
+        &self,
+        axis: usize,
+        left: &State<T, N>,
+        right: &State<T, N>,
+    ) -> ([T; 2], [T; N]) {
+        let (a, b) = (&left.values, &right.values);
+        let (mean, weight, shear) = roe_mean([a, b], axis, N - 2);
+        let (other, normal) = (-weight + 1.0, along(b, axis, N - 2) - along(a, axis, N - 2));
+        let square = (other * a[N - 1] / a[0] + weight * b[N - 1] / b[0]) * self.gamma
+            + (dot(&shear, &shear, N - 2) + normal * normal)
+                * weight
+                * other
+                * ((self.gamma - 1.0) / 2.0);
+        let mut middle = [b[0] - a[0] - (b[N - 1] - a[N - 1]) / square; N];
+        for k in 1..N - 1 {
+            middle[k] = middle[0] * mean[k] + mean[0] * shear[k];
+        }
+        middle[N - 1] =
+            middle[0] * dot(&mean, &mean, N - 2) * 0.5 + mean[0] * dot(&mean, &shear, N - 2);
+        let (flow, sound) = (along(&mean, axis, N - 2), square.sqrt());
+        ([flow - sound, flow + sound], middle)
     }
 
     #[inline(always)]

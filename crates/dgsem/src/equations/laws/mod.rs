@@ -57,3 +57,23 @@ fn dot<T: Real, const N: usize>(a: &[T; N], b: &[T; N], dim: usize) -> T {
     }
     sum
 }
+
+/// Roe's mean of two states, whose first quantity is a density or a depth: their geometric mean, and then the means with
+/// the roots of those as weights. Also returns the weight of the right state, and the jump of the velocity along the face.
+#[inline(always)]
+fn roe_mean<T: Real, const N: usize>(
+    [a, b]: [&[T; N]; 2],
+    axis: usize,
+    dim: usize,
+) -> ([T; N], T, [T; N]) {
+    let (roots, mut mean, mut shear) = ([a[0].sqrt(), b[0].sqrt()], *a, *a);
+    let weight = roots[1] / (roots[0] + roots[1]);
+    for k in 0..N {
+        shear[k] = b[k] - a[k];
+        mean[k] = weight.mul_add(shear[k], a[k]);
+    }
+    mean[0] = roots[0] * roots[1];
+    let normal = along(&shear, axis, dim);
+    add_along(&mut shear, axis, dim, -normal);
+    (mean, weight, shear)
+}

@@ -12,7 +12,7 @@
 //! That is the hydrostatic reconstruction of Audusse, Bouchut, Bristeau, Klein and Perthame (2004),
 //! <https://doi.org/10.1137/S1064827503431090>.
 
-use super::{add_along, along, dot, names};
+use super::{add_along, along, dot, names, roe_mean};
 use crate::{
     Conservation, Equation, Error, Field, Grid, Law, Quantity, Real, Result, RiemannSolver, State,
 };
@@ -80,6 +80,24 @@ impl<const N: usize> Law<N> for ShallowWater {
         let (flow, wave) =
             (along(&state.values, axis, N - 1), (state.values[0] * self.gravity).sqrt());
         [flow - wave, flow + wave]
+    }
+
+    #[inline(always)]
+    fn roe_waves<T: Real>(
+        &self,
+        axis: usize,
+        left: &State<T, N>,
+        right: &State<T, N>,
+    ) -> ([T; 2], [T; N]) {
+        let (a, b) = (&left.values, &right.values);
+        let (mean, _, mut shear) = roe_mean([a, b], axis, N - 1);
+        shear[0] = mean[0].constant(0.0);
+        for k in 1..N {
+            shear[k] = shear[k] * mean[0];
+        }
+        let (flow, wave) =
+            (along(&mean, axis, N - 1), ((a[0] + b[0]) * (0.5 * self.gravity)).sqrt());
+        ([flow - wave, flow + wave], shear)
     }
 
     #[inline(always)]

@@ -71,6 +71,20 @@ fn check<const N: usize, L: Law<N>>(law: &L, dim: usize) {
                 close(law.two_point_flux(axis, &b, &a)[k], flux[k], 1e-13);
                 close(law.two_point_flux(axis, &a, &a)[k], law.physical_flux(axis, &a)[k], 1e-13);
             }
+            // Roe's condition: of the rest of the jump, one part moves at each of the two speeds.
+            let ([slow, fast], middle) = law.roe_waves(axis, &a, &b);
+            let [f, g] = [a, b].map(|own| law.physical_flux(axis, &own));
+            let rest = |k: usize| u[1][k] - u[0][k] - middle[k];
+            let flux_of_rest = |k: usize| g[k] - f[k] - (slow + fast) / 2.0 * middle[k];
+            match N {
+                1 => close(flux_of_rest(0), fast * rest(0), 1e-11),
+                _ if L::IS_LINEAR => {}
+                _ => close(
+                    flux_of_rest(1 + axis),
+                    (slow + fast) * flux_of_rest(0) - slow * fast * rest(0),
+                    1e-10,
+                ),
+            }
             let jacobian = faer::Mat::from_fn(N, N, |k, l| {
                 let flux = |step: f64| {
                     law.physical_flux(axis, &with(from_fn(|m| u[0][m] + step * f64::from(m == l))))

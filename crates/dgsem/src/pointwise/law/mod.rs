@@ -181,6 +181,20 @@ pub trait Law<const N: usize>: Equation<N> {
         [own.values[0].constant(-0.0); N]
     }
 
+    /// The slowest and the fastest speed of Roe's linearisation between two states, and the part of `[u]` that moves
+    /// halfway between those, such as a contact. With them, an open wall lets a shock or a contact leave without an echo.
+    /// The default has the means of the speeds, and no such part.
+    #[inline(always)]
+    fn roe_waves<T: Real>(
+        &self,
+        axis: usize,
+        left: &State<T, N>,
+        right: &State<T, N>,
+    ) -> ([T; 2], [T; N]) {
+        let (a, b) = (self.speeds(axis, left), self.speeds(axis, right));
+        ([(a[0] + b[0]) * 0.5, (a[1] + b[1]) * 0.5], [a[0].constant(0.0); N])
+    }
+
     /// The flux through a face, as its left side sees it and as its right side does. The default is that of the
     /// `solver`, which cannot raise the entropy between equal materials. A law whose materials may jump writes its own.
     #[inline(always)]

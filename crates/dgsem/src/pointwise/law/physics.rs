@@ -30,8 +30,13 @@ pub(crate) trait Physics: Send + Sync {
     fn entropy(&self, unknowns: &[f64], materials: Materials) -> f64;
     fn speeds(&self, axis: usize, unknowns: &[f64], materials: Materials) -> [f64; 2];
     fn capacity(&self, unknown: usize, materials: Materials) -> f64;
+    /// One entropy variable, and its derivative by its own unknown.
+    fn entropy_variable(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> [f64; 2];
+
     /// The second derivative of the entropy by one unknown.
-    fn curvature(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> f64;
+    fn curvature(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> f64 {
+        self.entropy_variable(unknown, unknowns, materials)[1] * self.capacity(unknown, materials)
+    }
 }
 
 struct Typed<L, const N: usize>(L, [bool; N]);
@@ -97,9 +102,10 @@ impl<L: Law<N>, const N: usize> Physics for Typed<Arc<L>, N> {
         self.0.capacities(materials)[unknown]
     }
 
-    fn curvature(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> f64 {
+    fn entropy_variable(&self, unknown: usize, unknowns: &[f64], materials: Materials) -> [f64; 2] {
         let values = self.0.quantities(from_fn(|k| Tangent(unknowns[k], f64::from(k == unknown))));
         let state = State { values, materials: materials.map(|value| values[0].constant(value)) };
-        self.0.entropy_variables(&state)[unknown].1 * self.capacity(unknown, materials)
+        let Tangent(value, slope) = self.0.entropy_variables(&state)[unknown];
+        [value, slope]
     }
 }

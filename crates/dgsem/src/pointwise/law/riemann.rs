@@ -9,6 +9,11 @@
 //! strong shock may be faster, and could then make entropy at the rate `[w] · (F − F#)`. So `δ ≥ 0` is the least
 //! dissipation that prevents this: Tadmor (1987), *The numerical viscosity of entropy stable schemes for systems of
 //! conservation laws. I*.
+//!
+//! On an open wall, the two states may differ for good by a wave that has left, which must not leak back. So the bounds are
+//! Roe's speeds there, widened at a sonic point as by Harten and Hyman. The part `m` of `[u]` that moves at the middle speed
+//! `v` is upwinded, by adding `(s⁻ max(v, 0) + s⁺ min(v, 0) − s⁺ s⁻) / (s⁺ − s⁻) · m`. That is Roe's flux in the form HLLEM:
+//! Einfeldt, Munz, Roe and Sjögreen (1991), <https://doi.org/10.1016/0021-9991(91)90211-3>.
 
 use super::{Law, Real, State, positives};
 
@@ -47,7 +52,9 @@ pub(crate) enum FaceFlux {
     Conserving,
     Rusanov,
     Hll,
-    /// HLL on an outflow wall, where the state inside alone says whether any wave enters. It is the left one, or the right.
+    /// Roe's, on a wall with a given state.
+    Open,
+    /// The same on an outflow, where the state inside alone says whether any wave enters. It is the left one, or the right.
     LeavingRight,
     LeavingLeft,
 }
@@ -55,6 +62,12 @@ pub(crate) enum FaceFlux {
 impl FaceFlux {
     pub(crate) fn number(self) -> f64 {
         f64::from(self as u8)
+    }
+
+    /// A number between its own and that of the kind before.
+    #[inline(always)]
+    fn start<T: Real>(self, like: T) -> T {
+        like.constant(self.number() - 0.5)
     }
 }
 
@@ -68,7 +81,7 @@ impl From<SurfaceFlux> for FaceFlux {
     }
 }
 
-/// Rusanov's flux or HLL, whichever a face takes. [`Law::face_fluxes`] gets it.
+/// Rusanov's flux, HLL, or Roe's on an open wall, whichever a face takes. [`Law::face_fluxes`] gets it.
 #[derive(Debug, Clone, Copy)]
 pub struct RiemannSolver<T> {
     /// The [`FaceFlux`] of each node, as a number.
@@ -86,34 +99,35 @@ impl<T: Real> RiemannSolver<T> {
         right: &State<T, N>,
     ) -> [T; N] {
         let zero = self.kinds.constant(0.0);
-        // Each is just below the number of its kind.
-        let hll = zero.constant(FaceFlux::Hll.number() - 0.5);
-        let (leaving_right, leaving_left) = (
-            zero.constant(FaceFlux::LeavingRight.number() - 0.5),
-            zero.constant(FaceFlux::LeavingLeft.number() - 0.5),
-        );
+        let (hll, open) = (FaceFlux::Hll.start(zero), FaceFlux::Open.start(zero));
         let (on_left, on_right) = (law.speeds(axis, left), law.speeds(axis, right));
-        let (slowest, fastest) = (on_left[0].min(on_right[0]), on_left[1].max(on_right[1]));
+        let (mut slowest, mut fastest) = (on_left[0].min(on_right[0]), on_left[1].max(on_right[1]));
         let speed = fastest.max(-slowest);
         let (mut upwinding, mut damping) = (zero, speed * 0.5);
+        let mut flux = law.physical_flux(axis, left);
+        let (other, mut of_middle) = (law.physical_flux(axis, right), None);
         if hll.is_ever_below(self.kinds) {
-            let inner = leaving_right.if_below(self.kinds, on_left[0], slowest);
-            let slowest = leaving_left.if_below(self.kinds, slowest, inner).min(zero);
-            let fastest = leaving_left.if_below(self.kinds, on_right[1], fastest).max(zero);
-            let share = (zero + TINY).if_below(
-                fastest - slowest,
-                fastest / (fastest - slowest),
-                zero + 0.5,
-            );
+            if open.is_ever_below(self.kinds) {
+                let (bounds, middle) =
+                    self.on_open_wall(law.roe_waves(axis, left, right), [on_left, on_right]);
+                slowest = open.if_below(self.kinds, bounds[0], slowest);
+                fastest = open.if_below(self.kinds, bounds[1], fastest);
+                of_middle = Some(middle);
+            }
+            let (slowest, share) = (slowest.min(zero), share_of(slowest, fastest));
             upwinding = hll.if_below(self.kinds, share - 0.5, zero);
             damping = hll.if_below(self.kinds, -slowest * share, damping);
         }
-        let (mut flux, other) = (law.physical_flux(axis, left), law.physical_flux(axis, right));
         let (mut jump, before) = (law.unknowns(right.values), law.unknowns(left.values));
         for k in 0..N {
             jump[k] = jump[k] - before[k];
             let central = (flux[k] + other[k]) * 0.5;
             flux[k] = (-damping).mul_add(jump[k], upwinding.mul_add(flux[k] - other[k], central));
+        }
+        if let Some(middle) = of_middle {
+            for k in 0..N {
+                flux[k] = open.if_below(self.kinds, flux[k] + middle[k], flux[k]);
+            }
         }
 
         let mut strength =
@@ -125,7 +139,7 @@ impl<T: Real> RiemannSolver<T> {
             }
         }
         // Entropy may leave through an open wall at any rate.
-        strength = leaving_right.if_below(self.kinds, zero, strength);
+        strength = open.if_below(self.kinds, zero, strength);
         if L::IS_LINEAR || !zero.is_ever_below(strength) {
             return flux;
         }
@@ -143,4 +157,44 @@ impl<T: Real> RiemannSolver<T> {
         }
         flux
     }
+
+    /// The bounds of the waves, and what the middle one adds to HLL. `sides` has the speeds on the left and on the right.
+    #[inline(always)]
+    fn on_open_wall<const N: usize>(
+        self,
+        (roe, mut middle): ([T; 2], [T; N]),
+        sides: [[T; 2]; 2],
+    ) -> ([T; 2], [T; N]) {
+        let zero = self.kinds.constant(0.0);
+        let (right, left) = (FaceFlux::LeavingRight.start(zero), FaceFlux::LeavingLeft.start(zero));
+        let slowest = leftward(roe[0], sides[0][0], sides[1][0]);
+        let fastest = -leftward(-roe[1], -sides[1][1], -sides[0][1]);
+        let slowest = left
+            .if_below(self.kinds, slowest, right.if_below(self.kinds, sides[0][0], slowest))
+            .min(zero);
+        let fastest = left.if_below(self.kinds, sides[1][1], fastest).max(zero);
+        let (speed, share) =
+            (((roe[0] + roe[1]) * 0.5).max(slowest).min(fastest), share_of(slowest, fastest));
+        let rate = (speed.min(zero) - slowest) * share + speed.max(zero) * (share - 1.0);
+        for part in &mut middle {
+            *part = *part * rate;
+        }
+        ([slowest, fastest], middle)
+    }
+}
+
+/// The speed at which a wave goes to the left. It is Roe's, unless the wave is a fan from `left` to `right` that spans 0.
+#[inline(always)]
+fn leftward<T: Real>(roe: T, left: T, right: T) -> T {
+    let zero = roe.constant(0.0);
+    let (left, right) = (left.min(roe).min(zero), right.max(roe).max(zero));
+    left * (right - roe) / (right - left).max(zero + TINY)
+}
+
+/// `s⁺ / (s⁺ − s⁻)`, once the bounds are widened to include 0.
+#[inline(always)]
+fn share_of<T: Real>(slowest: T, fastest: T) -> T {
+    let zero = slowest.constant(0.0);
+    let (slowest, fastest) = (slowest.min(zero), fastest.max(zero));
+    (zero + TINY).if_below(fastest - slowest, fastest / (fastest - slowest), zero + 0.5)
 }

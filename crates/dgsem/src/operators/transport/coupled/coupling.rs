@@ -23,6 +23,9 @@ use crate::pointwise::{Function, Functions, Term};
 use crate::slab::{Dynamics, Layout, Linearity, Load};
 use crate::{Coordinates, Error, Field, Result, TimeGrid};
 
+/// At so many times, data that change are tried for their effect on an outflow.
+const RATE_SAMPLES: u8 = 8;
+
 /// The linear terms and the data of one unknown.
 pub(super) struct Linear {
     pub medium: Arc<Medium>,
@@ -159,19 +162,30 @@ impl Coupling {
         instant: &mut Instant,
         initial: &[f64],
         time: &TimeGrid,
-    ) -> Result<Vec<String>> {
-        let Some(law) = &self.law else { return Ok(Vec::new()) };
-        let mut rates = Vec::new();
+    ) -> Vec<String> {
+        let Some(law) = &self.law else { return Vec::new() };
+        let (duration, mut rates) = (time.end_time() - time.start_time(), Vec::new());
         if law.holds_outflows() {
-            let [mut u, mut out] = [(); 2].map(|()| vec![0.0; self.layout.len]);
+            let [mut u, mut out, mut largest] = [(); 3].map(|()| vec![0.0_f64; self.layout.len]);
             self.pack(initial, &mut u);
-            self.evaluate(instant, time.start_time(), &u, &mut out)?;
+            // Steps of the golden ratio do not fall in with a period of the data.
+            for sample in 0..if self.linearity().1 { 1 } else { RATE_SAMPLES } {
+                let t = time.start_time() + duration * (f64::from(sample) * 0.618_034).fract();
+                // Data that fail at a later time are reported when the solve gets there.
+                if self.evaluate(instant, t, &u, &mut out).is_ok() {
+                    let larger =
+                        largest.iter_mut().zip(&out).filter(|(old, new)| new.abs() > old.abs());
+                    larger.for_each(|(old, new)| *old = *new);
+                }
+            }
             rates.resize(initial.len(), 0.0);
-            self.unpack(&out, &mut rates);
+            self.unpack(&largest, &mut rates);
         }
-        let duration = time.end_time() - time.start_time();
-        let all = [law.material_warning(), law.outflow_warning([initial, &rates], duration)];
-        Ok(all.into_iter().flatten().collect())
+        let all = [
+            law.material_warning(),
+            law.outflow_warning((initial, &rates), (duration, !self.is_bare)),
+        ];
+        all.into_iter().flatten().collect()
     }
 
     fn on_this_rank(

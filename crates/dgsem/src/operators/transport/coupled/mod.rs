@@ -127,7 +127,7 @@ pub(crate) fn couple(
         })
         .map(|(index, warning)| coupling.about(index, warning))
         .collect();
-    warnings.extend(coupling.law_warnings(&mut instant, &initial, &time)?);
+    warnings.extend(coupling.law_warnings(&mut instant, &initial, &time));
     // Newton's method tests the growth in each slab.
     warnings
         .extend(warnings::of_growth(growth, &time).filter(|_| linearity != Linearity::Nonlinear));

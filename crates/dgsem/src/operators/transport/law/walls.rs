@@ -7,7 +7,7 @@ use crate::mesh::{Side, with_batch};
 use crate::operators::transport::Wall;
 use crate::pointwise::law::FaceFlux;
 use crate::pointwise::with_room;
-use crate::{Field, Quantity, Result, SurfaceFlux};
+use crate::{Field, Quantity, Result};
 
 /// What holds on a wall of a [`Conservation`](crate::Conservation) law.
 ///
@@ -28,9 +28,8 @@ pub enum LawBoundary {
     /// A mirror: the state behind it has the opposite normal velocity. In a law without a vector, the first unknown
     /// counts as that.
     Slip,
-    /// Waves leave, and a supersonic flow takes nothing from outside. Waves that would enter come from the mean of the
-    /// cell along the normal. With a source, a diffusion, or a material that varies along the normal anywhere in the box,
-    /// that would drift, and they come from the initial state on the wall.
+    /// Waves leave, and a supersonic flow takes nothing from outside. Waves that enter come from the initial state on the
+    /// wall. In a problem of plane waves, they come from the mean of the cell along the normal, unless that could drift.
     Outflow,
     /// The state behind it, by the components of the law's quantities. Only the waves that enter take it.
     Value(Arc<[Field]>),
@@ -56,13 +55,13 @@ impl LawOperator {
         &self.scheme.walls[Wall::of(axis, side) as usize]
     }
 
-    /// The flux through the faces of one wall. An open one needs dissipation to know which waves enter.
+    /// The flux through the faces of one wall. An open one must tell which waves enter.
     pub(super) fn wall_flux(&self, face: (usize, Side)) -> FaceFlux {
-        match (self.boundary(face), self.scheme.surface_flux) {
-            (LawBoundary::Outflow, _) if face.1 == Side::Upper => FaceFlux::LeavingRight,
-            (LawBoundary::Outflow, _) => FaceFlux::LeavingLeft,
-            (LawBoundary::Value(_), SurfaceFlux::Conserving) => FaceFlux::Hll,
-            (_, flux) => flux.into(),
+        match self.boundary(face) {
+            LawBoundary::Outflow if face.1 == Side::Upper => FaceFlux::LeavingRight,
+            LawBoundary::Outflow => FaceFlux::LeavingLeft,
+            LawBoundary::Value(_) => FaceFlux::Open,
+            LawBoundary::Slip => self.scheme.surface_flux.into(),
         }
     }
 
