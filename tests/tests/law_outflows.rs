@@ -15,6 +15,16 @@ fn explicitly(problem: &Conservation, end: f64) -> Report {
     solve(problem, TimeGrid::new(end, 1, 0).unwrap(), Explicit::new().into()).2
 }
 
+fn water(cells: &[usize], bottom: impl Into<Field>) -> Conservation {
+    Conservation::shallow_water(unit_box(cells, false), 3, 9.81, bottom).unwrap()
+}
+
+/// The largest distance of one unknown from a level, at the end.
+fn distance_from(level: f64, report: &Report, unknown: usize) -> f64 {
+    let last = report.by_unknown[unknown].last.unwrap();
+    (last.maximum - level).max(level - last.minimum)
+}
+
 /// With its own value on the wall as the state behind it, noise would grow like a power of the time.
 #[test]
 fn sound_leaves_through_an_outflow_and_stays_away() {
@@ -29,14 +39,7 @@ fn sound_leaves_through_an_outflow_and_stays_away() {
 #[test]
 fn an_outflow_keeps_a_balance() {
     let friction = Field::of_unknowns(|_, _, [h, q]| -0.981 * q * q.abs() / h.powf(7.0 / 3.0));
-    let river = Conservation::shallow_water(
-        unit_box(&[10], false),
-        3,
-        9.81,
-        Field::new(|[x, ..], _| -0.1 * x),
-    )
-    .unwrap();
-    let river = open(river)
+    let river = open(water(&[10], Field::new(|[x, ..], _| -0.1 * x)))
         .initial([1.0, 1.0])
         .source([0.0.into(), friction])
         .wall(Wall::XLower, LawBoundary::value([1.0, 1.0]));
@@ -62,11 +65,8 @@ fn an_outflow_keeps_a_balance() {
     for (problem, flow, tolerance) in
         [(river, 1.0, 1e-11), (air, 0.0, 1e-7), (lake(0), 0.0, 1e-11), (lake(3), 0.0, 1e-11)]
     {
-        let last = explicitly(&problem, 30.0).by_unknown[1].last.unwrap();
-        assert!(
-            (last.minimum - flow).abs().max((last.maximum - flow).abs()) < tolerance,
-            "{last:?}"
-        );
+        let report = explicitly(&problem, 30.0);
+        assert!(distance_from(flow, &report, 1) < tolerance, "{report:?}");
     }
 }
 
@@ -127,16 +127,6 @@ fn hump(height: f64) -> Field {
     Field::new(move |[x, y, _], _| {
         1.0 + height * (1.0 - 16.0 * ((x - 0.5).powi(2) + (y - 0.45).powi(2))).max(0.0).powi(2)
     })
-}
-
-fn water(cells: &[usize], bottom: impl Into<Field>) -> Conservation {
-    Conservation::shallow_water(unit_box(cells, false), 3, 9.81, bottom).unwrap()
-}
-
-/// The largest distance of one unknown from a level, at the end.
-fn distance_from(level: f64, report: &Report, unknown: usize) -> f64 {
-    let last = report.by_unknown[unknown].last.unwrap();
-    (last.maximum - level).max(level - last.minimum)
 }
 
 #[test]

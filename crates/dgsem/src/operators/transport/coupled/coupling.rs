@@ -18,6 +18,7 @@ use crate::operators::transport::frozen::Frozen;
 use crate::operators::transport::law::{LawOperator, Scheme};
 use crate::operators::transport::model::Coefficients;
 use crate::operators::transport::operator::{Batches, Medium};
+use crate::operators::transport::warnings::duration;
 use crate::parallel::{Lazy, Pool};
 use crate::pointwise::{Function, Functions, Term};
 use crate::slab::{Dynamics, Layout, Linearity, Load};
@@ -164,7 +165,7 @@ impl Coupling {
         time: &TimeGrid,
     ) -> Vec<String> {
         let Some(law) = &self.law else { return Vec::new() };
-        let (duration, mut rates) = (time.end_time() - time.start_time(), Vec::new());
+        let (duration, mut rates) = (duration(time), Vec::new());
         if law.holds_outflows() {
             let [mut u, mut out, mut largest] = [(); 3].map(|()| vec![0.0_f64; self.layout.len]);
             self.pack(initial, &mut u);

@@ -9,6 +9,7 @@ use super::rates::UNDERSHOOT;
 use crate::local::LocalCoefficients;
 use crate::mesh::Cells;
 use crate::operators::transport::LawOperator;
+use crate::operators::transport::warnings::duration;
 use crate::pointwise::Term;
 use crate::slab::{Data, Dynamics, Load};
 use crate::unknowns::Unknowns;
@@ -91,11 +92,8 @@ impl Data for CoupledData {
             .iter()
             .flat_map(|own| &*own.inverse_least)
             .fold(1.0, |most: f64, own| most.max(*own));
-        let share = share
-            * f64::from(
-                lowest * inverse_capacity * (time.end_time() - time.start_time())
-                    > 1e-6 * width * width,
-            );
+        let share =
+            share * f64::from(lowest * inverse_capacity * duration(time) > 1e-6 * width * width);
         let negative = "a diffusion has fallen well below 0, where it counts as 0; check its formula, set bounds, or refine the grid";
         let mut all = vec![(share, (share > UNDERSHOOT).then(|| negative.to_owned()))];
         let has_lowered = self.coupling.has_lowered.load(Relaxed) && !time.is_chosen();

@@ -61,9 +61,8 @@ impl LawOperator {
         let (mesh, n) = (self.mesh(), self.mesh().axis_nodes());
         let [mut lows, mut highs] =
             [f64::MAX, f64::MIN].map(|start| vec![start; mesh.grid.cells()[axis] * n]);
-        let first = if axis == mesh.last_axis() { mesh.layers().start } else { 0 };
         for node in 0..mesh.size() {
-            let layer = first + node / mesh.cell_len() / mesh.cell_stride(axis) % mesh.cells[axis];
+            let layer = mesh.index_in_grid(axis, mesh.cell_index(node / mesh.cell_len(), axis));
             let (plane, value) =
                 (layer * n + mesh.node_index(node % mesh.cell_len(), axis), value(node));
             (lows[plane], highs[plane]) = (lows[plane].min(value), highs[plane].max(value));
